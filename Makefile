@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FLOORS := agents optim scenarios sim
+
+.PHONY: demo test lint links
+
+demo: .venv/.run
+	$(BIN)/python run_sim.py
+
+test: .venv/.dev
+	$(BIN)/python -m pytest -n 2
+
+lint: .venv/.dev links
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/python links
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.run
+
+# mypy and editors cannot follow setuptools' folder mapping, so they get the installed layout as links.
+links:
+	@mkdir -p .links/microcosim
+	@for floor in $(FLOORS); do ln -sfn ../../$$floor .links/microcosim/$$floor; done
