@@ -1,0 +1,25 @@
+"""Reading the data files that users have: as they come, or refused with the setting that mends them."""
+
+from microcosim.scenarios.files.inspection import Inspection, inspect_file
+from microcosim.scenarios.files.reading import Reading, read_pandas, read_source
+from microcosim.scenarios.files.sessions import Sessions, read_sessions
+from microcosim.scenarios.files.sources import DataFile, FileSource, SessionLog, WeatherSource
+from microcosim.scenarios.files.track import resample
+from microcosim.scenarios.files.weather import Weather, read_weather
+
+__all__ = [
+    "DataFile",
+    "FileSource",
+    "Inspection",
+    "Reading",
+    "SessionLog",
+    "Sessions",
+    "Weather",
+    "WeatherSource",
+    "inspect_file",
+    "read_pandas",
+    "read_sessions",
+    "read_source",
+    "read_weather",
+    "resample",
+]

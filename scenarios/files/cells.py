@@ -1,0 +1,140 @@
+"""Opening a file of any supported kind as rows of cells."""
+
+from __future__ import annotations
+
+import datetime as dt
+import io
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from microcosim.scenarios.files.text import Cells, decode, split_text
+from microcosim.scenarios.problems import InputError, suggest
+
+MAX_FILE_MB = 200
+MAX_UNPACKED_MB = 1000
+MAX_CELLS = 30_000_000
+
+
+def read_cells(path: Path, separator: str | None, encoding: str | None, sheet: str | None) -> Cells:
+    """The kind is told from the content, because downloads are often misnamed."""
+    size_mb = path.stat().st_size / 1e6
+    if size_mb > MAX_FILE_MB:
+        raise InputError(f"is {size_mb:,.0f} MB, above the limit of {MAX_FILE_MB} MB. Cut it to what the study needs.")
+    data = path.read_bytes()
+    if data.startswith(b"PK\x03\x04"):
+        return _workbook(data, sheet)
+    if data.startswith(b"PAR1"):
+        return _parquet(data)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("is an old or password-protected Excel workbook. Save it as xlsx or CSV.")
+    text = decode(data, encoding)
+    if text.lstrip()[:1] in ("<", "{"):
+        raise InputError("holds HTML, XML or JSON, not a table. Download or save it as CSV.")
+    if text.count("\n") + max(map(text.count, ",;\t|")) > MAX_CELLS:
+        raise _too_many_cells()
+    return (
+        _energyplus(text) if text.startswith("LOCATION,") and "\nDATA PERIODS" in text else split_text(text, separator)
+    )
+
+
+def _too_many_cells() -> InputError:
+    return InputError(f"has more cells than the limit of {MAX_CELLS:,}. Cut it to what the study needs.")
+
+
+@contextmanager
+def _reading(kind: str) -> Iterator[None]:
+    """The libraries raise errors of every type on a damaged file."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"cannot be read as {kind} ({str(error)[:120]}). Download or save it again.") from None
+
+
+def _text(value: Any) -> str:
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, dt.datetime | dt.timedelta):
+        # Spreadsheets keep time as a fraction of a day, so 01:00 may come back as 00:59:59.997.
+        if isinstance(value, dt.timedelta):
+            seconds = round(value.total_seconds())
+            return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+        return value.isoformat(" ")
+    return str(value).strip()
+
+
+def _typed(rows: Iterable[Iterable[Any]]) -> Cells:
+    cells, count = Cells([], []), 0
+    for line, values in enumerate(rows, 1):
+        row = [_text(value) for value in values]
+        count += len(row) + 1
+        if count > MAX_CELLS:
+            raise _too_many_cells()
+        if any(row):
+            cells.rows.append(row)
+            cells.lines.append(line)
+    return cells
+
+
+def _workbook(data: bytes, sheet: str | None) -> Cells:
+    import openpyxl
+
+    with _reading("an xlsx workbook"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if not any(name.startswith("xl/") for name in archive.namelist()):
+            raise InputError("is a zip archive, not an xlsx workbook. Unpack it, or save it as xlsx or CSV.")
+        unpacked_mb = sum(member.file_size for member in archive.infolist()) / 1e6
+        if unpacked_mb > MAX_UNPACKED_MB:
+            raise InputError(f"unpacks to {unpacked_mb:,.0f} MB, above the limit of {MAX_UNPACKED_MB} MB. Use CSV.")
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheets = {page.title.strip().casefold(): page for page in book.worksheets}
+        for page in sheets.values():
+            page.reset_dimensions()  # Some programs write a wrong size, which would cut the table short.
+        if sheet is not None:
+            if sheet.strip().casefold() not in sheets:
+                raise InputError(f"has no sheet {sheet}. {suggest(sheet, book.sheetnames)}")
+            return _typed(sheets[sheet.strip().casefold()].iter_rows(values_only=True))
+        filled = [page for page in sheets.values() if _holds_numbers(page)] or list(sheets.values())[:1]
+        if len(filled) > 1:
+            raise InputError(f"has data on several sheets: {', '.join(p.title for p in filled)}. Set sheet to one.")
+        return _typed(filled[0].iter_rows(values_only=True))
+
+
+def _holds_numbers(page: Any) -> bool:
+    rows = _typed(page.iter_rows(max_row=100, values_only=True)).rows
+    return sum(any(cell.lstrip("-")[:1].isdigit() for cell in row) for row in rows) > max(1, len(rows) / 2)
+
+
+def _parquet(data: bytes) -> Cells:
+    import pyarrow.parquet
+
+    with _reading("Parquet"):
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
+        if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
+            raise _too_many_cells()
+        frame = file.read().to_pandas()
+        if isinstance(frame.index, pd.DatetimeIndex) or any(frame.index.names):
+            frame = frame.reset_index(names=[name or "time" for name in frame.index.names])
+        return _typed([frame.columns, *frame.itertuples(index=False)])
+
+
+def _energyplus(text: str) -> Cells:
+    """An EPW file names no columns, so they get the names that pvlib gives them."""
+    from pvlib.iotools import read_epw
+
+    with _reading("an EPW file"):
+        cells = split_text(text, ",")
+        top = next(k for k, row in enumerate(cells.rows) if row[0] == "DATA PERIODS") + 1
+        names = list(read_epw(io.StringIO("\n".join(text.split("\n")[: cells.lines[top]])))[0].columns)
+    cells.rows.insert(top, names)
+    cells.lines.insert(top, cells.lines[top - 1])
+    return cells

@@ -1,0 +1,150 @@
+"""A column of a file, or a pandas series, as one mean for each step of a study."""
+
+from __future__ import annotations
+
+import calendar
+import datetime as dt
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from microcosim.scenarios.files.clock import Clock
+from microcosim.scenarios.files.columns import Column, read_column, telling_columns
+from microcosim.scenarios.files.dates import DAY_S
+from microcosim.scenarios.files.gaps import drop_shared_rows
+from microcosim.scenarios.files.oddities import check_clock, doubts
+from microcosim.scenarios.files.placing import Placing
+from microcosim.scenarios.files.sources import FileSource
+from microcosim.scenarios.files.steps import lengths, usual_step
+from microcosim.scenarios.files.table import open_table
+from microcosim.scenarios.files.track import Track, join, made_up
+from microcosim.scenarios.files.units import Unit, choose_unit, unit_in_name
+from microcosim.scenarios.files.years import lay, years_to_use
+from microcosim.scenarios.files.zones import as_index, as_seconds, in_sequence, label, standard_time, to_wall
+from microcosim.scenarios.problems import InputError
+from microcosim.scenarios.spec import Array, Quantity
+from microcosim.scenarios.timegrid import TimeGrid
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One mean for each step, and what was filled, assumed or approximated to get them."""
+
+    values: Array
+    notes: tuple[str, ...] = ()
+
+
+def read_source(source: FileSource, grid: TimeGrid, quantity: Quantity, base: Path) -> Reading:
+    """The source on the grid, in the quantity's unit and then `* scale + offset`. `base` is the study's folder."""
+    tables = [open_table(path, source) for path in source.paths(base)]
+    columns = [read_column(table, source, grid.start.tz, grid.start.year) for table in tables]
+    what, clock = f"{columns[0].name} in {', '.join(table.file for table in tables)}", columns[0].clock
+    if len({column.clock.typical for column in columns}) > 1:
+        raise InputError(f"{what} mixes a typical year with dated rows. List only one kind.")
+    tracks, notes = [], []
+    for number, column in enumerate(columns):
+        unit, said = choose_unit(column.unit, source.unit, quantity, f"{column.name} in {column.table.file}")
+        notes += [*said, *column.clock.notes, *check_clock(column, source, grid), *doubts(column, source, unit)]
+        tracks.append(_track(column, unit, number))
+    track = drop_shared_rows(join(tracks))
+    if not len(track):
+        raise InputError(f"{what} has only times that the clocks skip. Set timezone.")
+
+    def locate(rows: Track) -> str:
+        places = [
+            f"{tables[f].file + ' ' if tables[1:] else ''}line {n}"
+            for f, n in zip(rows.file, rows.line, strict=True)
+            if n
+        ]
+        return f" ({' and '.join(places)})" if places else ""
+
+    def part(rows: Track) -> str:
+        return telling_columns(tables[rows.file[0]], list(rows.line), source) if np.ptp(rows.file) == 0 else ""
+
+    held = _held(track, grid)
+    if clock.typical or source.year is not None:
+        track, said = _on_study_dates(track, clock, source.year, grid, what, by_the_sun=quantity == "irradiance")
+        notes += said
+        held = "part of a typical year" if clock.typical else held
+    placing = Placing(what, grid, held, locate, part)
+    track, merged = placing.without_duplicates(track, source.duplicates)
+    values, filled = placing.means(track, source.fill, clock.step_s)
+    return Reading(values * source.scale + source.offset, tuple(dict.fromkeys(notes + merged + filled)))
+
+
+def _held(track: Track, grid: TimeGrid) -> str:
+    return f"{label(track.start_s[0], grid.start.tz)} to {label(track.end_s[-1], grid.start.tz)}"
+
+
+def _track(column: Column, unit: Unit, number: int) -> Track:
+    clock = column.clock
+    real = ~np.isnan(clock.start_s)
+    values = unit.convert(column.values, (clock.end_s - clock.start_s) / 3600)
+    track = join([Track(clock.start_s, clock.end_s, values, column.lines * 0 + number, column.lines).take(real)])
+    if clock.stamp == "instant" and len(track):
+        # The first and last instants also stand for the rest of the steps in which they fall.
+        start_s, end_s = track.start_s.copy(), track.end_s.copy()
+        start_s[0] -= clock.step_s / 2
+        end_s[-1] += clock.step_s / 2
+        track = replace(track, start_s=start_s, end_s=end_s)
+    if column.day_to_a_row and len(track):
+        # Such a row has no room for the doubled autumn hour, so its one reading serves for both.
+        wall_s = to_wall(track.start_s, clock.tz)
+        twice = track.take(to_wall(track.start_s + 3600, clock.tz) == wall_s)
+        track = join([track, twice.cut(-np.inf, np.inf, 3600)])
+    return track
+
+
+def _on_study_dates(
+    track: Track, clock: Clock, year: int | None, grid: TimeGrid, what: str, by_the_sun: bool
+) -> tuple[Track, list[str]]:
+    edges_s = as_seconds(grid.edges)
+    tz = standard_time(clock.tz, grid.start.year) if by_the_sun else clock.tz
+    if clock.typical or year is None:
+        years = [int(as_index(track.start_s[[len(track) // 2]]).year[0])]
+    else:
+        study_years = range(grid.edges[0].year, grid.edges[-1].year + 2)
+        years = years_to_use(year, track.start_s[0], track.end_s[-1], tz, study_years)
+    if not years:
+        raise InputError(f"{what} covers {_held(track, grid)}. Set year to one of those years, not {year}.")
+    notes = []
+    days = as_index(to_wall(edges_s[:-1], tz))
+    if ((days.month == 2) & (days.day == 29)).any() and not any(map(calendar.isleap, years)):
+        notes.append(f"{what} has no 29 February, so 28 February is used twice.")
+    weekdays = (dt.date(days[-1].year, days[-1].month, 1) - dt.date(years[0], days[-1].month, 1)).days % 7
+    if weekdays and not clock.typical and not by_the_sun:
+        notes.append(f"{what} is taken from the same dates in {years[0]}, which fall on other days of the week.")
+    # A margin gives a gap at the edge of the study its neighbours.
+    return lay(track, years, tz, edges_s[0] - 7 * DAY_S, edges_s[-1] + 7 * DAY_S), notes
+
+
+def read_pandas(series: pd.Series[float], grid: TimeGrid, quantity: Quantity, unit: str | None = None) -> Reading:
+    """A series indexed by the starts of its intervals. With no zone, the index is in the grid's."""
+    what = "the series" if series.name is None else f"the series {series.name}"
+    index = series.index.to_timestamp() if isinstance(series.index, pd.PeriodIndex) else series.index
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans or not len(index):
+        raise InputError(f"{what} needs a DatetimeIndex with a time for every value.")
+    try:
+        written = series.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} holds something other than numbers.") from None
+    written = np.where(np.isfinite(written), written, np.nan)
+    start_s = as_seconds(index) if index.tz else in_sequence(as_seconds(index), grid.start.tz or dt.UTC)
+    skipped, edges_s = np.isnan(start_s), as_seconds(grid.edges)
+    wall_s = to_wall(edges_s[[0, -1]], grid.start.tz or dt.UTC)
+    lost = skipped & ~np.isnan(written) & (as_seconds(index) >= wall_s[0]) & (as_seconds(index) < wall_s[1])
+    if lost.any() or skipped.all():
+        raise InputError(
+            f"{what} has a value at {index[np.argmax(lost)]}, which the clocks skip. Give its index a zone."
+        )
+    step_s = usual_step(start_s, start_s * np.nan) or float(grid.step_s)
+    length_s = lengths(start_s, start_s * np.nan, step_s)
+    chosen, notes = choose_unit(unit_in_name(str(series.name or "")), unit, quantity, what)
+    track = join([made_up(start_s, start_s + length_s, chosen.convert(written, length_s / 3600)).take(~skipped)])
+    placing = Placing(what, grid, _held(track, grid))
+    try:
+        return Reading(placing.means(placing.without_duplicates(track, None)[0], None, step_s)[0], tuple(notes))
+    except InputError as error:  # The settings of a file source do not apply here.
+        raise InputError(f"{str(error).split('. Set ')[0].split('. Change ')[0]}. Mend it in pandas first.") from None

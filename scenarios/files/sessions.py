@@ -1,0 +1,162 @@
+"""A log of charging sessions."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from microcosim.scenarios.files.dates import DAY_S, parse_stamps, parse_times
+from microcosim.scenarios.files.formats import find_format, zone_in
+from microcosim.scenarios.files.numbers import MISSING, BadCell
+from microcosim.scenarios.files.sources import SessionLog
+from microcosim.scenarios.files.stamps import columns_of
+from microcosim.scenarios.files.table import Table, open_table, plain
+from microcosim.scenarios.files.units import choose_unit, unit_in_name
+from microcosim.scenarios.files.years import same_date_in, years_to_use
+from microcosim.scenarios.files.zones import as_index, as_seconds, label, to_utc, to_utc_leniently, to_wall
+from microcosim.scenarios.problems import InputError
+from microcosim.scenarios.spec import Array
+from microcosim.scenarios.timegrid import TimeGrid, zone
+
+_WORDS = {
+    "arrive": r"arriv|start|begin|plug ?in|(?<!dis)connect|created|^from",
+    "depart": r"depart|\bend|stop|plug ?out|unplug|disconnect|leave|^to\b",
+    "energy": r"energ|wh\b|kwh",
+}
+_PLUG = r"plug|connect|arriv|depart"
+
+
+@dataclass(frozen=True)
+class Sessions:
+    table: pd.DataFrame
+    """`arrive`, `depart`, `energy_kwh` and `max_kw` (NaN where unknown) of each session that overlaps the grid."""
+    without_end: int = 0
+    """How many sessions arrive within the grid but have no end, and are left out."""
+    notes: tuple[str, ...] = ()
+
+
+def _column(table: Table, log: SessionLog, role: str, among: list[int]) -> int:
+    if (name := getattr(log, role)) is not None:
+        return table.find(name, role)
+    found = [k for k in among if re.search(_WORDS[role], plain(table.names[k]))]
+    # When the plug is in matters, not when the current flows.
+    found = [k for k in found if re.search(_PLUG, plain(table.names[k]))] or found
+    if len(found) != 1:
+        raise table.refuse(
+            f"set {role} to one of: {', '.join(table.names[k] for k in found or among or range(len(table.names)))}."
+        )
+    return found[0]
+
+
+def _moments(table: Table, log: SessionLog, tz: dt.tzinfo) -> tuple[Array, Array]:
+    """Real times of arrival and departure. The two columns settle the order of their dates together."""
+    dates, times = columns_of(table, "dates"), columns_of(table, "times")
+    among = dates + [k for k in range(len(table.names)) if not table.sample(k)]
+    columns = [_column(table, log, role, among) for role in ("arrive", "depart")]
+    texts = table.cells[:, columns].ravel()
+    given = np.flatnonzero([text.lower() not in MISSING for text in texts])
+    wall_s, offset_s = np.full(len(texts), np.nan), np.full(len(texts), np.nan)
+    try:
+        told = parse_stamps(texts[given], log.dates)
+    except BadCell as bad:
+        row, place = divmod(int(given[bad.row]), 2)
+        raise table.refuse(f"in column {table.names[columns[place]]}, {bad}", row) from None
+    wall_s[given], offset_s[given] = told.day_s + np.nan_to_num(told.time_s), told.offset_s
+    real = []
+    for place, (role, column) in enumerate(zip(("arrive", "depart"), columns, strict=True)):
+        own_s = wall_s[place::2]
+        if not np.nan_to_num(own_s % DAY_S).any():
+            beside = [k for k in times if re.search(_WORDS[role], plain(table.names[k]))]
+            if beside:
+                with table.reading(beside[0]) as cells:
+                    own_s = own_s + parse_times(np.where(np.isnan(own_s), "", cells)).time_s
+            elif np.isnan(told.time_s).all():
+                raise table.refuse(f"{table.names[column]} has no times of day. Set {role} to a column that has.")
+        named = log.timezone or zone_in(table.names[column]) or find_format(table).timezone
+        known, utc_s = ~np.isnan(own_s), own_s - offset_s[place::2]
+        local = known & np.isnan(utc_s)
+        utc_s[local] = to_utc_leniently(own_s[local], zone(named) if named else tz)
+        if real:  # Leaving at 02:10 after arriving at 02:40 is leaving in the doubled hour's second passing.
+            early = local & (utc_s < real[0])
+            utc_s[early] = np.fmax(utc_s[early], to_utc(own_s[early], zone(named) if named else tz, first=False))
+        real.append(utc_s)
+    if np.isnan(real[0]).any():
+        raise table.refuse(f"{table.names[columns[0]]} is empty.", int(np.argmax(np.isnan(real[0]))))
+    return real[0], real[1]
+
+
+def _amounts(table: Table, column: int, log: SessionLog, energy: bool) -> tuple[Array, list[str]]:
+    what = f"{table.names[column]} in {table.file}"
+    unit, notes = choose_unit(unit_in_name(table.names[column]), log.unit if energy else None, "power", what)
+    if unit.name and unit.per_interval != energy:
+        raise InputError(f"{what} is in {unit.name}. Set {'energy' if energy else 'power'} to another column.")
+    return table.numbers(column, log.decimal) * unit.factor, notes
+
+
+def _rows(table: Table, log: SessionLog, tz: dt.tzinfo) -> tuple[pd.DataFrame, list[str]]:
+    arrive_s, depart_s = _moments(table, log, tz)
+    numeric = [k for k in range(len(table.names)) if table.is_numeric(k)]
+    energy_kwh, notes = _amounts(table, _column(table, log, "energy", numeric), log, energy=True)
+    power = log.power or next((name for name in table.names if re.fullmatch(r"max (kw|power\b.*)", plain(name))), None)
+    max_kw = _amounts(table, table.find(power, "power"), log, energy=False)[0] if power else arrive_s * np.nan
+    max_kw = np.where(max_kw > 0, max_kw, log.max_kw or np.nan)
+    rows = {"arrive": arrive_s, "depart": depart_s, "energy_kwh": energy_kwh, "max_kw": max_kw}
+    return pd.DataFrame(rows | {"file": table.file, "line": table.lines}), notes
+
+
+def _on_study_dates(rows: pd.DataFrame, year: int, grid: TimeGrid, tz: dt.tzinfo) -> pd.DataFrame:
+    wall_s = to_wall(rows["arrive"].to_numpy(), tz)
+    study_years = range(grid.edges[0].year - 1, grid.edges[-1].year + 1)
+    years = years_to_use(year, rows["arrive"].min(), rows["arrive"].max() + 1, tz, study_years)
+    dates, copies = as_index(wall_s), []
+    for target in study_years:
+        moved_s = same_date_in(target, wall_s)
+        shift_s = to_utc_leniently(moved_s, tz) - rows["arrive"]
+        moved = rows.assign(arrive=rows["arrive"] + shift_s, depart=rows["depart"] + shift_s)
+        copies.append(moved[dates.year.isin(years) & (as_index(moved_s).day == dates.day)])
+    return pd.concat(copies, ignore_index=True)
+
+
+def read_sessions(log: SessionLog, grid: TimeGrid, base: Path) -> Sessions:
+    """The sessions that overlap the grid, in order of arrival."""
+    tz = grid.start.tz or dt.UTC
+    read = [_rows(open_table(path, log), log, tz) for path in log.paths(base)]
+    rows, notes = pd.concat([part for part, _ in read], ignore_index=True), [n for _, said in read for n in said]
+    files = ", ".join(rows["file"].unique())
+    # Exports in a row may both hold the sessions at their seam.
+    alike = rows.groupby(["arrive", "depart", "energy_kwh"], dropna=False)["file"]
+    rows = rows[alike.transform("first") == rows["file"]]
+    first_s, last_s = rows["arrive"].min(), rows[["arrive", "depart"]].max().max()
+    held = f"{files} has sessions from {label(first_s, tz)} to {label(last_s, tz)}"
+    start_s, end_s = as_seconds(grid.edges[[0, -1]])
+    if log.year is not None:
+        rows = _on_study_dates(rows, log.year, grid, tz)
+        if rows.empty:
+            raise InputError(f"{held}. Set year to one of those years, not {log.year}.")
+        notes.append(f"{files} is taken from the same dates in {log.year}, which may fall on other days of the week.")
+    elif last_s < start_s - 7 * DAY_S or first_s > end_s + 7 * DAY_S:
+        raise InputError(f"{held}, far from the study. Change its dates, or set year to the year of the log to use.")
+    elif first_s > start_s + 2 * DAY_S or last_s < end_s - 2 * DAY_S:
+        notes.append(f"{held} only; there are none in the rest of the study.")
+    rows = rows[(rows["arrive"] < end_s) & ((rows["arrive"] >= start_s) | (rows["depart"] > start_s))]
+    without_end = int(rows["depart"].isna().sum())
+    rows = rows[rows["depart"].notna()].sort_values("arrive", kind="stable")
+    for bad, fault in (
+        (rows["depart"] < rows["arrive"], "ends before it begins"),
+        (~(rows["energy_kwh"] >= 0), "has no energy, or a negative one"),
+    ):
+        if bad.any():
+            row = rows[bad].iloc[0]
+            raise InputError(f"{row['file']}, line {row['line']}: the session {fault}. Mend or remove the line.")
+    if len(rows) and rows["energy_kwh"].median() > 1000 and log.unit is None:
+        notes.append(f"{files} has sessions of about {rows['energy_kwh'].median():,.0f} kWh. Set unit if they are Wh.")
+    if without_end:
+        notes.append(f"{files} has {without_end} sessions with no end time in the study; they are left out.")
+    times = {key: as_index(rows[key].to_numpy()).tz_localize("UTC").tz_convert(tz) for key in ("arrive", "depart")}
+    amounts = {key: rows[key].to_numpy() for key in ("energy_kwh", "max_kw")}
+    return Sessions(pd.DataFrame({**times, **amounts}), without_end, tuple(notes))

@@ -1,0 +1,159 @@
+"""Units as headers and people write them, and their conversion to those of a study."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from microcosim.scenarios.problems import InputError
+from microcosim.scenarios.spec import Array, Quantity
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A value is `factor * written + shift`; an amount `per_interval` is then divided by the interval's hours."""
+
+    name: str
+    measures: str
+    factor: float = 1.0
+    shift: float = 0.0
+    per_interval: bool = False
+
+    def convert(self, written: Array, hours: Array) -> Array:
+        values = written * self.factor + self.shift
+        return values / hours if self.per_interval else values
+
+    def same_as(self, other: Unit) -> bool:
+        return all(getattr(self, key) == getattr(other, key) for key in ("measures", "factor", "shift", "per_interval"))
+
+
+_KILO = {"": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
+_UNITS = [
+    *(Unit(f"{prefix}W", "power", factor) for prefix, factor in _KILO.items()),
+    *(Unit(f"{prefix}Wh", "power", factor, per_interval=True) for prefix, factor in _KILO.items()),
+    Unit("W/m2", "irradiance"),
+    Unit("kW/m2", "irradiance", 1e3),
+    Unit("Wh/m2", "irradiance", per_interval=True),
+    Unit("kWh/m2", "irradiance", 1e3, per_interval=True),
+    Unit("J/m2", "irradiance", 1 / 3600, per_interval=True),
+    Unit("kJ/m2", "irradiance", 1e3 / 3600, per_interval=True),
+    Unit("MJ/m2", "irradiance", 1e6 / 3600, per_interval=True),
+    Unit("J/cm2", "irradiance", 1e4 / 3600, per_interval=True),
+    Unit("kWh/m2/day", "irradiance", 1e3 / 24),
+    Unit("MJ/m2/day", "irradiance", 1e6 / 86400),
+    Unit("MJ/m2/h", "irradiance", 1e6 / 3600),
+    Unit("m/s", "speed"),
+    Unit("km/h", "speed", 1 / 3.6),
+    Unit("mph", "speed", 0.44704),
+    Unit("knots", "speed", 1852 / 3600),
+    Unit("degC", "temperature"),
+    Unit("degF", "temperature", 5 / 9, -160 / 9),
+    Unit("K", "temperature", 1.0, -273.15),
+    *(Unit(name, "something else") for name in ("%", "kVA", "MVA", "kVAh", "kvar", "Mvar", "kvarh", "A", "V", "kV")),
+    *(Unit(name, "something else") for name in ("therms", "m3", "MJ", "GJ", "Btu", "MMBtu", "Btu/h", "hPa", "mm")),
+]
+_KNOWN = {unit.name.lower(): unit for unit in _UNITS}
+_SPELLINGS = {
+    r"kilo(?=watt)": "k",
+    r"mega(?=watt)": "m",
+    r"watts?-?hours?|w-?hrs?|w-h": "wh",
+    r"watts?": "w",
+    r"^([kmg]?w)(h/h|e|el|th|ac|dc)$": r"\1",
+    r"^([kmg]?wh?)(/kwp|/interval|/?(15|30)min|/hh|el|th)$": r"\1",
+    r"[./]?m-2$": "/m2",
+    r"^m[./]?s-1$|^mps$|^m/sec$": "m/s",
+    r"^kmh$|^kph$": "km/h",
+    r"^mp/h$": "mph",
+    r"^(kn|kts?|knot)$": "knots",
+    r"^mj/hr$|^mj/m2/hr$": "mj/m2/h",
+    r"^(°|o|deg|degrees?)?/?(c|celsius)$": "degc",
+    r"^(°|o|deg|degrees?)?/?(f|fahrenheit)$": "degf",
+    r"^kelvin$": "k",
+}
+_CENTS = r"c|ct|cts|cents?|¢|p|pence|øre|öre|ore|rp|snt|gr|(?:eur|euro|€|us)-?(?:ct|cents?)|c€|c\$"
+_MONEY = r"[a-z]{0,2}[$€£¥₹]|euros?|eur|usd|gbp|nok|sek|dkk|chf|pln|czk|huf|ron|bgn|cad|aud|nzd|jpy|inr|zar|brl|kr|zł"
+EXAMPLES = {
+    "power": "W, kW, MW, or Wh, kWh, MWh per interval",
+    "price": "EUR/kWh, EUR/MWh, ct/kWh, in any currency",
+    "irradiance": "W/m2, kW/m2, or Wh/m2, kWh/m2, MJ/m2 per interval",
+    "speed": "m/s, km/h, mph, knots",
+    "temperature": "degC, degF, K",
+}
+
+
+def parse_unit(text: str) -> Unit | None:
+    """The unit that the whole of `text` names, if any."""
+    key = unicodedata.normalize("NFKC", text).lower().strip(" []()")
+    key = re.sub(r"[\s^*]", "", re.sub(r"(^|[\s_])per[\s_]|_", "/", key))
+    for pattern, spelling in _SPELLINGS.items():
+        key = re.sub(pattern, spelling, key)
+    if key in _KNOWN:
+        return _KNOWN[key]
+    if price := re.fullmatch(r"([^\d/]{0,9})/([km])wh", key):
+        cents = 100 if re.fullmatch(_CENTS, price[1]) else 1
+        if cents == 100 or re.fullmatch(rf"{_MONEY}|currency|price|cost|[a-z]{{3}}|\W?", price[1]):
+            return Unit(text.strip(), "price", 1 / (cents * (1000 if price[2] == "m" else 1)))
+    return Unit(text.strip(), "money") if re.fullmatch(f"{_MONEY}|ct|cents?|øre|öre", key) else None
+
+
+def named_unit(text: str) -> Unit:
+    unit = parse_unit(text)
+    if unit is None:
+        raise InputError(f"{text} is not a known unit. Known: {'; '.join(EXAMPLES.values())}.")
+    return unit
+
+
+def unit_in_name(name: str) -> Unit | None:
+    """The unit in a header such as `Load (MW)`, `wind_kw` or `Price in EUR/MWh`."""
+    for inside in reversed(re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)):
+        # A single letter in brackets is as often a label, as in G(h) or Meter (A), as it is a unit.
+        if (unit := parse_unit(inside)) and (len(inside) > 1 or inside in "Ww%$€£" or _is_temperature(name)):
+            return unit
+    words = [word for word in re.split(r"[\s_:,()\[\]]+|(?<=[a-z]{2})(?=[kM]Wh?$)|[-.](?=[kKmM][wW])", name) if word]
+    words = words[-12:]
+    for size in (3, 2, 1):
+        for first in range(len(words) - size, -1, -1):
+            text = "_".join(words[first : first + size])
+            unit = parse_unit(text)
+            if unit is None or (size > 1 and unit.measures == "price" and not _is_price(words[first])):
+                continue
+            if unit.measures == "temperature" and not (_is_temperature(name) or "°" in text):
+                continue
+            if len(text) > 1 or unit.measures == "temperature" or re.search(r"(^|_|\bin |, ?|/ )w$", name, re.I):
+                return unit
+    if slashed := re.search(r"/\s*([kM]?Wh?)$", name):
+        return parse_unit(f"/{slashed[1]}" if re.search("pri[cs]|preis|cost", name, re.I) else slashed[1])
+    return None
+
+
+def _is_temperature(name: str) -> bool:
+    return bool(re.search(r"temp|bulb|t2m|^t(_|\b)", name, re.I))
+
+
+def _is_price(word: str) -> bool:
+    return bool(re.fullmatch(f"{_MONEY}|{_CENTS}|price|cost|per", word.lower()))
+
+
+def choose_unit(stated: Unit | None, given: str | None, quantity: Quantity, what: str) -> tuple[Unit, list[str]]:
+    """The unit to read in, from the one the file `stated` and the one the study has `given`, with any notes."""
+    unit = named_unit(given) if given else stated
+    if quantity == "number" or unit is None:
+        return Unit("", quantity), []
+    if unit.measures != quantity:
+        raise InputError(
+            f"{what} is in {unit.name}, which does not suit {quantity} ({EXAMPLES[quantity]}). "
+            "Choose another column, or set unit to what this one holds."
+        )
+    if stated and stated.measures != "money" and not stated.same_as(unit):
+        return unit, [f"{what} is read in {unit.name}, as unit says, although the file says {stated.name}."]
+    return unit, []
+
+
+def step_seconds(text: str) -> int:
+    """`15min` or `1 hour` in seconds."""
+    found = re.fullmatch(r"(\d+\.?\d*)\s*(s|sec|second|min|minute|h|hr|hour|d|day)s?", text.strip().lower())
+    seconds = float(found[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[found[2][0]] if found else 0
+    if not 1 <= seconds <= 366 * 86400:
+        raise InputError(f"{text} is not a step. Write it like 15min or 1h.")
+    return round(seconds)

@@ -1,0 +1,134 @@
+"""A weather file taken whole: its columns, units, site and clock."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from microcosim.scenarios.files.formats import find_format
+from microcosim.scenarios.files.reading import read_source
+from microcosim.scenarios.files.sources import FileSource, TimedFile, WeatherSource
+from microcosim.scenarios.files.sunlight import check_sunlight
+from microcosim.scenarios.files.table import Table, open_table, without_unit
+from microcosim.scenarios.problems import InputError
+from microcosim.scenarios.spec import Array, Quantity
+from microcosim.scenarios.timegrid import TimeGrid
+
+_UNIT = r"( (k?wh? ?/?m2|[cfk]|deg ?[cf]|m ?/?s|km ?/?h))?"
+_NAMES = {
+    "ghi": r"ghi|g\(h\)|allsky sfc sw dwn|shortwave radiation|global horizontal( irradiance| radiation)?|swgdn|gh",
+    "dni": r"dni|gb\(n\)|allsky sfc sw dni|direct normal( irradiance| radiation)?",
+    "dhi": r"dhi|gd\(h\)|allsky sfc sw diff|diffuse radiation|diffuse horizontal( irradiance| radiation)?",
+    "poa": r"poa( global)?|g\(i\)|global tilted irradiance|gti",
+    "temperature": r"(air |ambient )?temp(erature)?( air| 2m)?|t2m|dry[- ]bulb( temperature)?|tdry|tamb",
+    "wind": r"(wind ?speed|wspd|ws|wind)( at)?( ?(?P<height>\d+) ?m)?",
+}
+_POA_PARTS = [("Gb(i)", "Gd(i)", "Gr(i)"), ("irradiance_direct", "irradiance_diffuse")]
+_QUANTITIES: dict[str, Quantity] = {"temperature": "temperature", "wind": "speed"}
+_RANGES = {"irradiance": (-50, 1800, "W/m2"), "temperature": (-90, 65, "degC"), "speed": (0, 100, "m/s")}
+
+
+@dataclass(frozen=True)
+class Weather:
+    """Means over the steps of a grid. What the file lacks, or has gaps in and is not needed, is None."""
+
+    ghi_w_m2: Array | None = None
+    dni_w_m2: Array | None = None
+    dhi_w_m2: Array | None = None
+    poa_w_m2: Array | None = None
+    """On the plane for which the file was made."""
+    temperature_c: Array | None = None
+    wind_m_s: Array | None = None
+    wind_height_m: float = 10.0
+    latitude: float | None = None
+    longitude: float | None = None
+    altitude_m: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+def _height_m(name: str) -> float | None:
+    found = re.search(r"(\d+) ?m(?![a-z/])", name, re.I)
+    return float(found[1]) if found else None
+
+
+def find_weather_columns(table: Table, needs: str) -> dict[str, tuple[str, ...]]:
+    """For each kind of weather, the columns that add up to it."""
+    found: dict[str, tuple[str, ...]] = {}
+    for kind, pattern in _NAMES.items():
+        names = [name for name in table.names if re.fullmatch(f"(?:{pattern})( instant)?{_UNIT}", without_unit(name))]
+        # Turbines stand in the highest wind that was measured, and panels are cooled by that nearest 10 m.
+        if kind == "wind":
+            names.sort(
+                key=lambda name: -(_height_m(name) or 10) if needs == "wind" else abs((_height_m(name) or 10) - 10)
+            )
+        if names:
+            found[kind] = (names[0],)
+    for parts in _POA_PARTS:
+        if set(parts) <= set(table.names):
+            found.setdefault("poa", parts)
+    return found
+
+
+def _read(
+    source: WeatherSource, kind: str, names: tuple[str, ...], grid: TimeGrid, base: Path
+) -> tuple[Array, list[str]]:
+    settings = {name: getattr(source, name) for name in TimedFile.model_fields}
+    unit = {str(key): value for key, value in source.units.items()}.get(kind)
+    quantity = _QUANTITIES.get(kind, "irradiance")
+    readings = [read_source(FileSource(**settings, column=name, unit=unit), grid, quantity, base) for name in names]
+    values = np.sum([reading.values for reading in readings], axis=0)
+    least, most, in_unit = _RANGES[quantity]
+    odd = np.flatnonzero((values < least) | (values > most))
+    if len(odd):
+        raise InputError(
+            f"{names[0]} in {source.paths(base)[0].name} is {values[odd[0]]:g} {in_unit} at {grid.label(odd[0])}, "
+            f"which no weather is. Mend it, or set units: {{{kind}: ...}}."
+        )
+    notes = [note for reading in readings for note in reading.notes]
+    return (values if quantity == "temperature" else np.maximum(values, 0)), notes
+
+
+def read_weather(source: WeatherSource, grid: TimeGrid, base: Path, needs: Literal["sun", "wind"]) -> Weather:
+    """The weather on the grid. Faults are refused only in the columns that the `sun` or the `wind` needs."""
+    table = open_table(source.paths(base)[0], source)
+    form = find_format(table)
+    columns = find_weather_columns(table, needs) | {str(kind): (name,) for kind, name in source.columns.items()}
+    choices = [{"wind"}] if needs == "wind" else [{"ghi"}, {"poa"}, {"dni", "dhi"}]
+    needed = next((kinds for kinds in choices if kinds <= columns.keys()), None)
+    if needed is None:
+        lacking, key = ("wind speed", "wind") if needs == "wind" else ("irradiance", "ghi")
+        raise table.refuse(f"no {lacking} was found among {', '.join(table.names[:30])}. Set columns: {{{key}: NAME}}.")
+    latitude = form.latitude if source.latitude is None else source.latitude
+    longitude = form.longitude if source.longitude is None else source.longitude
+    if abs(latitude or 0) > 90 or abs(longitude or 0) > 180:
+        raise table.refuse(
+            f"it puts the site at {latitude}, {longitude}, which is nowhere. Set latitude and longitude."
+        )
+    if form.name == "NASA POWER" and not (form.timezone or source.timezone) and longitude is not None:
+        source = source.model_copy(update={"timezone": f"UTC{round(longitude / 15):+}"})
+    values, notes = {}, []
+    for kind, names in columns.items():
+        useful = needs == "sun" or kind in needed
+        try:
+            values[kind], said = _read(source, kind, names, grid, base)
+        except InputError as error:
+            if kind in needed or (useful and kind in source.columns):
+                raise
+            said = [f"{names[0]} is not used, because {error}"]
+        notes += said if useful else []
+    if needs == "sun":
+        sunlight = next(values[kind] for kind in ("ghi", "poa", "dhi") if kind in values)
+        notes += check_sunlight(table.file, sunlight, grid, latitude, longitude)
+    height_m = source.wind_height_m or _height_m(columns.get("wind", ("",))[0]) or form.wind_height_m
+    if height_m is None and needs == "wind":
+        notes.append(f"{table.file} does not say at what height its wind blows; 10 m is taken. Set wind_height_m.")
+    ghi, dni, dhi, poa, temperature, wind = (values.get(kind) for kind in _NAMES)
+    altitude_m = form.altitude_m if source.altitude_m is None else source.altitude_m
+    said = list(dict.fromkeys(notes))
+    return Weather(
+        ghi, dni, dhi, poa, temperature, wind, height_m or 10.0, latitude, longitude, altitude_m, tuple(said)
+    )
