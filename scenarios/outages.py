@@ -1,0 +1,129 @@
+"""When an asset is down: at random, at fixed times, or for maintenance."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
+
+from microcosim.scenarios.durations import Duration, seconds, whole_steps
+from microcosim.scenarios.moments import Moment
+from microcosim.scenarios.spec import Array, Fraction, Spec
+from microcosim.scenarios.timegrid import TimeGrid
+
+Flags = NDArray[np.bool_]
+
+
+def _a_pair(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("give each period as [from, to], like [2026-06-01 08:00, 2026-06-01 14:00].")
+    return value
+
+
+def _in_order(period: tuple[dt.datetime, dt.datetime]) -> tuple[dt.datetime, dt.datetime]:
+    start, end = period
+    if (start.tzinfo is None) != (end.tzinfo is None):
+        raise ValueError("give both ends with an offset, or both in local time.")
+    if end <= start:
+        raise ValueError(f"it ends at {end:%Y-%m-%d %H:%M}, which is not after its start ({start:%Y-%m-%d %H:%M}).")
+    return period
+
+
+Period = Annotated[tuple[Moment, Moment], BeforeValidator(_a_pair), AfterValidator(_in_order)]
+
+
+class Outage(Spec):
+    """How an asset fails. The state at a step's start holds for that step."""
+
+    mttf: Duration | None = None
+    """Mean time to failure, counted whether or not the asset runs."""
+    mttr: Duration | None = None
+    """Mean time to repair."""
+    windows: tuple[Period, ...] = ()
+    """`[from, to]` periods in local time when it is down, unknown to the operator until they begin."""
+    maintenance: tuple[Period, ...] = ()
+    """`[from, to]` periods in local time when it is down, known ahead."""
+    fail_to_start: Fraction = 0.0
+    """The probability that an attempt to start fails."""
+    retry_after: Duration = "1h"
+    """How long after a failed start the next attempt may be made."""
+
+    @field_validator("mttf", "mttr")
+    @classmethod
+    def _some_time(cls, duration: str | None) -> str | None:
+        if duration is not None and seconds(duration) <= 0:
+            raise ValueError("a mean time must be longer than zero.")
+        return duration
+
+    @field_validator("windows", "maintenance", mode="before")
+    @classmethod
+    def _a_list_of_periods(cls, value: Any) -> Any:
+        if not isinstance(value, list | tuple) or (value and all(isinstance(end, str | dt.date) for end in value)):
+            raise ValueError("give a list of periods, like [[2026-06-01 08:00, 2026-06-01 14:00]].")
+        return value
+
+    @model_validator(mode="after")
+    def _both_or_neither(self) -> Self:
+        if (self.mttf is None) != (self.mttr is None):
+            raise ValueError(f"mttf and mttr go together. Give {'mttr' if self.mttf else 'mttf'} as well.")
+        return self
+
+    @property
+    def random(self) -> bool:
+        """Whether trajectories differ."""
+        return self.mttf is not None or self.fail_to_start > 0
+
+    def notes(self, grid: TimeGrid) -> list[str]:
+        """The periods that have no effect on this grid."""
+        return [
+            f"The outage from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} holds no step's start, "
+            "so it has no effect."
+            for start, end in (*self.windows, *self.maintenance)
+            if not covered([(start, end)], grid).any()
+        ]
+
+
+def covered(periods: Sequence[tuple[dt.datetime, dt.datetime]], grid: TimeGrid) -> Flags:
+    """For each step, whether it starts within one of the periods."""
+    inside = np.zeros(grid.steps, dtype=bool)
+    for period in periods:
+        first, last = (max(math.ceil(grid.position(moment) - 1e-9), 0) for moment in period)
+        inside[first:last] = True
+    return inside
+
+
+class Availability:
+    """An outage on a grid. Random failures are a two-state Markov process, sampled exactly at each step's start."""
+
+    def __init__(self, outage: Outage, grid: TimeGrid) -> None:
+        self.fails = outage.mttf is not None
+        self.fail_to_start = outage.fail_to_start
+        self.repair_steps = max(whole_steps(outage.mttr, grid.step_s), 1)
+        self.in_window = covered(outage.windows, grid)
+        self.in_service = ~covered(outage.maintenance, grid)
+        self.scheduled_up = self.in_service & ~self.in_window
+        self.scheduled_up.flags.writeable = False
+        if outage.mttf and outage.mttr:
+            failures_per_s, repairs_per_s = 1 / seconds(outage.mttf), 1 / seconds(outage.mttr)
+            forgotten = -math.expm1(-(failures_per_s + repairs_per_s) * grid.step_s)
+            self._down = failures_per_s / (failures_per_s + repairs_per_s)
+            self._goes_down = self._down * forgotten
+            self._stays_down = 1 - (1 - self._down) * forgotten
+
+    def working(self, before: Flags | None, drawn: Array) -> Flags:
+        """Who is free of a random failure, given who was a step before. With no past, the steady state."""
+        if before is None:
+            return drawn >= self._down
+        return (drawn >= self._stays_down) | (before & (drawn >= self._goes_down))
+
+    def assumed_up(self, first: int, steps: int, failed: bool) -> Flags:
+        """What an operator assumes, who sees whether the asset has `failed` but not when any outage will end."""
+        up = self.in_service[first : first + steps] & ~self.in_window[first]
+        if failed:
+            up[: self.repair_steps] = False
+        return up
