@@ -13,12 +13,16 @@ from typing import Any
 
 import pandas as pd
 
-from microcosim.scenarios.files.text import Cells, decode, split_text
+from microcosim.scenarios.files.text import Cells, decode, find_separator, split_text
 from microcosim.scenarios.problems import InputError, suggest
 
-MAX_FILE_MB = 200
-MAX_UNPACKED_MB = 1000
-MAX_CELLS = 30_000_000
+# Together these keep a reading within 2 GB of memory.
+MAX_FILE_MB = 100
+MAX_ROWS = 1_200_000
+MAX_CELLS = 10_000_000
+_BLANK_EPW = "LOCATION,,,,,,0,0,0,0\n" + "-\n" * 7 + ",".join(["2001"] + ["1"] * 34)
+_MAX_PACKING = 100
+"""Real workbooks unpack to some ten or twenty times their size."""
 
 
 def read_cells(path: Path, separator: str | None, encoding: str | None, sheet: str | None) -> Cells:
@@ -36,15 +40,24 @@ def read_cells(path: Path, separator: str | None, encoding: str | None, sheet: s
     text = decode(data, encoding)
     if text.lstrip()[:1] in ("<", "{"):
         raise InputError("holds HTML, XML or JSON, not a table. Download or save it as CSV.")
-    if text.count("\n") + max(map(text.count, ",;\t|")) > MAX_CELLS:
-        raise _too_many_cells()
-    return (
-        _energyplus(text) if text.startswith("LOCATION,") and "\nDATA PERIODS" in text else split_text(text, separator)
-    )
+    lines = text.count("\n")
+    _check_size(lines, lines)
+    separator = separator or find_separator(text)
+    _check_size(lines, lines + text.count(separator))
+    cells = split_text(text, separator)
+    return _energyplus(cells) if cells.rows and cells.rows[0][0] == "LOCATION" and "DATA PERIODS" in text else cells
 
 
-def _too_many_cells() -> InputError:
-    return InputError(f"has more cells than the limit of {MAX_CELLS:,}. Cut it to what the study needs.")
+def _check_size(rows: int, cells: int) -> None:
+    for count, limit, what in ((rows, MAX_ROWS, "rows"), (cells, MAX_CELLS, "cells")):
+        if count > limit:
+            raise InputError(f"has more {what} than the limit of {limit:,}. Cut it to what the study needs.")
+
+
+def _check_unpacked(size: int, packed: int | None = None) -> None:
+    limit_mb = min(MAX_FILE_MB, max(5, _MAX_PACKING * packed / 1e6)) if packed else MAX_FILE_MB
+    if size / 1e6 > limit_mb:
+        raise InputError(f"unpacks to {size / 1e6:,.0f} MB, above the limit of {limit_mb:.0f} MB. Save it as CSV.")
 
 
 @contextmanager
@@ -63,12 +76,12 @@ def _reading(kind: str) -> Iterator[None]:
 def _text(value: Any) -> str:
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
-    if isinstance(value, dt.datetime | dt.timedelta):
-        # Spreadsheets keep time as a fraction of a day, so 01:00 may come back as 00:59:59.997.
-        if isinstance(value, dt.timedelta):
-            seconds = round(value.total_seconds())
-            return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-        return value.isoformat(" ")
+    if isinstance(value, dt.timedelta):
+        seconds = round(value.total_seconds())
+        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    if isinstance(value, dt.datetime):
+        # A spreadsheet keeps 24:00 as its first day.
+        return "24:00" if value == dt.datetime(1900, 1, 1) else value.isoformat(" ")
     return str(value).strip()
 
 
@@ -76,9 +89,8 @@ def _typed(rows: Iterable[Iterable[Any]]) -> Cells:
     cells, count = Cells([], []), 0
     for line, values in enumerate(rows, 1):
         row = [_text(value) for value in values]
-        count += len(row) + 1
-        if count > MAX_CELLS:
-            raise _too_many_cells()
+        count += len(row)
+        _check_size(line, count)
         if any(row):
             cells.rows.append(row)
             cells.lines.append(line)
@@ -92,9 +104,9 @@ def _workbook(data: bytes, sheet: str | None) -> Cells:
         archive = zipfile.ZipFile(io.BytesIO(data))
         if not any(name.startswith("xl/") for name in archive.namelist()):
             raise InputError("is a zip archive, not an xlsx workbook. Unpack it, or save it as xlsx or CSV.")
-        unpacked_mb = sum(member.file_size for member in archive.infolist()) / 1e6
-        if unpacked_mb > MAX_UNPACKED_MB:
-            raise InputError(f"unpacks to {unpacked_mb:,.0f} MB, above the limit of {MAX_UNPACKED_MB} MB. Use CSV.")
+        _check_unpacked(sum(member.file_size for member in archive.infolist()))
+        for member in archive.infolist():
+            _check_unpacked(member.file_size, member.compress_size)
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         sheets = {page.title.strip().casefold(): page for page in book.worksheets}
         for page in sheets.values():
@@ -119,22 +131,21 @@ def _parquet(data: bytes) -> Cells:
 
     with _reading("Parquet"):
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
-        if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
-            raise _too_many_cells()
+        _check_size(file.metadata.num_rows, file.metadata.num_rows * file.metadata.num_columns)
+        _check_unpacked(sum(file.metadata.row_group(k).total_byte_size for k in range(file.num_row_groups)))
         frame = file.read().to_pandas()
         if isinstance(frame.index, pd.DatetimeIndex) or any(frame.index.names):
             frame = frame.reset_index(names=[name or "time" for name in frame.index.names])
         return _typed([frame.columns, *frame.itertuples(index=False)])
 
 
-def _energyplus(text: str) -> Cells:
+def _energyplus(cells: Cells) -> Cells:
     """An EPW file names no columns, so they get the names that pvlib gives them."""
     from pvlib.iotools import read_epw
 
     with _reading("an EPW file"):
-        cells = split_text(text, ",")
         top = next(k for k, row in enumerate(cells.rows) if row[0] == "DATA PERIODS") + 1
-        names = list(read_epw(io.StringIO("\n".join(text.split("\n")[: cells.lines[top]])))[0].columns)
+        names = list(read_epw(io.StringIO(_BLANK_EPW))[0].columns)
     cells.rows.insert(top, names)
     cells.lines.insert(top, cells.lines[top - 1])
     return cells

@@ -8,28 +8,26 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from microcosim.scenarios.files.dates import DAY_S, NO_YEAR, parse_stamps
-from microcosim.scenarios.files.formats import find_format, for_column
-from microcosim.scenarios.files.numbers import BadCell
+from microcosim.scenarios.files.dates import DAY_S, NO_YEAR
+from microcosim.scenarios.files.formats import for_column
+from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.sources import Stamp, TimedFile
 from microcosim.scenarios.files.stamps import Stamps, find_stamps
 from microcosim.scenarios.files.steps import lengths, usual_step
 from microcosim.scenarios.files.table import Table
 from microcosim.scenarios.files.units import step_seconds
+from microcosim.scenarios.files.unstamped import count_rows
+from microcosim.scenarios.files.years import COMMON_YEAR, LEAP_YEAR
 from microcosim.scenarios.files.zones import (
     as_index,
     as_seconds,
     has_summer_time,
     in_sequence,
     standard_time,
-    to_utc,
     to_utc_leniently,
 )
 from microcosim.scenarios.spec import Array
 from microcosim.scenarios.timegrid import zone
-
-COMMON_YEAR, LEAP_YEAR = 2001, 2004
-"""The years in which typical data is kept until it is laid onto a study's dates."""
 
 
 @dataclass(frozen=True)
@@ -84,16 +82,24 @@ def _real_times(stamps: Stamps, day_s: Array, tz: dt.tzinfo, step_s: float, ends
     return np.where(stated, wall_s - stamps.offset_s, min(readings, key=faults))
 
 
+def _same_clock(one: dt.tzinfo, other: dt.tzinfo, year: int) -> bool:
+    return all(one.utcoffset(day) == other.utcoffset(day) for day in (dt.datetime(year, m, 15) for m in (1, 7)))
+
+
 def read_clock(table: Table, source: TimedFile, column: str, study_tz: dt.tzinfo | None, year: int) -> Clock:
     """`year` is the study's, in which a zone's standard time is looked up."""
     form, stamps = find_format(table), find_stamps(table, source.dates, source.time_column)
-    named = source.timezone or (stamps.timezone if stamps else None) or form.timezone
+    own = stamps.timezone if stamps else form.timezone
+    named = source.timezone or own
     tz = zone(named) if named else study_tz or dt.UTC
     if stamps is None:
-        return _unstamped(table, source, tz, year)
+        start_s, each_s, tz, said = count_rows(table, source, tz, year)
+        return Clock(start_s, start_s + each_s, None, None, each_s, "start", tz, not source.start, tuple(said))
     if source.start:
         raise table.refuse("it has stamps of its own, so start does not apply. To use other dates, set year.")
     notes = []
+    if own and not _same_clock(zone(own), tz, year) and np.isnan(stamps.offset_s).any():
+        notes.append(f"{table.file} is read in {tz}, as timezone says, although its own clock is {own}.")
     moved = _typical_days(stamps, form.typical)
     day_s = stamps.day_s if moved is None else moved
     stated = not np.isnan(stamps.offset_s).any()
@@ -117,43 +123,3 @@ def read_clock(table: Table, source: TimedFile, column: str, study_tz: dt.tzinfo
     if stated and not named and (study_tz is None or moved is not None):
         tz = dt.timezone(dt.timedelta(seconds=stamps.offset_s.min()))
     return Clock(start_s, start_s + length_s, wall_s, known_s, step_s, stamp, tz, moved is not None, tuple(notes))
-
-
-def rows_in_year(count: int) -> tuple[int, float] | None:
-    """The year and step that `count` values fill, if they fill one."""
-    for year, hours in ((COMMON_YEAR, 8760), (LEAP_YEAR, 8784)):
-        if count and count % hours == 0 and 3600 % (count // hours) == 0:
-            return year, 3600 / (count // hours)
-    return None
-
-
-def _unstamped(table: Table, source: TimedFile, tz: dt.tzinfo, year: int) -> Clock:
-    position = np.arange(len(table.lines), dtype=float)
-    spaced = (table.lines - table.lines[0]).astype(float)
-    # In a single column, an empty line among the values is a missing one.
-    if len(table.names) == 1 and not rows_in_year(len(position)) and (np.diff(spaced) == 1).any():
-        position = spaced
-    count = int(position[-1]) + 1
-    whole = rows_in_year(count)
-    step_s = step_seconds(source.step) if source.step else whole[1] if whole else None
-    if step_s and source.start:
-        try:
-            told = parse_stamps(np.array([source.start], dtype=object), source.dates)
-        except BadCell as bad:
-            raise table.refuse(f"in start, {bad}") from None
-        wall_s = told.day_s + np.nan_to_num(told.time_s)
-        first_s = to_utc_leniently(wall_s, tz) if np.isnan(told.offset_s[0]) else wall_s - told.offset_s
-        start_s = first_s + position * step_s
-        return Clock(start_s, start_s + step_s, None, None, step_s, "start", tz, False)
-    if step_s is None or count * step_s not in (365 * DAY_S, 366 * DAY_S):
-        raise table.refuse(
-            f"no dates were found in it, and its {count:,} rows do not make a year (8,760 or 8,784 hours). "
-            "Set start and step, or set time_column if it does have dates."
-        )
-    notes = []
-    if has_summer_time(tz, year):
-        tz = standard_time(tz, year)
-        notes.append(f"{table.file} has no stamps. It is read from 1 January in standard time ({tz}) all year.")
-    kept_in = LEAP_YEAR if count * step_s == 366 * DAY_S else COMMON_YEAR
-    start_s = to_utc(as_seconds(pd.DatetimeIndex([f"{kept_in}-01-01"])), tz) + position * step_s
-    return Clock(start_s, start_s + step_s, None, None, step_s, "start", tz, True, tuple(notes))

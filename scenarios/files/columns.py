@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from microcosim.scenarios.files.clock import Clock, read_clock
-from microcosim.scenarios.files.formats import find_format, for_column, stated_unit
+from microcosim.scenarios.files.formats import as_text, for_column
+from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.sources import FileSource, TimedFile
 from microcosim.scenarios.files.stamps import find_stamps
-from microcosim.scenarios.files.table import Table
-from microcosim.scenarios.files.units import Unit
+from microcosim.scenarios.files.table import Table, plain
+from microcosim.scenarios.files.units import Unit, parse_unit, unit_in_name
+from microcosim.scenarios.files.unstamped import row_numbers
 from microcosim.scenarios.spec import Array
 
 
@@ -38,11 +41,46 @@ def value_columns(table: Table, source: TimedFile) -> list[int]:
 
 def _counts_rows(table: Table) -> bool:
     head = list(table.cells[:24, 0])
-    return any(head == [str(first + k) for k in range(len(head))] for first in (0, 1))
+    in_order = any(head == [str(first + k) for k in range(len(head))] for first in (0, 1))
+    return in_order or row_numbers(table) is not None
+
+
+def stated_unit(table: Table, column: int) -> Unit | None:
+    """The unit in the column's name, else in a legend or a column of units, else in a title."""
+    name = table.names[column]
+    named = unit_in_name(name)
+    if named and named.measures != "money":
+        return named
+    if usual := for_column(find_format(table).units, name):
+        return parse_unit(usual)
+    for line in as_text(table.above + table.below).split("\n"):
+        legend = re.match(rf"{re.escape(name)}[: ].*\(([^()]+)\)$", line)
+        if legend and (unit := parse_unit(legend[1])):
+            return unit
+    for k, heading in enumerate(table.names):
+        if plain(heading) in ("unit", "units", "uom", "unit of measure", "einheit", "enhet") and not named:
+            written = sorted(set(table.cells[:, k]) - {""})
+            if len(written) > 1:
+                raise table.refuse(
+                    f"it mixes the units {', '.join(written[:5])}. Set where: {{{heading}: {written[0]}}}."
+                )
+            if written and (k == column + 1 or not table.is_numeric(k - 1)):
+                return parse_unit(written[0])
+    titled = re.findall(
+        r"(?:(?:\bin|\bunits?:?|\buom:?|\beinheit:?) [(\[]?|[(\[])([^\s,;)\]]{2,})", as_text(table.above), re.I
+    )
+    units = [unit for text in titled if (unit := parse_unit(text)) and unit.measures != "money"]
+    # Titles that name several units do not say which is this column's.
+    if not all(unit.same_as(units[0]) for unit in units):
+        return Unit(" or ".join(dict.fromkeys(unit.name for unit in units)), "something else")
+    return units[0] if units else named
 
 
 def read_column(table: Table, source: FileSource, study_tz: dt.tzinfo | None, year: int) -> Column:
     stamps = find_stamps(table, source.dates, source.time_column)
+    if source.column is None and table.others:
+        names = [each.names[k] for each in (table, *table.others) for k in value_columns(each, source)]
+        raise table.refuse(f"it holds several tables. Set column to one of: {', '.join(names[:30])}.")
     if stamps and stamps.across:
         if source.column is not None:
             raise table.refuse("it has a day to a row, which is read whole. Leave out column; where picks rows.")
@@ -59,7 +97,8 @@ def read_column(table: Table, source: FileSource, study_tz: dt.tzinfo | None, ye
         raise table.refuse(f"it has no column of numbers among: {', '.join(table.names[:30])}.")
     name = table.names[column]
     usual = for_column(find_format(table).missing, name)
-    values = table.numbers(column, source.decimal, (*source.missing, usual) if usual else source.missing)
+    missing = (*source.missing, usual) if usual else source.missing
+    values = table.numbers(column, source.decimal, missing, find_format(table).decimal)
     clock = read_clock(table, source, name, study_tz, year)
     return Column(table, name, values, table.lines, stated_unit(table, column), clock)
 

@@ -22,14 +22,14 @@ _DATE = re.compile(
     r"'?(?:[^\W\d]{2,10}\.?,? )??("
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/]\d\d?[-/](?:\d{4}|\d\d)|\d\d?\. ?\d\d?\. ?(?:\d{4}|\d\d)"
     r"|(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])|\d{4}年\d\d?月\d\d?日"
-    rf"|\d\d?(?:st|nd|rd|th|\.)?[- /]?{_MONTH}[- /,]*(?:\d{{4}}|\d\d)|{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d{{4}}"
-    r"|\d{4}-[a-z]{3}-\d\d?|\d\d/\d\d(?= +\d\d:)"
+    rf"|\d\d?(?:st|nd|rd|th|\.)?[- /]?{_MONTH}[- /,]*(?:\d{{4}}|\d\d(?!:))|{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d{{4}}"
+    rf"|\d{{4}}-[a-z]{{3}}-\d\d?|(?:\d\d/\d\d|\d\d?[- ]{_MONTH}|{_MONTH} \d\d?)(?=,? +\d\d?:)"
     r")(?:[T\s,:_]+(?:at |kl\.? )?|$|(?<=\d{8})(?=\d\d(?:\d\d){0,2}$)|-(?=\d\d:))(.*)",
     re.I | re.S,
 )
 _TIME = re.compile(
     r"(?:(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?|(\d\d)(\d\d)(\d\d)?)\s*(?:([ap])\.?m\.?|uhr)?"
-    r"\s*(?:(?:UTC|GMT)?([-+])(\d\d?):?(\d\d)?)?\s*\(?([a-z]{1,4})?\)?",
+    r"\s*(?:(?:UTC|GMT)?([-+])(\d\d?):?(\d\d)?)?\s*\(?(?:([a-z]{1,4})|[a-z]+/[a-z]+)?\)?",
     re.I,
 )
 _RANGE = re.compile(r"\s+(?:[-\u2013]|to|bis)\s+|\u2013|(?<=:\d\d)/(?=\d{4}-)")
@@ -88,7 +88,8 @@ def _time_or_range(text: str, dated: bool = False) -> tuple[float, float, float]
     # After a date, 00:00-01:00 may be an offset instead; the caller tells them apart.
     tight = None if dated else _TIGHT_RANGE.fullmatch(text)
     first, *rest = tight.groups() if tight else _RANGE.split(text, maxsplit=1)
-    start = _time_of_day(first)
+    # A pair such as (CET/CEST) names the zone after a range; anywhere else it would be lost.
+    start = None if "/" in first else _time_of_day(first)
     end = _time_of_day(found[2] or "0" if (found := _DATE.fullmatch(rest[0])) else rest[0]) if rest else (np.nan, 0)
     return (*start, end[0]) if start and end else None
 
@@ -110,7 +111,7 @@ def _day(text: str, order: str) -> float:
     numbers = re.findall(r"\d+", text)
     named = [k for k, names in enumerate(_MONTHS, 1) if re.search(names, text, re.I)]
     if named:
-        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+        day, year = numbers[::-1] if len(numbers[0]) == 4 else [*numbers, str(NO_YEAR)][:2]
         month = str(named[0])
     elif len(numbers) == 1:
         year, month, day = text[:4], text[4:6], text[6:]

@@ -13,12 +13,15 @@ import numpy as np
 from pydantic import ValidationError
 
 from microcosim.scenarios.files.columns import Column, read_column, telling_columns, value_columns
-from microcosim.scenarios.files.formats import find_format
 from microcosim.scenarios.files.gaps import describe_spans, find_clashes, find_gaps
+from microcosim.scenarios.files.oddities import doubts
+from microcosim.scenarios.files.opening import open_table
+from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.sources import FileSource
 from microcosim.scenarios.files.stamps import find_stamps
-from microcosim.scenarios.files.table import open_table
+from microcosim.scenarios.files.table import Table
 from microcosim.scenarios.files.track import Track, join
+from microcosim.scenarios.files.weather import find_weather_columns
 from microcosim.scenarios.files.zones import as_index
 from microcosim.scenarios.problems import InputError, Problem
 from microcosim.scenarios.spec import Array
@@ -106,6 +109,14 @@ def _faults(read: Column, source: FileSource) -> tuple[int, int, list[str]]:
     return len(gaps), len(clashes), notes
 
 
+def _likeliest(table: Table, choices: list[int]) -> str:
+    """A weather file's sunlight, else the first column that does not look like a label."""
+    labels = re.compile(r"(\b|_|PT)ID$|number$|^duration$", re.I)
+    first = next((k for k in choices if not labels.search(table.names[k])), choices[0])
+    name = find_weather_columns(table, "sun").get("ghi", (table.names[first],))[0]
+    return name if table.names.count(name) == 1 else f"column {first + 1}"
+
+
 def inspect_file(
     path: str | Path,
     column: str | None = None,
@@ -113,30 +124,30 @@ def inspect_file(
     where: dict[str, str] | None = None,
     **settings: Any,
 ) -> Inspection:
-    """Read one column, by default the first of numbers. `settings` are any others of a `FileSource`."""
+    """Read one column, by default the likeliest. `settings` are any others of a `FileSource`."""
     given = {"file": path, "column": column, "timezone": timezone, "where": where, **settings}
     try:
         source = FileSource.model_validate({key: value for key, value in given.items() if value is not None})
     except ValidationError as error:
         said = [(e["msg"].removeprefix("Value error, "), ".".join(map(str, e["loc"]))) for e in error.errors()]
         raise InputError(*(Problem(message, name) for message, name in said)) from None
-    table, notes = open_table(source.paths(Path())[0], source), []
+    table, notes = open_table(source.paths(Path())[0], source, source.column), []
     stamps, choices = find_stamps(table, source.dates, source.time_column), value_columns(table, source)
-    if column is None and len(choices) > 1 and not (stamps and stamps.across):
-        name = table.names[next((k for k in choices if not re.search(r"(\b|_|PT)ID$", table.names[k])), choices[0])]
-        source = source.model_copy(update={"column": name})
-        notes.append(f"There are {len(choices)} columns of numbers. Choose another with --column.")
+    if column is None and choices and (choices[1:] or table.others) and not (stamps and stamps.across):
+        source = source.model_copy(update={"column": _likeliest(table, choices)})
+        notes.append("There are several columns of numbers. Choose another with --column.")
     read = read_column(table, source, None, dt.date.today().year)
     clock = read.clock
     values = read.values[~(np.isnan(clock.start_s) & np.isnan(read.values))]
     known = values[~np.isnan(values)]
+    notes += doubts(read, source, read.unit) if read.unit else []
     gaps, duplicates, faults = _faults(read, source)
     first, last = _ends(clock.wall_s, clock.typical)
     first_utc, last_utc = _ends(clock.utc_s, clock.typical, "+00:00")
     return Inspection(
         file=str(path),
         format=find_format(table).name or None,
-        columns=list(table.names),
+        columns=[name for each in (table, *table.others) for name in each.names],
         column="a day to a row" if read.day_to_a_row else read.name,
         unit=source.unit or (read.unit.name if read.unit else None),
         timezone=None if clock.utc_s is None else str(clock.tz),

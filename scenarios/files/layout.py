@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
@@ -21,6 +22,8 @@ class Layout:
     units: int | None
     first: int
     end: int
+    date: int | None
+    """The column in which rows of data have their first date."""
 
 
 def _kind(cell: str) -> str:
@@ -56,7 +59,10 @@ def find_layout(rows: list[list[str]]) -> Layout:
     first = next(k for run in (3, 2, 1) for k in range(len(fits)) if fits[k : k + run] == [True] * run)
     header = _find_header(rows, [words(k) for k in range(first)], len(typed), max(typed, default=column))
     units = None
-    if header and _is_units(rows[header], column) and words(header - 1) * 2 >= len(typed):
+    if header and (
+        _is_second_heading(rows[header - 1], rows[header], column)
+        or (_is_units(rows[header], column) and words(header - 1) * 2 >= len(typed))
+    ):
         header, units = header - 1, header
     if header is not None:
         first = (units or header) + 1
@@ -68,7 +74,7 @@ def find_layout(rows: list[list[str]]) -> Layout:
     end = len(rows)
     while end > first and _is_footer(rows[end - 1], column, kind, width):
         end -= 1
-    return Layout(header, units, first, end)
+    return Layout(header, units, first, end, column if kind == "date" else None)
 
 
 def _find_header(rows: list[list[str]], words: list[int], typed: int, last_typed: int) -> int | None:
@@ -87,6 +93,13 @@ def _is_units(row: list[str], key: int) -> bool:
     under = row[key].lower() if key < len(row) else ""
     blank = under in MISSING or under in ("ts", "utc", "unit", "units") or under[0] in "[(" or "yy" in under
     return blank and any(parse_unit(cell) for cell in row)
+
+
+def _is_second_heading(upper: list[str], lower: list[str], key: int) -> bool:
+    """A header of two rows names the stamps in the upper one only."""
+    if key >= min(len(upper), len(lower)) or lower[key] or sum(map(bool, upper)) < 2:
+        return False
+    return bool(re.match(r"(delivery |start )?(date|time|start|datum|zeit)\w*( ?[(\[].*)?$", upper[key], re.I))
 
 
 def _is_footer(row: list[str], column: int, kind: str, width: int) -> bool:

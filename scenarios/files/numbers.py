@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Iterable
 
@@ -14,27 +13,8 @@ from microcosim.scenarios.spec import Array
 
 Texts = NDArray[np.object_]
 
-MISSING = frozenset(
-    [
-        "",
-        "-",
-        "--",
-        "---",
-        "\u2013",
-        "\u2014",
-        "?",
-        ".",
-        "nan",
-        "nat",
-        "na",
-        "n/a",
-        "n/e",
-        "n.a.",
-        "<na>",
-        "null",
-        "none",
-    ]
-) | {"#n/a", "#nv", "#value!", "#div/0!", "#ref!", "missing"}
+MISSING = frozenset({"", "-", "--", "---", "\u2013", "\u2014", "?", ".", "nan", "nat", "na", "n/a", "n/e", "n.a."})
+MISSING |= {"<na>", "null", "none", "missing", "#n/a", "#nv", "#value!", "#div/0!", "#ref!"}
 SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -9900.0)
 
 _FORMS = {
@@ -75,7 +55,7 @@ def to_number(text: str, mark: str) -> float | None:
             return None
         text = re.sub(rf"[^-+\deE{mark}]", "", text).replace(",", ".")
     value = float(text)
-    return value if math.isfinite(value) else None
+    return value if abs(value) < 1e100 else None
 
 
 def is_number(text: str) -> bool:
@@ -99,6 +79,7 @@ def parse_numbers(
     neighbours: Iterable[str] = (),
     separator: str = ",",
     missing: Iterable[str] = (),
+    usual: str | None = None,
 ) -> Array:
     """A column's values. Where it does not show its own decimal mark, cells of its `neighbours` may."""
     codes, distinct = pd.factorize(texts)
@@ -109,7 +90,7 @@ def parse_numbers(
     if doubtful:
         # 1.234 is read as most of the world means it, unless semicolons or a 987 beside it say it may be 1234.
         plain = "." in doubtful and separator != ";" and not (separator and any(map(_is_hundreds, present)))
-        mark = "." if plain and separator in ("", ",") else find_mark(neighbours) or ("." if plain else None)
+        mark = "." if plain and separator in ("", ",") else find_mark(neighbours) or ("." if plain else usual)
         if mark is None:
             message = f'{doubtful} may have a decimal mark or a thousands separator. Set decimal: "," or decimal: ".".'
             raise BadCell(int(np.argmax(texts == doubtful)), message)

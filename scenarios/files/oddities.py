@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 
 import numpy as np
 
 from microcosim.scenarios.files.columns import Column
+from microcosim.scenarios.files.dates import DAY_S
 from microcosim.scenarios.files.sources import FileSource
+from microcosim.scenarios.files.table import plain
 from microcosim.scenarios.files.units import Unit
 from microcosim.scenarios.files.zones import as_index, as_seconds, label, standard_time, to_wall
 from microcosim.scenarios.problems import InputError
@@ -42,6 +45,13 @@ def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]
             f"{file} has {twice[0]:%Y-%m-%d %H:%M} twice, like a clock with summer time, "
             f"but is read in {clock.tz}. Set timezone if it keeps another."
         )
+    if source.stamp is None and clock.stamp == "start" and clock.step_s < DAY_S and not clock.typical:
+        first_s, last_s = clock.wall_s.min(), clock.wall_s.max()
+        if first_s % DAY_S == clock.step_s and last_s % DAY_S == 0:
+            notes.append(
+                f"{file} runs from {label(first_s, None)} to midnight, like stamps that end their intervals, "
+                "but they are read as starts. Set stamp: end or stamp: start."
+            )
     if column.day_to_a_row:
         edges_s = as_seconds(grid.edges)
         if (np.diff(to_wall(edges_s, clock.tz) - edges_s) < 0).any():
@@ -64,4 +74,13 @@ def doubts(column: Column, source: FileSource, unit: Unit) -> list[str]:
             f"{what} states no unit, so prices around {np.median(known):.0f} are taken as per kWh. "
             "Set unit, like EUR/MWh or EUR/kWh."
         )
+    metered = column.day_to_a_row or re.search("energ|usage|consum|verbrauch|forbruk", column.name, re.I)
+    if unit.measures == "power" and not unit.name and hours != 1 and metered:
+        notes.append(f"{what} states no unit, so it is taken as mean kW. If it is energy per interval, set unit: kWh.")
+    rises = np.diff(known)
+    if unit.per_interval and len(rises) > 20 and rises.min() >= 0 and known[0] > 100 * rises.mean() > 0:
+        notes.append(f"{what} only ever rises, like a meter's register, but is read as the energy of each interval.")
+    for k in (k for k, name in enumerate(column.table.names) if plain(name) == "currency"):
+        if unit.measures == "price" and len(currencies := set(column.table.cells[:, k]) - {""}) > 1:
+            notes.append(f"{what} is partly in {' and partly in '.join(sorted(currencies))}. Neither is converted.")
     return notes

@@ -14,11 +14,12 @@ from microcosim.scenarios.files.clock import Clock
 from microcosim.scenarios.files.columns import Column, read_column, telling_columns
 from microcosim.scenarios.files.dates import DAY_S
 from microcosim.scenarios.files.gaps import drop_shared_rows
+from microcosim.scenarios.files.numbers import SENTINELS
 from microcosim.scenarios.files.oddities import check_clock, doubts
+from microcosim.scenarios.files.opening import open_table
 from microcosim.scenarios.files.placing import Placing
 from microcosim.scenarios.files.sources import FileSource
 from microcosim.scenarios.files.steps import lengths, usual_step
-from microcosim.scenarios.files.table import open_table
 from microcosim.scenarios.files.track import Track, join, made_up
 from microcosim.scenarios.files.units import Unit, choose_unit, unit_in_name
 from microcosim.scenarios.files.years import lay, years_to_use
@@ -38,7 +39,7 @@ class Reading:
 
 def read_source(source: FileSource, grid: TimeGrid, quantity: Quantity, base: Path) -> Reading:
     """The source on the grid, in the quantity's unit and then `* scale + offset`. `base` is the study's folder."""
-    tables = [open_table(path, source) for path in source.paths(base)]
+    tables = [open_table(path, source, source.column) for path in source.paths(base)]
     columns = [read_column(table, source, grid.start.tz, grid.start.year) for table in tables]
     what, clock = f"{columns[0].name} in {', '.join(table.file for table in tables)}", columns[0].clock
     if len({column.clock.typical for column in columns}) > 1:
@@ -51,6 +52,12 @@ def read_source(source: FileSource, grid: TimeGrid, quantity: Quantity, base: Pa
     track = drop_shared_rows(join(tracks))
     if not len(track):
         raise InputError(f"{what} has only times that the clocks skip. Set timezone.")
+
+    if clock.stamp == "instant":
+        # The first and last instants also stand for the rest of the steps in which they fall.
+        start_s = track.start_s - clock.step_s / 2 * (track.start_s == track.start_s[0])
+        end_s = track.end_s + clock.step_s / 2 * (track.end_s == track.end_s[-1])
+        track = replace(track, start_s=start_s, end_s=end_s)
 
     def locate(rows: Track) -> str:
         places = [
@@ -65,7 +72,8 @@ def read_source(source: FileSource, grid: TimeGrid, quantity: Quantity, base: Pa
 
     held = _held(track, grid)
     if clock.typical or source.year is not None:
-        track, said = _on_study_dates(track, clock, source.year, grid, what, by_the_sun=quantity == "irradiance")
+        files, weather = ", ".join(table.file for table in tables), quantity in ("irradiance", "speed", "temperature")
+        track, said = _on_study_dates(track, clock, source.year, grid, files, by_the_sun=weather)
         notes += said
         held = "part of a typical year" if clock.typical else held
     placing = Placing(what, grid, held, locate, part)
@@ -83,12 +91,6 @@ def _track(column: Column, unit: Unit, number: int) -> Track:
     real = ~np.isnan(clock.start_s)
     values = unit.convert(column.values, (clock.end_s - clock.start_s) / 3600)
     track = join([Track(clock.start_s, clock.end_s, values, column.lines * 0 + number, column.lines).take(real)])
-    if clock.stamp == "instant" and len(track):
-        # The first and last instants also stand for the rest of the steps in which they fall.
-        start_s, end_s = track.start_s.copy(), track.end_s.copy()
-        start_s[0] -= clock.step_s / 2
-        end_s[-1] += clock.step_s / 2
-        track = replace(track, start_s=start_s, end_s=end_s)
     if column.day_to_a_row and len(track):
         # Such a row has no room for the doubled autumn hour, so its one reading serves for both.
         wall_s = to_wall(track.start_s, clock.tz)
@@ -120,8 +122,14 @@ def _on_study_dates(
     return lay(track, years, tz, edges_s[0] - 7 * DAY_S, edges_s[-1] + 7 * DAY_S), notes
 
 
-def read_pandas(series: pd.Series[float], grid: TimeGrid, quantity: Quantity, unit: str | None = None) -> Reading:
+def read_pandas(
+    series: pd.Series[float] | pd.DataFrame, grid: TimeGrid, quantity: Quantity, unit: str | None = None
+) -> Reading:
     """A series indexed by the starts of its intervals. With no zone, the index is in the grid's."""
+    if isinstance(series, pd.DataFrame):
+        if len(series.columns) != 1:
+            raise InputError(f"the frame has {len(series.columns)} columns. Pass one of them.")
+        series = series.iloc[:, 0]
     what = "the series" if series.name is None else f"the series {series.name}"
     index = series.index.to_timestamp() if isinstance(series.index, pd.PeriodIndex) else series.index
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans or not len(index):
@@ -130,7 +138,7 @@ def read_pandas(series: pd.Series[float], grid: TimeGrid, quantity: Quantity, un
         written = series.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{what} holds something other than numbers.") from None
-    written = np.where(np.isfinite(written), written, np.nan)
+    written = np.where(np.isfinite(written) & ~np.isin(written, SENTINELS), written, np.nan)
     start_s = as_seconds(index) if index.tz else in_sequence(as_seconds(index), grid.start.tz or dt.UTC)
     skipped, edges_s = np.isnan(start_s), as_seconds(grid.edges)
     wall_s = to_wall(edges_s[[0, -1]], grid.start.tz or dt.UTC)

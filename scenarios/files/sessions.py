@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from microcosim.scenarios.files.dates import DAY_S, parse_stamps, parse_times
-from microcosim.scenarios.files.formats import find_format, zone_in
+from microcosim.scenarios.files.formats import zone_in
 from microcosim.scenarios.files.numbers import MISSING, BadCell
+from microcosim.scenarios.files.opening import open_table
+from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.sources import SessionLog
 from microcosim.scenarios.files.stamps import columns_of
-from microcosim.scenarios.files.table import Table, open_table, plain
+from microcosim.scenarios.files.table import Table, plain
 from microcosim.scenarios.files.units import choose_unit, unit_in_name
 from microcosim.scenarios.files.years import same_date_in, years_to_use
 from microcosim.scenarios.files.zones import as_index, as_seconds, label, to_utc, to_utc_leniently, to_wall
@@ -105,6 +107,8 @@ def _rows(table: Table, log: SessionLog, tz: dt.tzinfo) -> tuple[pd.DataFrame, l
     power = log.power or next((name for name in table.names if re.fullmatch(r"max (kw|power\b.*)", plain(name))), None)
     max_kw = _amounts(table, table.find(power, "power"), log, energy=False)[0] if power else arrive_s * np.nan
     max_kw = np.where(max_kw > 0, max_kw, log.max_kw or np.nan)
+    if repeats := int(pd.DataFrame(table.cells).duplicated().sum()):
+        notes.append(f"{table.file} has {repeats} rows that repeat an earlier one. Each counts as a session.")
     rows = {"arrive": arrive_s, "depart": depart_s, "energy_kwh": energy_kwh, "max_kw": max_kw}
     return pd.DataFrame(rows | {"file": table.file, "line": table.lines}), notes
 

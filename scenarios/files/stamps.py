@@ -7,24 +7,24 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 
-from microcosim.scenarios.files.dates import DAY_S, NO_YEAR, OFFSETS_H, is_date, is_time, parse_stamps, parse_times
-from microcosim.scenarios.files.formats import find_format, zone_in
+from microcosim.scenarios.files.dates import (
+    DAY_S,
+    OFFSETS_H,
+    Times,
+    is_date,
+    is_time,
+    parse_stamps,
+    parse_times,
+)
+from microcosim.scenarios.files.formats import for_column, zone_in
 from microcosim.scenarios.files.numbers import is_number
-from microcosim.scenarios.files.table import Table, plain, without_unit
+from microcosim.scenarios.files.parts import days_from_parts, find_parts, is_end, time_from_parts
+from microcosim.scenarios.files.publishers import find_format
+from microcosim.scenarios.files.table import Table, plain
+from microcosim.scenarios.files.zones import newest_first
 from microcosim.scenarios.spec import Array
 
-_PARTS = {
-    "year": "year|yr|yyyy|jahr|år|année|año",
-    "month": "month|mo|mon|mm|monat|måned|mois|mes",
-    "day": "day|dy|dd|tag|dag|jour|día|dia",
-    "day_of_year": "doy|day of year",
-    "hour": "hours?|hr|hh|he|h|hour ?(ending|end|beginning|of day)|stunde|heure|hora|ora|time|uur",
-    "period": "(settlement |trading )?(period|interval)|periodo|sp",
-    "minute": "minutes?|min|mi|mn",
-}
-_END = re.compile(r"(?<![a-z])(end|ending|ends|to|until|bis|ende|fin|til|slutt|stop|he)(?![a-z])|endtime|enddate")
 _CLOCK_WORDS = re.compile(r"time|date|datum|zeit|^tid|epoch|^ts$|^utc$")
 
 
@@ -40,12 +40,9 @@ class Stamps:
     """The columns that tell the time."""
     marks_end: bool = False
     timezone: str | None = None
+    """The zone that the file gives these stamps."""
     across: tuple[int, ...] = ()
     """With a day to a row, the columns that hold its values."""
-
-
-def _is_end(name: str) -> bool:
-    return bool(_END.search(plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
 def columns_of(table: Table, kind: str) -> list[int]:
@@ -57,66 +54,8 @@ def columns_of(table: Table, kind: str) -> list[int]:
     return [k for k in found if not samples[k][0].isdigit() or k == 0 or _CLOCK_WORDS.search(plain(table.names[k]))]
 
 
-def _parts(table: Table) -> dict[str, int]:
-    names = [without_unit(name) for name in table.names]
-    found = {part: [k for k, name in enumerate(names) if re.fullmatch(words, name)] for part, words in _PARTS.items()}
-    return {part: columns[0] for part, columns in found.items() if columns and table.is_numeric(columns[0])}
-
-
-def _part(table: Table, column: int, least: int, most: int, whole: bool = True) -> Array:
-    values = table.numbers(column)
-    bad = ~((values >= least) & (values <= most)) | (whole & (values != np.round(values)))
-    if bad.any():
-        row = int(np.argmax(bad))
-        said = table.cells[row, column] or "empty"
-        raise table.refuse(f"{table.names[column]} is {said}, not a whole number from {least} to {most}.", row)
-    return values
-
-
-def _days_from_parts(table: Table, parts: dict[str, int]) -> Array:
-    year = _part(table, parts["year"], 1900, 2200) if "year" in parts else np.full(len(table.lines), NO_YEAR)
-    if "day" in parts and "month" in parts:
-        month, day, later = _part(table, parts["month"], 1, 12), _part(table, parts["day"], 1, 31), 0.0 * year
-    else:
-        month, day, later = year * 0 + 1, year * 0 + 1, _part(table, parts["day_of_year"], 1, 366) - 1
-    if "year" not in parts and ((month == 2) & (day == 29)).any():
-        year = year + 3
-    days = pd.to_datetime(pd.DataFrame({"year": year, "month": month, "day": day}), errors="coerce")
-    if days.isna().any():
-        raise table.refuse("its year, month and day are not a date.", int(np.argmax(days.isna())))
-    return np.asarray(days.to_numpy("datetime64[s]").astype(float) + later * DAY_S)
-
-
-def _time_from_parts(table: Table, parts: dict[str, int]) -> tuple[Array, bool] | None:
-    """Seconds after midnight, and whether they mark the end, from numbered hours, periods and minutes."""
-    if "hour" in parts:
-        hundreds = np.nanmax(table.numbers(parts["hour"]), initial=0) >= 100
-        hour = _part(table, parts["hour"], 0, 2400 if hundreds else 25, whole=False)
-        hour = hour // 100 + hour % 100 / 60 if hundreds else hour
-        ends = _is_end(table.names[parts["hour"]]) or bool(hour.min() > 0 and hour.max() >= 24)
-        # A lone spring day counts its hours from 1 to 23.
-        ends = ends or bool(hour.min() == 1 and hour.max() == 23 and find_format(table).name == "IESO")
-        if "period" in parts and len(set(table.cells[:, parts["period"]])) in (2, 4, 6, 12):
-            within = _part(table, parts["period"], 1, 12)
-            return (hour - ends + within / within.max()) * 3600, True
-        minute = _part(table, parts["minute"], 0, 60) if "minute" in parts else 0 * hour
-        if ends and hour.max() == 24 and minute[hour == 24].any():
-            return (hour - 1) * 3600 + np.where(minute == 0, 60, minute) * 60 if minute.max() == 60 else (
-                hour - 1
-            ) * 3600 + minute * 60, bool(minute.max() == 60)
-        return np.round(hour * 3600 + minute * 60), ends
-    if "period" in parts:
-        period = _part(table, parts["period"], 0, 1500)
-        count = period.max() + (period.min() == 0)
-        fitting = [step for step in (3600, 1800, 900, 600, 300, 60) if abs(count * step - DAY_S) <= 3600]
-        if not fitting:
-            raise table.refuse(f"{table.names[parts['period']]} counts {count:.0f} periods, which do not make a day.")
-        return period * fitting[0], bool(period.min() > 0)
-    return None
-
-
-def _across(table: Table, date: int) -> tuple[list[int], Array, bool] | None:
-    """With a day to a row: the columns of values, their times of day and whether those mark the end."""
+def _across(table: Table, date: int) -> tuple[list[int], Array] | None:
+    """With a day to a row: the columns of values, and the times of day at which they start."""
     labels = {k: re.sub(r"^(he|hour|hr|h|period|p|value)[ _]?", "", name.lower()) for k, name in enumerate(table.names)}
     columns = [k for k, label in labels.items() if k != date and (is_time(label) or is_number(label))]
     if len(columns) not in (24, 48, 96, 144, 288):
@@ -132,7 +71,7 @@ def _across(table: Table, date: int) -> tuple[list[int], Array, bool] | None:
         readings = []
     for ends in (False, True):
         if any(np.allclose(times % DAY_S, (starts + ends * step_s) % DAY_S, atol=30) for times in readings):
-            return columns, starts, ends
+            return columns, starts
     return None
 
 
@@ -148,7 +87,8 @@ def _serial(table: Table, column: int) -> Stamps | None:
             seconds = np.round(values / per_s + origin_s)
             seconds = np.round(seconds / 60) * 60 if origin_s else seconds
             offset_s = seconds * (np.nan if origin_s else 0)
-            return Stamps(seconds - seconds % DAY_S, seconds % DAY_S, offset_s, seconds * np.nan, (column,))
+            ends, zone = is_end(table.names[column]), _zone(table, [column])
+            return Stamps(seconds - seconds % DAY_S, seconds % DAY_S, offset_s, seconds * np.nan, (column,), ends, zone)
     return None
 
 
@@ -160,53 +100,87 @@ def _offsets(table: Table, stamps: Stamps) -> Stamps:
     return stamps
 
 
+def _zone(table: Table, tellers: list[int]) -> str | None:
+    """From the headings of the stamps, else from the brackets after every range, else as the format has it."""
+    form, name = find_format(table), table.names[tellers[0]]
+    named = next((zone for k in tellers if (zone := zone_in(table.names[k]))), None)
+    bracketed = [re.search(r" - .*\((.+)\)$", text) for text in table.sample(tellers[0])]
+    if named is None and bracketed and all(bracketed) and bracketed[0]:
+        named = zone_in(bracketed[0][1])
+    own_zone = any(re.search(pattern, name) for pattern in form.zones)
+    return named or (for_column(form.zones, name) if own_zone else form.timezone)
+
+
+def _closing_midnights(day_s: Array, time_s: Array) -> Array:
+    """A 00:00 that follows its own date's evening, every time, is 24:00."""
+    midnights = np.flatnonzero(time_s == 0)
+    if not len(midnights) or midnights[0] == 0 or newest_first(day_s + time_s):
+        return time_s
+    closing = (day_s[midnights - 1] == day_s[midnights]) & (time_s[midnights - 1] == time_s.max())
+    in_order = (np.diff(day_s + np.where(time_s == 0, DAY_S, time_s)) >= -3600).all()
+    return np.where(time_s == 0, DAY_S, time_s) if closing.all() and in_order else time_s
+
+
+def _lengths(time_s: Array, until_s: Array) -> Array:
+    """Only the end's time of day is used, since publishers get its date wrong at clock changes. 00:14 means 00:15."""
+    length_s = (until_s - time_s) % DAY_S
+    length_s = length_s + np.where(length_s % 60 == 59, 1, np.where(length_s % 300 == 240, 60, 0))
+    return np.where(length_s > 0, length_s, np.nan)
+
+
+def _times_of_day(table: Table, column: int) -> Times:
+    with table.reading(column) as texts:
+        told = parse_times(texts)
+    if np.isnan(told.time_s).any():
+        raise table.refuse(f"{table.names[column]} is empty.", int(np.argmax(np.isnan(told.time_s))))
+    return told
+
+
 @lru_cache(maxsize=8)
 def find_stamps(table: Table, order: str | None, time_column: str | None) -> Stamps | None:
     """None where the file has no stamps."""
-    dates, times, parts = columns_of(table, "dates"), columns_of(table, "times"), _parts(table)
-    used, unknown = (*dates, *times, *parts.values()), np.full(len(table.lines), np.nan)
+    dates, times, parts = columns_of(table, "dates"), columns_of(table, "times"), find_parts(table)
     chosen = None if time_column is None else table.find(time_column, "time_column")
-    if chosen is not None and chosen not in times:
-        dates = [chosen, *(k for k in dates if k != chosen and _is_end(table.names[k]))]
-        if table.is_numeric(chosen) and (serial := _serial(table, chosen)):
+    if chosen is not None and chosen not in dates + times:
+        if not table.is_numeric(chosen):
+            dates.append(chosen)
+        elif serial := _serial(table, chosen):
             return serial
-    else:
-        dates.sort(key=lambda k: _is_end(table.names[k]))
-    times.sort(key=lambda k: (k != chosen, _is_end(table.names[k])))
+        elif chosen not in parts.values():
+            parts["hour"] = chosen
+    # Min, H and SP are as often the names of values.
+    used = [*dates, *times, *(k for k in parts.values() if plain(table.names[k]) not in ("min", "h", "sp"))]
+    timed = {k: any(":" in text for text in table.sample(k)) for k in dates}
+    dates.sort(key=lambda k: (k != chosen, is_end(table.names[k]), not timed[k]))
+    times.sort(key=lambda k: (k != chosen, is_end(table.names[k])))
     if dates:
         with table.reading(dates[0]) as texts:
-            told = parse_stamps(texts, order, find_format(table).dates)
-        day_s, time_s, offset_s, until_s, teller = told.day_s, told.time_s, told.offset_s, told.until_s, dates[0]
+            told, tellers = parse_stamps(texts, order, find_format(table).dates), dates[:1]
     elif {"month", "day"} <= parts.keys() or {"year", "day_of_year"} <= parts.keys():
-        day_s, time_s, offset_s, until_s, teller = _days_from_parts(table, parts), unknown, unknown, unknown, 0
+        day_s = days_from_parts(table, parts)
+        told, tellers = Times(day_s, *[day_s * np.nan] * 3), [parts.get("day", parts.get("year", 0))]
     else:
         named = [k for k, name in enumerate(table.names) if _CLOCK_WORDS.search(plain(name)) and table.is_numeric(k)]
         return _serial(table, named[0]) if named else None
-    ends = _is_end(table.names[teller])
-    later = [k for k in dates[1:] if _is_end(table.names[k])]
-    if not np.nan_to_num(time_s).any():
-        if across := _across(table, teller):
-            columns, starts, _ = across
+    day_s, ends = told.day_s, is_end(table.names[tellers[0]])
+    later = [k for k in dates[1:] if is_end(table.names[k]) and (timed[k] or not timed[dates[0]])]
+    if not np.nan_to_num(told.time_s).any():
+        if across := _across(table, tellers[0]):
+            columns, starts = across
             day_s, time_s = np.repeat(day_s, len(starts)), np.tile(starts, len(day_s))
-            return Stamps(day_s, time_s, day_s * np.nan, day_s * 0 + starts[1], used, across=tuple(columns))
+            length_s, zone = day_s * 0 + starts[1], _zone(table, tellers)
+            return Stamps(day_s, time_s, day_s * np.nan, length_s, tuple(used), False, zone, tuple(columns))
         if times:
-            with table.reading(times[0]) as texts:
-                told = parse_times(texts)
-            if np.isnan(told.time_s).any():
-                raise table.refuse(f"{table.names[times[0]]} is empty.", int(np.argmax(np.isnan(told.time_s))))
-            time_s, offset_s, until_s, teller = told.time_s, told.offset_s, told.until_s, times[0]
-            ends, later = _is_end(table.names[teller]), [k for k in times[1:] if _is_end(table.names[k])]
-        elif counted := _time_from_parts(table, parts):
-            (time_s, ends), later = counted, []
-    time_s = np.nan_to_num(time_s)
+            told, tellers = _times_of_day(table, times[0]), [times[0], *tellers]
+            ends, later = is_end(table.names[times[0]]), [k for k in times[1:] if is_end(table.names[k])]
+        elif counted := time_from_parts(table, parts):
+            told, ends, later = replace(told, time_s=counted[0]), counted[1], []
+            tellers += [parts[part] for part in ("hour", "period", "minute") if part in parts]
+    time_s, until_s = _closing_midnights(day_s, np.nan_to_num(told.time_s)), told.until_s
     if later and not ends:
         with table.reading(later[0]) as texts:
-            told = parse_times(texts) if later[0] in times else parse_stamps(texts, order, "day_first")
-        until_s = np.nan_to_num(told.time_s)
-    # Only the end's time of day is used, since publishers get its date wrong at clock changes. 00:14 means 00:15.
-    length_s = (until_s - time_s) % DAY_S
-    length_s = length_s + np.where(length_s % 60 == 59, 1, np.where(length_s % 300 == 240, 60, 0))
-    ends = np.isnan(until_s).all() and (ends or bool(time_s.max() == DAY_S and time_s.min() > 0))
-    timezone = zone_in(table.names[teller]) or (zone_in(table.names[dates[0]]) if dates else None)
-    stamps = Stamps(day_s, time_s, offset_s, np.where(length_s > 0, length_s, np.nan), used, bool(ends), timezone)
-    return _offsets(table, stamps)
+            until = parse_times(texts) if later[0] in times else parse_stamps(texts, order, "day_first")
+        until_s = np.nan_to_num(until.time_s)
+    ends = bool(np.isnan(until_s).all() and (ends or (time_s.max() == DAY_S and time_s.min() > 0)))
+    columns_used, zone = (*used, *tellers), _zone(table, tellers)
+    return _offsets(table, Stamps(day_s, time_s, told.offset_s, _lengths(time_s, until_s), columns_used, ends, zone))

@@ -55,7 +55,11 @@ def find_separator(text: str) -> str:
     bare = [re.sub(r'"[^"]*"', "0", line) for line in head]
     data = [line for line in bare if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line)) / 4] or bare
     for separator in "\t;|":
-        if sum(separator in line for line in data) > len(data) / 2:
+        # A bar also stands within names, such as BZN|NL.
+        if (
+            sum(line.count(separator) >= (max(1, line.count(",")) if separator == "|" else 1) for line in data)
+            > len(data) / 2
+        ):
             return separator
     numbers = [line for line in bare if _ONE_NUMBER.fullmatch(line) and not re.search(r"\s(?!\d{3}(?![\d]))", line)]
     if len(numbers) > 0.8 * len(data) and not _has_two_columns(bare, numbers):

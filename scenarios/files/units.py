@@ -32,6 +32,7 @@ _KILO = {"": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
 _UNITS = [
     *(Unit(f"{prefix}W", "power", factor) for prefix, factor in _KILO.items()),
     *(Unit(f"{prefix}Wh", "power", factor, per_interval=True) for prefix, factor in _KILO.items()),
+    *(Unit(f"{prefix}Wh/day", "power", factor / 24) for prefix, factor in _KILO.items()),
     Unit("W/m2", "irradiance"),
     Unit("kW/m2", "irradiance", 1e3),
     Unit("Wh/m2", "irradiance", per_interval=True),
@@ -61,6 +62,7 @@ _SPELLINGS = {
     r"watts?": "w",
     r"^([kmg]?w)(h/h|e|el|th|ac|dc)$": r"\1",
     r"^([kmg]?wh?)(/kwp|/interval|/?(15|30)min|/hh|el|th)$": r"\1",
+    r"/d$": "/day",
     r"[./]?m-2$": "/m2",
     r"^m[./]?s-1$|^mps$|^m/sec$": "m/s",
     r"^kmh$|^kph$": "km/h",
@@ -112,6 +114,8 @@ def unit_in_name(name: str) -> Unit | None:
             return unit
     words = [word for word in re.split(r"[\s_:,()\[\]]+|(?<=[a-z]{2})(?=[kM]Wh?$)|[-.](?=[kKmM][wW])", name) if word]
     words = words[-12:]
+    if rate := re.search(r"(?<![a-z])[kmg]?wh[ _]per[ _](day|week|month|year)", name, re.I):
+        return parse_unit(rate[0]) or Unit(rate[0], "something else")
     for size in (3, 2, 1):
         for first in range(len(words) - size, -1, -1):
             text = "_".join(words[first : first + size])
@@ -124,7 +128,9 @@ def unit_in_name(name: str) -> Unit | None:
                 return unit
     if slashed := re.search(r"/\s*([kM]?Wh?)$", name):
         return parse_unit(f"/{slashed[1]}" if re.search("pri[cs]|preis|cost", name, re.I) else slashed[1])
-    return None
+    # A unit that is not understood must not pass for none.
+    unknown = re.search(r"[^\s(\[_]*(?<![^\W_])(?:[kKMGT]W|k?Wh|MWh|[kM]J)h?(?![a-z])[^\s)\]]*", name)
+    return Unit(unknown[0], "something else") if unknown else None
 
 
 def _is_temperature(name: str) -> bool:

@@ -9,25 +9,32 @@ from typing import Literal
 
 import numpy as np
 
-from microcosim.scenarios.files.formats import find_format
+from microcosim.scenarios.files.clock import read_clock
+from microcosim.scenarios.files.opening import open_table
+from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.reading import read_source
 from microcosim.scenarios.files.sources import FileSource, TimedFile, WeatherSource
 from microcosim.scenarios.files.sunlight import check_sunlight
-from microcosim.scenarios.files.table import Table, open_table, without_unit
+from microcosim.scenarios.files.table import Table, without_unit
 from microcosim.scenarios.problems import InputError
 from microcosim.scenarios.spec import Array, Quantity
 from microcosim.scenarios.timegrid import TimeGrid
 
 _UNIT = r"( (k?wh? ?/?m2|[cfk]|deg ?[cf]|m ?/?s|km ?/?h))?"
 _NAMES = {
-    "ghi": r"ghi|g\(h\)|allsky sfc sw dwn|shortwave radiation|global horizontal( irradiance| radiation)?|swgdn|gh",
+    "ghi": r"ghi|g\(h\)|allsky sfc sw dwn|shortwave radiation|global horizontal( irradiance| radiation)?|swgdn|gh"
+    "|irradiance surface",
     "dni": r"dni|gb\(n\)|allsky sfc sw dni|direct normal( irradiance| radiation)?",
     "dhi": r"dhi|gd\(h\)|allsky sfc sw diff|diffuse radiation|diffuse horizontal( irradiance| radiation)?",
     "poa": r"poa( global)?|g\(i\)|global tilted irradiance|gti",
     "temperature": r"(air |ambient )?temp(erature)?( air| 2m)?|t2m|dry[- ]bulb( temperature)?|tdry|tamb",
     "wind": r"(wind ?speed|wspd|ws|wind)( at)?( ?(?P<height>\d+) ?m)?",
 }
-_POA_PARTS = [("Gb(i)", "Gd(i)", "Gr(i)"), ("irradiance_direct", "irradiance_diffuse")]
+_SUMS = [
+    ("poa", ("gb(i)", "gd(i)", "gr(i)")),
+    ("poa", ("irradiance direct", "irradiance diffuse")),
+    ("ghi", ("direct radiation", "diffuse radiation")),
+]
 _QUANTITIES: dict[str, Quantity] = {"temperature": "temperature", "wind": "speed"}
 _RANGES = {"irradiance": (-50, 1800, "W/m2"), "temperature": (-90, 65, "degC"), "speed": (0, 100, "m/s")}
 
@@ -67,9 +74,10 @@ def find_weather_columns(table: Table, needs: str) -> dict[str, tuple[str, ...]]
             )
         if names:
             found[kind] = (names[0],)
-    for parts in _POA_PARTS:
-        if set(parts) <= set(table.names):
-            found.setdefault("poa", parts)
+    known = {without_unit(name): name for name in table.names}
+    for kind, parts in _SUMS:
+        if set(parts) <= known.keys():
+            found.setdefault(kind, tuple(known[part] for part in parts))
     return found
 
 
@@ -110,6 +118,8 @@ def read_weather(source: WeatherSource, grid: TimeGrid, base: Path, needs: Liter
         )
     if form.name == "NASA POWER" and not (form.timezone or source.timezone) and longitude is not None:
         source = source.model_copy(update={"timezone": f"UTC{round(longitude / 15):+}"})
+    if needs == "sun" and (step_s := read_clock(table, source, "", grid.start.tz, grid.start.year).step_s) > 3 * 3600:
+        raise table.refuse(f"its rows are {step_s / 3600:g} h long, too long to follow the sun. Use hourly data.")
     values, notes = {}, []
     for kind, names in columns.items():
         useful = needs == "sun" or kind in needed

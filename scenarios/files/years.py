@@ -12,6 +12,8 @@ from microcosim.scenarios.files.track import Track, join
 from microcosim.scenarios.files.zones import as_index, as_seconds, to_utc_leniently, to_wall
 from microcosim.scenarios.spec import Array
 
+COMMON_YEAR, LEAP_YEAR = 2001, 2004
+"""The years in which typical data is kept until it is laid onto a study's dates."""
 _PIECE_S = 900.0
 """Every zone changes its clock and its date on a quarter of an hour."""
 
