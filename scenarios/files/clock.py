@@ -56,7 +56,7 @@ def _typical_days(stamps: Stamps, declared: bool) -> Array | None:
     leap = ((days.month == 2) & (days.day == 29) & (stamps.time_s > 0)).any()
     months = np.datetime64(f"{LEAP_YEAR if leap else COMMON_YEAR}-01") + (days.month.to_numpy() - 1)
     moved = as_seconds(pd.DatetimeIndex(months.astype("datetime64[s]"))) + (days.day.to_numpy() - 1) * DAY_S
-    if len(days) > 1 and days[-1].dayofyear == 1 and days[-2].month == 12:
+    if len(days) > 1 and days[-1].day_of_year == 1 and days[-2].month == 12:
         moved[-1] = moved[-2] + DAY_S
     steps = np.diff(moved + stamps.time_s)
     return moved if (steps >= 0).all() and (declared or steps.max(initial=0) <= 2 * DAY_S) else None
@@ -76,8 +76,9 @@ def _real_times(stamps: Stamps, day_s: Array, tz: dt.tzinfo, step_s: float, ends
     def faults(utc_s: Array) -> int:
         return int(np.sum(np.diff(np.sort(utc_s)) != step_s))
 
-    # A file that ends on a 24-hour spring day runs evenly too, but spills into the next day.
-    if not (elapsed + step_s * (not ends) > to_utc_leniently(day_s + DAY_S, tz)).any():
+    # A file with no summer time that ends on the spring day runs evenly too, but does not come back to the clock.
+    spills = (elapsed + step_s * (not ends) > to_utc_leniently(day_s + DAY_S, tz)).any()
+    if not spills and (stamps.numbered or elapsed.max() == readings[0][np.argmax(elapsed)]):
         readings.append(elapsed)
     return np.where(stated, wall_s - stamps.offset_s, min(readings, key=faults))
 

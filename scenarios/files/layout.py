@@ -58,6 +58,8 @@ def find_layout(rows: list[list[str]]) -> Layout:
     # A title may look like one row of data, but not like three in a row.
     first = next(k for run in (3, 2, 1) for k in range(len(fits)) if fits[k : k + run] == [True] * run)
     header = _find_header(rows, [words(k) for k in range(first)], len(typed), max(typed, default=column))
+    if header is not None:  # The header may have come before, over a block too short to notice.
+        header = next((k for k in range(header) if rows[k] == rows[header] and fits[k + 1]), header)
     units = None
     if header and (
         _is_second_heading(rows[header - 1], rows[header], column)

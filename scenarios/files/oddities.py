@@ -39,7 +39,7 @@ def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]
         notes.append(f"{message}. That hour is left out.")
     start_s = np.sort(clock.start_s)
     twice = as_index(to_wall(start_s[1:][np.diff(start_s) == 0], clock.tz))
-    autumn = (twice.dayofweek == 6) & twice.month.isin([4, 10, 11]) & (twice.hour <= 3)
+    autumn = (twice.day_of_week == 6) & twice.month.isin([4, 10, 11]) & (twice.hour <= 3)
     if clock.utc_s is None and len(twice) and autumn.all():
         notes.append(
             f"{file} has {twice[0]:%Y-%m-%d %H:%M} twice, like a clock with summer time, "

@@ -135,7 +135,7 @@ def read_pandas(
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans or not len(index):
         raise InputError(f"{what} needs a DatetimeIndex with a time for every value.")
     try:
-        written = series.to_numpy(dtype=float, na_value=np.nan)
+        written: Array = series.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{what} holds something other than numbers.") from None
     written = np.where(np.isfinite(written) & ~np.isin(written, SENTINELS), written, np.nan)
@@ -145,12 +145,14 @@ def read_pandas(
     lost = skipped & ~np.isnan(written) & (as_seconds(index) >= wall_s[0]) & (as_seconds(index) < wall_s[1])
     if lost.any() or skipped.all():
         raise InputError(
-            f"{what} has a value at {index[np.argmax(lost)]}, which the clocks skip. Give its index a zone."
+            f"{what} has a value at {index[int(np.argmax(lost))]}, which the clocks skip. Give its index a zone."
         )
     step_s = usual_step(start_s, start_s * np.nan) or float(grid.step_s)
     length_s = lengths(start_s, start_s * np.nan, step_s)
     chosen, notes = choose_unit(unit_in_name(str(series.name or "")), unit, quantity, what)
-    track = join([made_up(start_s, start_s + length_s, chosen.convert(written, length_s / 3600)).take(~skipped)])
+    track = join(
+        [made_up(start_s, start_s + length_s, chosen.convert(written, np.divide(length_s, 3600))).take(~skipped)]
+    )
     placing = Placing(what, grid, _held(track, grid))
     try:
         return Reading(placing.means(placing.without_duplicates(track, None)[0], None, step_s)[0], tuple(notes))

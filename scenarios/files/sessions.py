@@ -69,7 +69,7 @@ def _moments(table: Table, log: SessionLog, tz: dt.tzinfo) -> tuple[Array, Array
         row, place = divmod(int(given[bad.row]), 2)
         raise table.refuse(f"in column {table.names[columns[place]]}, {bad}", row) from None
     wall_s[given], offset_s[given] = told.day_s + np.nan_to_num(told.time_s), told.offset_s
-    real = []
+    real: list[Array] = []
     for place, (role, column) in enumerate(zip(("arrive", "depart"), columns, strict=True)):
         own_s = wall_s[place::2]
         if not np.nan_to_num(own_s % DAY_S).any():

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from microcosim.scenarios.files.across import day_columns
 from microcosim.scenarios.files.dates import (
     DAY_S,
     OFFSETS_H,
@@ -18,7 +19,6 @@ from microcosim.scenarios.files.dates import (
     parse_times,
 )
 from microcosim.scenarios.files.formats import for_column, zone_in
-from microcosim.scenarios.files.numbers import is_number
 from microcosim.scenarios.files.parts import days_from_parts, find_parts, is_end, time_from_parts
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.table import Table, plain
@@ -43,6 +43,8 @@ class Stamps:
     """The zone that the file gives these stamps."""
     across: tuple[int, ...] = ()
     """With a day to a row, the columns that hold its values."""
+    numbered: bool = False
+    """Whether the hours or periods of a day are counted, not read from a clock."""
 
 
 def columns_of(table: Table, kind: str) -> list[int]:
@@ -52,27 +54,6 @@ def columns_of(table: Table, kind: str) -> list[int]:
     found = [k for k, sample in samples.items() if sum(map(test, sample)) > len(sample) / 2]
     # 20240131 is a date only in the first column or under a heading that says so.
     return [k for k in found if not samples[k][0].isdigit() or k == 0 or _CLOCK_WORDS.search(plain(table.names[k]))]
-
-
-def _across(table: Table, date: int) -> tuple[list[int], Array] | None:
-    """With a day to a row: the columns of values, and the times of day at which they start."""
-    labels = {k: re.sub(r"^(he|hour|hr|h|period|p|value)[ _]?", "", name.lower()) for k, name in enumerate(table.names)}
-    columns = [k for k, label in labels.items() if k != date and (is_time(label) or is_number(label))]
-    if len(columns) not in (24, 48, 96, 144, 288):
-        return None
-    step_s, texts = DAY_S / len(columns), np.array([labels[k] for k in columns], dtype=object)
-    starts = np.arange(len(columns)) * step_s
-    if all(map(is_time, texts)):
-        readings = [parse_times(texts).time_s]
-    elif all(re.fullmatch(r"\d+([.,]\d+)?", text) for text in texts):
-        numbers = np.array([float(text.replace(",", ".")) for text in texts])
-        readings = [numbers * 3600, numbers * step_s]
-    else:
-        readings = []
-    for ends in (False, True):
-        if any(np.allclose(times % DAY_S, (starts + ends * step_s) % DAY_S, atol=30) for times in readings):
-            return columns, starts
-    return None
 
 
 def _serial(table: Table, column: int) -> Stamps | None:
@@ -165,7 +146,7 @@ def find_stamps(table: Table, order: str | None, time_column: str | None) -> Sta
     day_s, ends = told.day_s, is_end(table.names[tellers[0]])
     later = [k for k in dates[1:] if is_end(table.names[k]) and (timed[k] or not timed[dates[0]])]
     if not np.nan_to_num(told.time_s).any():
-        if across := _across(table, tellers[0]):
+        if across := day_columns(table, tellers[0]):
             columns, starts = across
             day_s, time_s = np.repeat(day_s, len(starts)), np.tile(starts, len(day_s))
             length_s, zone = day_s * 0 + starts[1], _zone(table, tellers)
@@ -183,4 +164,5 @@ def find_stamps(table: Table, order: str | None, time_column: str | None) -> Sta
         until_s = np.nan_to_num(until.time_s)
     ends = bool(np.isnan(until_s).all() and (ends or (time_s.max() == DAY_S and time_s.min() > 0)))
     columns_used, zone = (*used, *tellers), _zone(table, tellers)
-    return _offsets(table, Stamps(day_s, time_s, told.offset_s, _lengths(time_s, until_s), columns_used, ends, zone))
+    stamps = Stamps(day_s, time_s, told.offset_s, _lengths(time_s, until_s), columns_used, ends, zone)
+    return _offsets(table, replace(stamps, numbered=tellers[-1] in parts.values()))

@@ -98,7 +98,7 @@ class Table:
     ) -> Array:
         """The values of one column, or of several row by row. The `usual` decimal mark is the last resort."""
         columns = [columns] if isinstance(columns, int) else columns
-        texts, nearby = self.cells[:, columns].ravel(), self.cells[:2000].flat
+        texts, nearby = self.cells[:, columns].ravel(), self.cells[:2000].ravel()
         try:
             return parse_numbers(
                 texts, decimal, neighbours=nearby, separator=self.separator, missing=missing, usual=usual

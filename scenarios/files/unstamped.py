@@ -29,9 +29,9 @@ def row_numbers(table: Table) -> Array | None:
     texts = table.cells[:, 0]
     if len(table.names) < 2 or len(texts) < 24 or not all(re.fullmatch(r"[0-9]{1,8}", text) for text in texts):
         return None
-    numbers = texts.astype(float)
+    numbers: Array = texts.astype(float)
     counts = numbers.min() <= 1 and len(np.unique(numbers)) > 0.9 * max(len(numbers), numbers.max())
-    return numbers - numbers.min() if counts else None
+    return numbers - float(numbers.min()) if counts else None
 
 
 def _positions(table: Table) -> Array:
