@@ -46,12 +46,14 @@ def uniform(seed: int, name: str, counter: int, trajectories: range) -> Array:
         return np.empty(0)
     if trajectories.step != 1:
         least = min(trajectories)
-        return uniform(seed, name, counter, range(least, max(trajectories) + 1))[np.array(trajectories) - least]
+        spanned = uniform(seed, name, counter, range(least, max(trajectories) + 1))
+        return spanned[trajectories.start - least :: trajectories.step]
     block, skipped = divmod(trajectories.start, _PER_BLOCK)
     engine = _ENGINE
     engine.state["state"] = {"counter": (block, counter, 0, 0), "key": _key(seed, name)}
     engine.bits.state = engine.state
-    return engine.generator.random(skipped + len(trajectories))[skipped:]
+    drawn: Array = engine.generator.random(skipped + len(trajectories))
+    return drawn[skipped:]
 
 
 def normal(seed: int, name: str, counter: int, trajectories: range) -> Array:

@@ -112,7 +112,7 @@ def taguchi(beliefs: Beliefs) -> Paths:
         assert belief.law is not None
         deviation = belief.doubt * [belief.law.deviation(forecast) for forecast in belief.issued.tolist()]
         moved = belief.forecast() + latent.advance(name, None, levels)[:, None] * deviation
-        values[name] = belief.limits.hold_all(
-            np.clip(moved, -belief.law.top, belief.law.top) if belief.law.kind == "beta" else moved, belief.issued
-        )
+        if belief.law.kind == "beta":
+            moved = np.clip(moved, -belief.law.top, belief.law.top)
+        values[name] = belief.limits.hold_all(moved, belief.issued)
     return Paths(values, np.full(len(array), 1 / len(array)))

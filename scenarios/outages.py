@@ -123,7 +123,7 @@ class Availability:
 
     def assumed_up(self, first: int, steps: int, failed: bool) -> Flags:
         """What an operator assumes, who sees whether the asset has `failed` but not when any outage will end."""
-        up = self.in_service[first : first + steps] & ~self.in_window[first]
+        up: Flags = self.in_service[first : first + steps] & ~self.in_window[first]
         if failed:
             up[: self.repair_steps] = False
         return up

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
@@ -90,8 +91,11 @@ class Outlook:
         if not any(belief.varies or belief.past_errors is not None for belief in series.values()):
             return self._complete(members)
         rng = stream(self.seed, "scenarios", self.first)
+        # Fresh draws for each member cover more of the errors. Anything dearer is made once for each size.
+        errors = partial(self._errors, sampling, rng)
+        make = errors if (sampling.generate, sampling.reduce) == ("monte_carlo", "none") else cache(errors)
         shares = _apportion(sampling.most, members.probabilities)
-        parts = [self._errors(sampling, "auto" if sampling.count == "auto" else share, rng) for share in shares]
+        parts = [make("auto" if sampling.count == "auto" else share) for share in shares]
         member = np.repeat(np.arange(len(parts)), [len(part.probabilities) for part in parts])
         values = {name: np.vstack([part.values[name] for part in parts]) for name in parts[0].values}
         values |= {name: rows[member] for name, rows in members.values.items()}
@@ -108,7 +112,7 @@ class Outlook:
         note = f"The ensemble has more members than the {sampling.most} scenarios allowed, so it is reduced."
         return self._reduced(replace(members, notes=(note,)), sampling, sampling.count)
 
-    def _errors(self, sampling: Sampling, count: int | Literal["auto"], rng: np.random.Generator) -> Paths:
+    def _errors(self, sampling: Sampling, rng: np.random.Generator, count: int | Literal["auto"]) -> Paths:
         if sampling.generate == "discretised":
             paths = discretised(self.beliefs, sampling.bins, fewest=sampling.reduce == "marginals")
         elif sampling.generate == "taguchi":

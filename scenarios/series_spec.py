@@ -44,7 +44,7 @@ class SeriesError(Spec):
 
     kind: Literal["normal", "weibull", "beta", "history"] = "normal"
     """The distribution about the forecast, or `history` to resample the errors of whole past days."""
-    sigma: Annotated[NonNegative, Field(le=3)] | None = None
+    sigma: NonNegative | None = None
     """The standard deviation, as a fraction of the forecast."""
     sigma_absolute: NonNegative | None = None
     """The standard deviation in the series' own unit, in place of `sigma`."""
@@ -61,6 +61,13 @@ class SeriesError(Spec):
         if isinstance(value, int | float | str):
             raise ValueError("give the error's kind and size, like {kind: normal, sigma: 0.1}.")
         return {"kind": "history", **value} if isinstance(value, Mapping) and value.get("history") else value
+
+    @field_validator("sigma")
+    @classmethod
+    def _a_fraction(cls, sigma: float | None) -> float | None:
+        if sigma is not None and sigma > 3:
+            raise ValueError(f"{sigma:g} is over 3 times the forecast. Write {sigma:g}%, or use sigma_absolute.")
+        return sigma
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
