@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from microcosim.scenarios.files.numbers import BadCell, Texts
+from microcosim.scenarios.files.numbers import LONGEST_CELL, BadCell, Texts
 from microcosim.scenarios.spec import Array
 
 DAY_S = 86400
@@ -53,12 +53,14 @@ class Times:
 
 
 def is_date(text: str) -> bool:
-    found = _DATE.fullmatch(text)
+    found = _DATE.fullmatch(text) if len(text) <= LONGEST_CELL else None
     return bool(found and (not found[2] or found[2][0].isdigit()))
 
 
 def is_time(text: str) -> bool:
     """Whether `text` is a time of day, or a range of them, that could not be a plain number."""
+    if len(text) > LONGEST_CELL:
+        return False
     return bool(re.search(r"\d:\d\d|\d\s*[-\u2013]\s*\d|[ap]\.?m", text, re.I)) and _time_or_range(text) is not None
 
 

@@ -44,7 +44,8 @@ def find_layout(rows: list[list[str]]) -> Layout:
         if key := _key(row):
             votes[*key, len(row)] += row.count("number") + 3 * row.count("date")
     if not votes:
-        raise InputError("has no rows of numbers. If it is a table, set separator to what stands between its columns.")
+        hint = " If it is a table, set separator to what stands between its columns." if rows[1:] else ""
+        raise InputError(f"has no rows of numbers.{hint}")
     kind, column, width = votes.most_common(1)[0][0]
     fits = [row[column : column + 1] == [kind] and len(row) > width / 2 for row in kinds]
     typical = [row for row, fit in zip(kinds, fits, strict=True) if fit]
@@ -68,7 +69,7 @@ def find_layout(rows: list[list[str]]) -> Layout:
         header, units = header - 1, header
     if header is not None:
         first = (units or header) + 1
-        while not fits[first] and "number" not in kinds[first] and words(first):
+        while not fits[first] and not {"number", "date"} & set(kinds[first]) and (words(first) or kind == "date"):
             first += 1
     else:
         while first and set(kinds[first - 1]) <= {"missing", "number", "date"} and len(kinds[first - 1]) == width:
@@ -94,7 +95,7 @@ def _is_units(row: list[str], key: int) -> bool:
     """A row of units has nothing under the heading of the stamps, or only their form."""
     under = row[key].lower() if key < len(row) else ""
     blank = under in MISSING or under in ("ts", "utc", "unit", "units") or under[0] in "[(" or "yy" in under
-    return blank and any(parse_unit(cell) for cell in row)
+    return (blank or "hh" in under) and any(parse_unit(cell) or cell.startswith(("[", "(")) for cell in row)
 
 
 def _is_second_heading(upper: list[str], lower: list[str], key: int) -> bool:

@@ -15,6 +15,8 @@ Texts = NDArray[np.object_]
 
 MISSING = frozenset({"", "-", "--", "---", "\u2013", "\u2014", "?", ".", "nan", "nat", "na", "n/a", "n/e", "n.a."})
 MISSING |= {"<na>", "null", "none", "missing", "#n/a", "#nv", "#value!", "#div/0!", "#ref!"}
+LONGEST_CELL = 100
+"""Nothing longer is a number or a stamp, and matching it could take very long."""
 SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -9900.0)
 
 _FORMS = {
@@ -49,6 +51,8 @@ def _bare(text: str) -> str:
 
 def to_number(text: str, mark: str) -> float | None:
     """The finite number that `text` is with the decimal `mark`, if it is one."""
+    if len(text) > LONGEST_CELL:
+        return None
     if mark == "," or not _PLAIN.fullmatch(text):
         text = _bare(text)
         if not _FORMS[mark].fullmatch(text):

@@ -135,7 +135,7 @@ def read_pandas(
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans or not len(index):
         raise InputError(f"{what} needs a DatetimeIndex with a time for every value.")
     try:
-        written: Array = series.to_numpy(dtype=float, na_value=np.nan)
+        written = series.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{what} holds something other than numbers.") from None
     written = np.where(np.isfinite(written) & ~np.isin(written, SENTINELS), written, np.nan)
@@ -151,7 +151,11 @@ def read_pandas(
     length_s = lengths(start_s, start_s * np.nan, step_s)
     chosen, notes = choose_unit(unit_in_name(str(series.name or "")), unit, quantity, what)
     track = join(
-        [made_up(start_s, start_s + length_s, chosen.convert(written, np.divide(length_s, 3600))).take(~skipped)]
+        [
+            made_up(start_s, start_s + length_s, chosen.convert(written.astype(np.float64), length_s / 3600)).take(
+                ~skipped
+            )
+        ]
     )
     placing = Placing(what, grid, _held(track, grid))
     try:

@@ -16,7 +16,7 @@ from microcosim.scenarios.files.numbers import MISSING, BadCell
 from microcosim.scenarios.files.opening import open_table
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.sources import SessionLog
-from microcosim.scenarios.files.stamps import columns_of
+from microcosim.scenarios.files.stamps import columns_of, serial_times
 from microcosim.scenarios.files.table import Table, plain
 from microcosim.scenarios.files.units import choose_unit, unit_in_name
 from microcosim.scenarios.files.years import same_date_in, years_to_use
@@ -45,7 +45,8 @@ class Sessions:
 def _column(table: Table, log: SessionLog, role: str, among: list[int]) -> int:
     if (name := getattr(log, role)) is not None:
         return table.find(name, role)
-    found = [k for k in among if re.search(_WORDS[role], plain(table.names[k]))]
+    named = [k for k, name in enumerate(table.names) if re.search(_WORDS[role], plain(name))]
+    found = [k for k in named if k in among] or named
     # When the plug is in matters, not when the current flows.
     found = [k for k in found if re.search(_PLUG, plain(table.names[k]))] or found
     if len(found) != 1:
@@ -63,8 +64,10 @@ def _moments(table: Table, log: SessionLog, tz: dt.tzinfo) -> tuple[Array, Array
     texts = table.cells[:, columns].ravel()
     given = np.flatnonzero([text.lower() not in MISSING for text in texts])
     wall_s, offset_s = np.full(len(texts), np.nan), np.full(len(texts), np.nan)
+    counted = all(table.is_numeric(k) and k not in dates for k in columns)
     try:
-        told = parse_stamps(texts[given], log.dates)
+        serial = serial_times(table.numbers(columns)[given]) if counted else None
+        told = serial or parse_stamps(texts[given], log.dates)
     except BadCell as bad:
         row, place = divmod(int(given[bad.row]), 2)
         raise table.refuse(f"in column {table.names[columns[place]]}, {bad}", row) from None

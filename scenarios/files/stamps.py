@@ -25,6 +25,7 @@ from microcosim.scenarios.files.table import Table, plain
 from microcosim.scenarios.files.zones import newest_first
 from microcosim.scenarios.spec import Array
 
+_DAYS_TO_1970 = 25569
 _CLOCK_WORDS = re.compile(r"time|date|datum|zeit|^tid|epoch|^ts$|^utc$")
 
 
@@ -56,38 +57,46 @@ def columns_of(table: Table, kind: str) -> list[int]:
     return [k for k in found if not samples[k][0].isdigit() or k == 0 or _CLOCK_WORDS.search(plain(table.names[k]))]
 
 
-def _serial(table: Table, column: int) -> Stamps | None:
-    """Unix time, or a spreadsheet's count of days."""
-    values = table.numbers(column)
-    for least, most, per_s, origin_s in (
-        (3e8, 5e9, 1, 0),
-        (3e11, 5e12, 1e3, 0),
-        (29000, 73000, 1 / DAY_S, -2209161600),
-    ):
+def serial_times(values: Array) -> Times | None:
+    """Unix time in seconds or milliseconds, or a spreadsheet's count of days."""
+    unknown = values * np.nan
+    for least, most, per_s in ((3e8, 5e9, 1), (3e11, 5e12, 1e3), (29000, 73000, None)):
         if ((values > least) & (values < most)).all():
-            seconds = np.round(values / per_s + origin_s)
-            seconds = np.round(seconds / 60) * 60 if origin_s else seconds
-            offset_s = seconds * (np.nan if origin_s else 0)
-            ends, zone = is_end(table.names[column]), _zone(table, [column])
-            return Stamps(seconds - seconds % DAY_S, seconds % DAY_S, offset_s, seconds * np.nan, (column,), ends, zone)
+            seconds = np.round(values / per_s) if per_s else np.round((values - _DAYS_TO_1970) * 1440) * 60
+            return Times(seconds - seconds % DAY_S, seconds % DAY_S, seconds * 0 if per_s else unknown, unknown)
     return None
+
+
+def _serial(table: Table, column: int) -> Stamps | None:
+    told = serial_times(table.numbers(column))
+    if told is None:
+        return None
+    ends, zone = is_end(table.names[column]), _zone(table, [column])
+    return Stamps(told.day_s, told.time_s, told.offset_s, told.until_s, (column,), ends, zone)
+
+
+def _zone_columns(table: Table) -> list[int]:
+    return [k for k, name in enumerate(table.names) if plain(name) in ("time zone", "timezone", "tz")]
 
 
 def _offsets(table: Table, stamps: Stamps) -> Stamps:
     """A column that says EST or EDT row by row."""
-    for k, name in enumerate(table.names):
-        if plain(name) in ("time zone", "timezone", "tz") and set(table.cells[:, k]) <= OFFSETS_H.keys():
+    for k in _zone_columns(table):
+        if set(table.cells[:, k]) <= OFFSETS_H.keys():
             return replace(stamps, offset_s=np.array([OFFSETS_H[word] * 3600.0 for word in table.cells[:, k]]))
     return stamps
 
 
 def _zone(table: Table, tellers: list[int]) -> str | None:
-    """From the headings of the stamps, else from the brackets after every range, else as the format has it."""
+    """From the stamps' headings, the brackets after every range or a column of zones, else as the format has it."""
     form, name = find_format(table), table.names[tellers[0]]
     named = next((zone for k in tellers if (zone := zone_in(table.names[k]))), None)
     bracketed = [re.search(r" - .*\((.+)\)$", text) for text in table.sample(tellers[0])]
     if named is None and bracketed and all(bracketed) and bracketed[0]:
         named = zone_in(bracketed[0][1])
+    for k in _zone_columns(table):
+        if named is None and len(set(table.cells[:, k])) == 1:
+            named = zone_in(table.cells[0, k])
     own_zone = any(re.search(pattern, name) for pattern in form.zones)
     return named or (for_column(form.zones, name) if own_zone else form.timezone)
 

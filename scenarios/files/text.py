@@ -52,7 +52,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
 def find_separator(text: str) -> str:
     """The separator of the lines that hold numbers. A newline means that there is one column."""
     head = [line.strip(" ") for line in text[:200_000].split("\n")[:400] if line.strip() and not line.startswith("#")]
-    bare = [re.sub(r'"[^"]*"', "0", line) for line in head]
+    bare = [re.sub(r'"[^"]*"', "0", line[:2000]) for line in head]
     data = [line for line in bare if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line)) / 4] or bare
     for separator in "\t;|":
         # A bar also stands within names, such as BZN|NL.

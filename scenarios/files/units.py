@@ -122,6 +122,9 @@ def unit_in_name(name: str) -> Unit | None:
             unit = parse_unit(text)
             if unit is None or (size > 1 and unit.measures == "price" and not _is_price(words[first])):
                 continue
+            # In "PV 2 MW plant" the unit is that of a size.
+            if first and first + size < len(words) and re.search(rf"\d {re.escape(text)} [a-z]", name):
+                continue
             if unit.measures == "temperature" and not (_is_temperature(name) or "°" in text):
                 continue
             if len(text) > 1 or unit.measures == "temperature" or re.search(r"(^|_|\bin |, ?|/ )w$", name, re.I):

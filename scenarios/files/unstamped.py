@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from microcosim.scenarios.files.dates import DAY_S, is_time, parse_stamps
-from microcosim.scenarios.files.numbers import BadCell
+from microcosim.scenarios.files.numbers import LONGEST_CELL, BadCell
 from microcosim.scenarios.files.sources import TimedFile
 from microcosim.scenarios.files.table import Table
 from microcosim.scenarios.files.units import step_seconds
@@ -29,15 +29,15 @@ def row_numbers(table: Table) -> Array | None:
     texts = table.cells[:, 0]
     if len(table.names) < 2 or len(texts) < 24 or not all(re.fullmatch(r"[0-9]{1,8}", text) for text in texts):
         return None
-    numbers: Array = texts.astype(float)
+    numbers = texts.astype(float)
     counts = numbers.min() <= 1 and len(np.unique(numbers)) > 0.9 * max(len(numbers), numbers.max())
-    return numbers - float(numbers.min()) if counts else None
+    return np.asarray(numbers - numbers.min()) if counts else None
 
 
 def _positions(table: Table) -> Array:
     if (numbered := row_numbers(table)) is not None:
         return numbered
-    spaced = (table.lines - table.lines[0]).astype(float)
+    spaced: Array = (table.lines - table.lines[0]).astype(float)
     # An empty line among the values is a missing one, unless they fill a year without it.
     if not _step_of_year(len(spaced)) and (np.diff(spaced) == 1).any():
         return spaced
@@ -48,7 +48,7 @@ def _refuse_unread_stamps(table: Table) -> None:
     """Counting rows from 1 January would hide a column of dates in a form that is not known."""
     for k, name in enumerate(table.names):
         sample = table.sample(k)
-        dated = [text for text in sample if re.search(r"\d+\D+\d", text) and not is_time(text)]
+        dated = [text for text in sample if re.search(r"\d\D+\d", text[:LONGEST_CELL]) and not is_time(text)]
         if len(set(dated)) > max(1, len(sample) / 2) and not table.is_numeric(k):
             raise table.refuse(
                 f'{name} holds stamps such as "{dated[0][:40]}", which cannot be read. '

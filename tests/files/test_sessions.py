@@ -43,6 +43,12 @@ def test_dates_and_times_apart_with_units(sessions):
     assert (row["energy_kwh"], row["max_kw"]) == approx((4.5, 7.4))
 
 
+@pytest.mark.parametrize("times", ["45306.25,45306.5", "1705294800,1705316400"])
+def test_spreadsheet_days_and_unix_time(sessions, times):
+    row = sessions(["arrive,depart,kWh", f"{times},1"]).table.iloc[0]
+    assert (row["arrive"].hour, row["depart"].hour) == (6, 12)
+
+
 def test_leaving_in_the_doubled_hour(sessions):
     row = sessions(["arrive,depart,kWh", "2024-10-27 02:40,2024-10-27 02:10,1"], "2024-10-27").table.iloc[0]
     assert row["depart"] - row["arrive"] == pd.Timedelta(minutes=30)

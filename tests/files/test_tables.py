@@ -30,6 +30,8 @@ TABLES = {
     "comments": f"# a note\n{PLAIN}".replace(f"{B}", f"# meter swapped\n{B}"),
     "case and spaces": PLAIN.replace("Wärme", "  WÄRME "),
     "row of units": f"time,Wärme\n,W\n{A},1500\n{B},2500\n{C},1234500",
+    "row of no units": PLAIN.replace("Wärme\n", "Wärme\n,-\n"),
+    "title over a nameless index": "Site,North\n" + PLAIN.removeprefix("time"),
     "header again": f"Site 7\ntime,Wärme\n{A},1.5\nSite 7\ntime,Wärme\n{B},2.5\n{C},1234.5",
     "bar within a name": f"time,zone,Wärme\n{A},BZN|NL,1.5\n{B},BZN|NL,2.5\n{C},BZN|NL,1234.5",
     "label with a hash": f"meter,time,Wärme\n#1,{A},1.5\n#1,{B},2.5\n#1,{C},1234.5",

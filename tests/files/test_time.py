@@ -68,6 +68,11 @@ def test_which_clock(read, grid, heading, settings, first):
     assert read(lines, grid("2024-01-15 02:00", tz="Europe/Oslo"), **settings).values[0] == approx(first)
 
 
+def test_a_column_of_zones(read):
+    lines = ["time,timezone,load", *(f"2024-01-15 0{h}:00,Europe/Oslo,{h}" for h in range(5))]
+    assert read(lines).values == approx([1, 2, 3])
+
+
 def test_a_zone_against_the_files_own_is_noted(read):
     lines = ["time (CET),load", *(f"2024-01-15 0{h}:00,{h}" for h in range(3))]
     assert "its own clock is" in read(lines, timezone="UTC").notes[0]

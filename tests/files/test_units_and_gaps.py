@@ -57,6 +57,7 @@ def test_unit_then_scale_then_offset(read):
         ("Use (kWh/year)", "power"),
         ("use_kwh_per_month", "power"),
         ("Load (TWh)", "power"),
+        ("PV 2 MW plant", "power"),
         ("Reserve (EUR/MW)", "price"),
     ],
 )
