@@ -1,0 +1,91 @@
+"""The kinds of asset, the operator's settings, and what a user's own asset, policy, rule or strategy is made of."""
+
+from microcosim.agents.arrivals import Arrivals
+from microcosim.agents.asset import Asset, Process
+from microcosim.agents.bidding import Bidding, Strategy
+from microcosim.agents.context import Ahead, Now, Setup, Site, State
+from microcosim.agents.costs import Fuel
+from microcosim.agents.kinds.agreement import EnergyAgreement
+from microcosim.agents.kinds.battery import Battery, HeatTank, HydrogenTank
+from microcosim.agents.kinds.chp import CHP
+from microcosim.agents.kinds.dump import Dump
+from microcosim.agents.kinds.ev_fleet import Car, EVFleet, Trip
+from microcosim.agents.kinds.ev_station import EVStation, Session, SwapStock
+from microcosim.agents.kinds.fuel_cell import FuelCell, Tank
+from microcosim.agents.kinds.generator import Block, Boiler, Generator
+from microcosim.agents.kinds.grid import Grid
+from microcosim.agents.kinds.hydrogen import Electrolyser, HydrogenGenerator
+from microcosim.agents.kinds.link import Link
+from microcosim.agents.kinds.load import CurtailableLoad, Load, SheddableLoad
+from microcosim.agents.kinds.price_levels import PriceLevel, PriceResponsiveLoad
+from microcosim.agents.kinds.pumped_hydro import Basin, PumpedHydro
+from microcosim.agents.kinds.pv import PV, Module
+from microcosim.agents.kinds.renewable import Renewable
+from microcosim.agents.kinds.shiftable import ReadinessLoad, ShiftableLoad, Tier
+from microcosim.agents.kinds.wind import Wind
+from microcosim.agents.market import Market
+from microcosim.agents.messages import Record, SetPoint
+from microcosim.agents.policies import Policy, following
+from microcosim.agents.rules import GreenStorage, GridTie, Overview, Reserve, Rule
+from microcosim.agents.settings import Operator, Risk
+
+__all__ = [
+    "Arrivals",
+    "Asset",
+    "Process",
+    "Bidding",
+    "Strategy",
+    "Ahead",
+    "Now",
+    "Setup",
+    "Site",
+    "State",
+    "Fuel",
+    "EnergyAgreement",
+    "Battery",
+    "HeatTank",
+    "HydrogenTank",
+    "CHP",
+    "Dump",
+    "Car",
+    "EVFleet",
+    "Trip",
+    "EVStation",
+    "Session",
+    "SwapStock",
+    "FuelCell",
+    "Tank",
+    "Block",
+    "Boiler",
+    "Generator",
+    "Grid",
+    "Electrolyser",
+    "HydrogenGenerator",
+    "Link",
+    "CurtailableLoad",
+    "Load",
+    "SheddableLoad",
+    "PriceLevel",
+    "PriceResponsiveLoad",
+    "Basin",
+    "PumpedHydro",
+    "PV",
+    "Module",
+    "Renewable",
+    "ReadinessLoad",
+    "ShiftableLoad",
+    "Tier",
+    "Wind",
+    "Market",
+    "Record",
+    "SetPoint",
+    "Policy",
+    "following",
+    "GreenStorage",
+    "GridTie",
+    "Overview",
+    "Reserve",
+    "Rule",
+    "Operator",
+    "Risk",
+]

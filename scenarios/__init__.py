@@ -1,0 +1,38 @@
+"""Series, their errors and their files; outages; and the scenarios that a plan is made for."""
+
+from microcosim.scenarios.files import FileSource, SessionLog, WeatherSource, inspect_file
+from microcosim.scenarios.measures import Amount, Power, Price, Share, Temperature
+from microcosim.scenarios.outages import Outage
+from microcosim.scenarios.outlook import Outlook, Scenarios
+from microcosim.scenarios.problems import InputError
+from microcosim.scenarios.sampling import Sampling
+from microcosim.scenarios.series_spec import Correlation, Ensemble, History, Series, SeriesError
+from microcosim.scenarios.sources import Values
+from microcosim.scenarios.spec import Efficiency, Fraction, NonNegative, Positive
+
+__all__ = [
+    "FileSource",
+    "SessionLog",
+    "WeatherSource",
+    "inspect_file",
+    "Amount",
+    "Power",
+    "Price",
+    "Share",
+    "Temperature",
+    "Outage",
+    "Outlook",
+    "Scenarios",
+    "InputError",
+    "Sampling",
+    "Correlation",
+    "Ensemble",
+    "History",
+    "Series",
+    "SeriesError",
+    "Values",
+    "Efficiency",
+    "Fraction",
+    "NonNegative",
+    "Positive",
+]

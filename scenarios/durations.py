@@ -26,7 +26,12 @@ _PART = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]+)\s*")
 def _parts(text: str) -> list[tuple[float, str]]:
     found = _PART.findall(text.lower())
     # A capital M could be months as well as minutes.
-    if not found or _PART.sub("", text.lower()) or re.search(r"\d\s*M\b", text) or any(w not in _WORDS for _, w in found):
+    if (
+        not found
+        or _PART.sub("", text.lower())
+        or re.search(r"\d\s*M\b", text)
+        or any(w not in _WORDS for _, w in found)
+    ):
         raise ValueError(f"{text} is not a duration. Write a number and a unit: 7d, 36h, 15min or 60s.")
     return [(float(number) * _WORDS[word][1], _WORDS[word][0]) for number, word in found]
 

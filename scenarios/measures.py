@@ -55,6 +55,7 @@ class Measures:
 Power = Annotated[Varying, Measures("power"), AS_IT_IS]
 SignedPower = Annotated[Varying, Measures("power", signed=True), AS_IT_IS]
 Price = Annotated[Varying, Measures("price", signed=True), AS_IT_IS]
+Penalty = Annotated[Varying, Measures("price"), AS_IT_IS]
 Irradiance = Annotated[Varying, Measures("irradiance"), AS_IT_IS]
 Speed = Annotated[Varying, Measures("speed"), AS_IT_IS]
 Temperature = Annotated[Varying, Measures("temperature", signed=True), AS_IT_IS]

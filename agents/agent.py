@@ -1,0 +1,84 @@
+"""The Mesa agent that stands for one asset in all trajectories."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import mesa
+import numpy as np
+
+from microcosim.agents.asset import Asset
+from microcosim.agents.bidding import REMEMBERED_STEPS
+from microcosim.agents.context import Ahead, Now, Site, State
+from microcosim.agents.messages import Forecast, Realised, Record, Schedule, SetPoint
+from microcosim.optim.offers import Offer
+from microcosim.optim.terms import Bid, Commitment, Flow, Relation, Term
+from microcosim.optim.values import Array, mean
+
+OWN_PRICE = "bidding.price_per_kwh"
+
+
+class Microgrid(mesa.Model):  # type: ignore[misc]
+    """The Mesa model in which the agents live. mosaik keeps its clock."""
+
+    def __init__(self) -> None:
+        super().__init__(seed=0)
+
+    def close(self) -> None:
+        """Mesa keeps a counter for every model that has had agents, and with it the model."""
+        self.remove_all_agents()
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+
+
+class AssetAgent(mesa.Agent):  # type: ignore[misc]
+    """Holds an asset's state, and adds what all kinds share: outages and asking prices."""
+
+    def __init__(self, model: Microgrid, asset: Asset, site: Site) -> None:
+        super().__init__(model)
+        self.asset, self.site = asset, site
+        self.state: State = asset.start(site)
+        self.schedule: Schedule | None = None
+        self.past_prices: tuple[float, ...] = ()
+        self._now: Now | None = None
+
+    def bid(self, forecast: Forecast) -> Bid:
+        terms: Iterable[Term] = list(self.asset.bid(Ahead(self.site, self.state, forecast)))
+        if bidding := self.asset.bidding:
+            price = forecast.values.get(OWN_PRICE)
+            terms = [bidding.on_flow(t, price, self.past_prices) if isinstance(t, Flow) else t for t in terms]
+        if forecast.up is not None and not forecast.up.all():
+            terms = _cut_off(list(terms), forecast.up) if self.asset.family == "load" else _stopped(terms, forecast.up)
+        return Bid(forecast.step, self.asset.family, tuple(terms))
+
+    def offer(self, realised: Realised) -> Offer:
+        schedule = self.schedule if self.schedule and realised.step < self.schedule.until else None
+        self._now = now = Now(self.site, self.state, realised, schedule)
+        offer = self.asset.offer(now)
+        if bidding := self.asset.bidding:
+            offer = bidding.on_offer(offer, realised.values.get(OWN_PRICE), self.past_prices)
+        if realised.up is not True:
+            offer = offer.only(realised.up)
+        return Offer(*offer[:-3], now.bus, self.asset.family, realised.step)
+
+    def apply(self, set_point: SetPoint) -> Record:
+        now, self._now = self._now, None
+        if now is None or now.step != set_point.step:
+            raise RuntimeError(f"{self.site.name} got a set-point for step {set_point.step}, but made no offer for it.")
+        if self.asset.bidding and self.asset.bidding.strategy:
+            self.past_prices = (*self.past_prices[-REMEMBERED_STEPS + 1 :], mean(set_point.price))
+        return Record(*self.asset.apply(now, set_point)[:-2], set_point.payment, set_point.step)
+
+
+def _stopped(terms: Iterable[Term], up: Array) -> Iterator[Term]:
+    for term in terms:
+        if isinstance(term, Flow) and term.into:
+            term = replace(term, min_kw=np.where(up, term.min_kw, 0), max_kw=np.where(up, term.max_kw, 0))
+        yield replace(term, allowed=term.allowed * up) if isinstance(term, Commitment) else term
+
+
+def _cut_off(terms: list[Term], up: Array) -> list[Term]:
+    """A load that is down still has its demand, and loses it."""
+    net = {term.name: next(iter(term.into.values())) for term in terms if isinstance(term, Flow) and term.into}
+    return [*terms, Relation("outage", net, np.where(up, -math.inf, 0), np.where(up, math.inf, 0))]

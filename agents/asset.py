@@ -1,0 +1,114 @@
+"""An asset: validated parameters, a bid, an offer and its physics."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from microcosim.agents.bidding import Bidding
+from microcosim.agents.context import Ahead, Now, Setup, Site, State
+from microcosim.agents.messages import Record, SetPoint
+from microcosim.agents.named import Named, require_consent
+from microcosim.optim.offers import Offer
+from microcosim.optim.terms import Family, Term
+from microcosim.optim.values import Array
+from microcosim.scenarios.durations import Duration
+from microcosim.scenarios.outages import Outage
+from microcosim.scenarios.spec import Spec
+
+MOST_UNITS = 5000
+
+
+class Process(Spec):
+    """Where an asset runs, if not in the study's own process. With no field given, microcosim starts one for it."""
+
+    command: str | None = None
+    """A program to start. mosaik puts the address to connect to in place of `%(addr)s`."""
+    connect: Annotated[str, Field(pattern=r"^[^\s:]+:\d+$")] | None = None
+    """`host:port` of a simulator that is already listening."""
+    timeout: Duration = "60s"
+    """How long it may take over any one answer."""
+
+    @model_validator(mode="after")
+    def _allowed(self) -> Self:
+        if self.command and self.connect:
+            raise ValueError("give either command or connect.")
+        if self.command or self.connect:
+            require_consent(f"it names {'a program to start' if self.command else 'a simulator to connect to'}")
+        return self
+
+
+class Asset(Named):
+    """Subclass this for a kind of your own. It never changes: what it remembers is in the state."""
+
+    family: ClassVar[Family] = "generator"
+    """What the operator's rules take it for."""
+    carriers: ClassVar[Mapping[str, str | None]] = {"bus": "electricity"}
+    """Each field that names a bus, and that bus's carrier. None takes any, and electricity by default.
+    The asset makes its offer on the first."""
+
+    bus: str | None = None
+    """Its bus. By default the first of a carrier that suits it."""
+    count: Annotated[int, Field(ge=0, le=MOST_UNITS)] = 1
+    """How many there are. Each fails by itself, and results add them up."""
+    outage: Outage | None = None
+    """How it fails."""
+    bidding: Bidding | None = None
+    """What it asks, if not its cost."""
+    process: Process | None = None
+    """Run it in another process."""
+
+    @field_validator("process", mode="before")
+    @classmethod
+    def _yes_or_no(cls, value: Any) -> Any:
+        return ({} if value else None) if isinstance(value, bool) else value
+
+    def parts(self) -> dict[str, Asset]:
+        """The assets that it consists of, by the suffix of their names."""
+        return {"": self}
+
+    @property
+    def random(self) -> bool:
+        """Whether it draws random numbers of its own."""
+        return False
+
+    def prepare(self, setup: Setup) -> None:
+        """Read files, and refuse parameters that contradict each other or the study's dates."""
+
+    def supply_per_kwh(self, expected: Mapping[str, Array]) -> float | None:
+        """What its supply usually costs, given its time-varying fields. Stored energy is valued from these."""
+        return None
+
+    def start(self, site: Site) -> State:
+        """Its state before the first step. A `level_kwh` in it enters the adjusted cost."""
+        return {}
+
+    def stored_per_kwh(self, site: Site) -> float:
+        """The value of a kWh of its level in the adjusted cost."""
+        return site.typical_per_kwh
+
+    def bid(self, ahead: Ahead) -> Iterable[Term]:
+        """What it can do over a window."""
+        raise NotImplementedError
+
+    def offer(self, now: Now) -> Offer:
+        """What it can do in this step."""
+        raise NotImplementedError
+
+    def apply(self, now: Now, set_point: SetPoint) -> Record:
+        """Carry out the set-point, and update `now.state`."""
+        raise NotImplementedError
+
+
+def not_above(field: str, limit: str) -> Any:
+    """A validator that refuses `field` above `limit`, which must be declared before it."""
+
+    def check(cls: type, value: Any, info: ValidationInfo) -> Any:
+        most = info.data.get(limit)
+        if isinstance(value, float) and isinstance(most, float) and value > most:
+            raise ValueError(f"{value:g} is above {limit} ({most:g}).")
+        return value
+
+    return field_validator(field)(classmethod(check))

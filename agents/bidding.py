@@ -1,0 +1,71 @@
+"""Asking for something other than one's cost."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from typing import Annotated, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from microcosim.agents.named import Named
+from microcosim.optim.offers import Curve, Offer
+from microcosim.optim.terms import Flow
+from microcosim.optim.values import Values, most
+from microcosim.scenarios.series import Price
+from microcosim.scenarios.sources import AS_IT_IS
+from microcosim.scenarios.spec import Number, Spec
+
+_FOR_SALE = ("supply", "renewable", "import", "discharge", "response")
+REMEMBERED_STEPS = 672
+
+
+class Strategy(Named):
+    """Subclass this to bid on what the market has done."""
+
+    def ask(self, cost_per_kwh: Values, past_prices: Sequence[float]) -> Values:
+        """The price to ask. `past_prices` are the bus's last mean clearing prices, oldest first; at first, none."""
+        raise NotImplementedError
+
+
+class Bidding(Spec):
+    """What an agent asks for the power that it supplies. Give one of the three."""
+
+    markup: Annotated[Number, Field(ge=-1)] | None = None
+    """A fraction on top of its cost."""
+    price_per_kwh: Price | None = None
+    """A price of its own, whatever its cost."""
+    strategy: Annotated[Strategy, PlainValidator(Strategy.build), AS_IT_IS] | None = None
+    """A `Strategy` class, by import path."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if [self.markup, self.price_per_kwh, self.strategy].count(None) != 2:
+            raise ValueError("give one of markup, price_per_kwh and strategy.")
+        return self
+
+    def ask(self, cost: Values, own_price: Values | None, past_prices: Sequence[float]) -> Values:
+        if self.strategy:
+            return self.strategy.ask(cost, past_prices)
+        return own_price if own_price is not None else cost + abs(cost) * (self.markup or 0.0)
+
+    def on_flow(self, flow: Flow, own_price: Values | None, past_prices: Sequence[float]) -> Flow:
+        if flow.role not in _FOR_SALE or not flow.into:
+            return flow
+        costs = accumulate([flow.price, *(rise for _, rise in flow.blocks)])
+        asked = list(accumulate((self.ask(cost, own_price, past_prices) for cost in costs), most))
+        return replace(flow, asks=(asked[0], *(high - low for low, high in pairwise(asked))))
+
+    def on_offer(self, offer: Offer, own_price: Values | None, past_prices: Sequence[float]) -> Offer:
+        def asked(curve: Curve) -> Curve:
+            bands = [
+                band._replace(price=self.ask(band.price, own_price, past_prices)) if band.role in _FOR_SALE else band
+                for band in curve.bands
+            ]
+            return curve._replace(bands=tuple(bands))
+
+        coupling = offer.coupling
+        if coupling and coupling.high_kw is not None:
+            coupling = coupling._replace(price=self.ask(coupling.price, own_price, past_prices))
+        return offer._replace(curve=asked(offer.curve), options=tuple(map(asked, offer.options)), coupling=coupling)

@@ -1,0 +1,52 @@
+"""Turning a plan into each agent's schedule, and into what the operator keeps for real time."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from microcosim.agents.messages import Schedule
+from microcosim.agents.ordering import Brief
+from microcosim.optim.terms import Flow
+from microcosim.optim.values import TOLERANCE_KW, Array
+from microcosim.optim.window import Plan, Window, owner_of
+
+
+def brief(window: Window, plan: Plan, units: Iterable[str], step: int, until: int) -> Brief:
+    kw: dict[str, dict[str, Array]] = {unit: {} for unit in units}
+    lost_kw, surplus_kw = np.zeros((2, window.shape[1]))
+    dear = window.typical_per_kwh
+    for flow in window.each(Flow):
+        power = plan.values[flow.name]
+        for bus, factor in flow.into.items():
+            into = kw.setdefault(owner_of(flow.name), {})
+            into[bus] = into.get(bus, 0.0) + plan.probabilities @ (power * factor)
+        if flow.role == "lost" and flow.into:
+            lost_kw += plan.expected(flow.name)
+        if flow.role in ("supply", "import") and flow.into:
+            price, *rises = flow.asks or (flow.price, *(rise for _, rise in flow.blocks))
+            price = price + sum(rise * (power > from_kw) for (from_kw, _), rise in zip(flow.blocks, rises, strict=True))
+            dear = max(dear, float(np.max(price * (power > TOLERANCE_KW))))
+    for bus in window.buses:
+        lost_kw += plan.expected(f"{bus}:deficit")
+        surplus_kw += plan.expected(f"{bus}:surplus")
+    # Unless the plan itself has chosen to lose load, nothing is worth more than serving it.
+    certain_loss = len(plan.probabilities) == 1 and lost_kw.max() > TOLERANCE_KW
+    ceiling = math.inf if certain_loss else 0.99 * window.cheapest_loss_per_kwh
+    values = _by_owner({name: plan.expected(name) for name in plan.values if ":" not in name.rpartition(".")[2]})
+    worth = _by_owner({name: 0.999 * numbers for name, numbers in plan.worth.items()})
+    dear = min(1.01 * dear, 0.98 * window.cheapest_loss_per_kwh)
+    schedules = {unit: Schedule(step, until, values[unit], worth[unit], dear, ceiling) for unit in kw}
+    prices = {bus: np.minimum(numbers, 0.99 * ceiling) for bus, numbers in plan.prices.items()}
+    return Brief(step, until, schedules, kw, prices, lost_kw * (len(plan.probabilities) == 1), surplus_kw)
+
+
+def _by_owner(named: Mapping[str, Array]) -> dict[str, dict[str, Array]]:
+    found: dict[str, dict[str, Array]] = defaultdict(dict)
+    for name, numbers in named.items():
+        owner, _, own_name = name.rpartition(".")
+        found[owner][own_name] = numbers
+    return found

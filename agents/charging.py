@@ -1,0 +1,152 @@
+"""Energy that is wanted by a deadline: charging sessions, and agreements that work like them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from microcosim.agents.context import Ahead, Now, Setup
+from microcosim.agents.kinds.load import Consumer
+from microcosim.agents.messages import Record, SetPoint
+from microcosim.optim.offers import UNLIMITED_KW, Band, Curve, Offer
+from microcosim.optim.terms import Budget, Flow, Relation, Term
+from microcosim.optim.values import Array, Values, clip, least, mean, most
+from microcosim.scenarios.spec import Limit, NonNegative
+
+
+class Claim(NamedTuple):
+    """What one session takes in this step: at least to stay feasible, by its schedule, and at most."""
+
+    must_kw: Values
+    wanted_kw: Values
+    most_kw: Values
+
+
+class Deadlines(Consumer):
+    """Shares a limit among sessions: first what each must have, then what it is due, the earliest to leave first."""
+
+    max_kw: Limit = math.inf
+    """The limit that all sessions share, or `unlimited`."""
+    undelivered_per_kwh: NonNegative = 10.0
+    """Cost of each kWh that is missing at departure. It is not lost load."""
+
+    def offer_for(self, now: Now, claims: Sequence[Claim]) -> Offer:
+        limit_kw = min(self.max_kw, UNLIMITED_KW)
+        must_kw, wanted_kw, most_kw = (least(sum(claim[k] for claim in claims), limit_kw) for k in range(3))
+        price = self.undelivered_per_kwh
+        put_off = min(now.schedule.dear_per_kwh, price) if now.schedule else price / 2
+        bands = (
+            Band(most_kw - wanted_kw, 0.01 * min(now.site.typical_per_kwh, price), "charge"),
+            Band(wanted_kw - must_kw, put_off, "response"),
+            Band(must_kw, price, "response"),
+        )
+        return Offer(Curve(-most_kw, bands), target_kw=-wanted_kw if now.schedule else None)
+
+    def share(self, now: Now, set_point: SetPoint, claims: Sequence[Claim]) -> list[Values]:
+        """The power of each claim."""
+        left_kw = clip(-set_point.kw[now.bus], 0.0, self.max_kw) * now.up
+        shares: list[Values] = [0.0] * len(claims)
+        for layer in range(3):
+            for number, claim in enumerate(claims):
+                taken_kw = least(claim[layer] - shares[number], left_kw)
+                shares[number], left_kw = shares[number] + taken_kw, left_kw - taken_kw
+        return shares
+
+
+class Timetabled(Deadlines):
+    """Sessions that are the same in every trajectory. `site.data` holds their times in steps, energies and powers."""
+
+    @property
+    def foreseen(self) -> bool:
+        """Whether a plan knows of sessions that have yet to arrive."""
+        return True
+
+    def lay_out(self, setup: Setup, arrive: Array, depart: Array, energy_kwh: Array, max_kw: Array) -> None:
+        """Keep the sessions for the run, in order of departure. One that crosses the study's edge counts pro rata."""
+        first, last = np.clip(arrive, 0, setup.grid.steps), np.clip(depart, 0, setup.grid.steps)
+        share = np.where(depart > arrive, (last - first) / np.maximum(depart - arrive, 1e-12), 1.0)
+        kept = (share > 0) & (first < setup.grid.steps) & (depart >= 0)
+        if crossing := int((kept & (share < 1 - 1e-9)).sum()):
+            cut_kwh = float((energy_kwh * (1 - share))[kept].sum())
+            setup.notes.append(
+                f"{crossing} of its sessions cross the study's start or end, and count by their share of time "
+                f"within it; that leaves out {cut_kwh:.4g} kWh."
+            )
+        order = np.flatnonzero(kept)[np.argsort(last[kept], kind="stable")]
+        columns = {"arrive": first, "depart": last, "energy_kwh": energy_kwh * share, "max_kw": max_kw}
+        setup.data |= {name: column[order] for name, column in columns.items()}
+        # The step after the last one in which it is present.
+        setup.data["gone"] = np.maximum(np.ceil(setup.data["depart"] - 1e-9), np.floor(setup.data["arrive"]) + 1)
+
+    @staticmethod
+    def _present(view: Ahead | Now, until: int) -> list[int]:
+        data = view.site.data
+        return list(np.flatnonzero((data["arrive"] < until) & (data["gone"] > view.step)).tolist())
+
+    @staticmethod
+    def _most_kw(view: Ahead | Now, session: int, steps: Values) -> Values:
+        data = view.site.data
+        stay = clip(least(data["depart"][session], steps + 1) - most(data["arrive"][session], steps), 0.0, 1.0)
+        return stay * data["max_kw"][session]  # type: ignore[no-any-return]
+
+    def _later_kwh(self, view: Ahead | Now, session: int, step: int) -> float:
+        """What a session can be sure of from `step` on, with its part of the shared limit."""
+        data = view.site.data
+        arrive, depart = data["arrive"], data["depart"]
+        later_kwh = max(depart[session] - max(step, arrive[session]), 0.0) * data["max_kw"][session] * view.step_h
+        if isinstance(view, Now) or not later_kwh or math.isinf(self.max_kw):
+            return float(min(later_kwh, self.max_kw * max(data["gone"][session] - step, 1e-12) * view.step_h))
+        steps = np.arange(step, data["gone"][session])
+        rivals = np.flatnonzero((arrive < (depart[session] if self.foreseen else view.step + 1)) & (depart > step))
+        asked_kw = sum(self._most_kw(view, rival, steps) for rival in rivals)
+        share = np.minimum(self.max_kw / np.maximum(asked_kw, 1e-12), 1.0)
+        return float(np.sum(self._most_kw(view, session, steps) * share)) * view.step_h
+
+    def _left_kwh(self, view: Ahead | Now, session: int) -> Values:
+        return view.state.get(f"left{session}", float(view.site.data["energy_kwh"][session]))  # type: ignore[no-any-return]
+
+    def bid(self, ahead: Ahead) -> Iterator[Term]:
+        end, flows = ahead.step + ahead.steps, {}
+        for session in self._present(ahead, end):
+            if self.foreseen or ahead.site.data["arrive"][session] <= ahead.step:
+                name, left_kwh = f"session{session}", mean(self._left_kwh(ahead, session))
+                gone, flows[name] = int(ahead.site.data["gone"][session]), 1.0
+                yield Flow(
+                    name, {ahead.bus: -1.0}, self._most_kw(ahead, session, np.arange(ahead.step, end)), role="demand"
+                )
+                yield Flow(f"left{session}", {}, left_kwh, left_kwh, role="demand")  # comes back in the schedule
+                low_kwh, last = left_kwh - self._later_kwh(ahead, session, end), min(gone, end) - ahead.step
+                yield Budget(
+                    f"energy{session}", {name: 1.0}, low_kwh, left_kwh, 0, last, self.undelivered_per_kwh, gone <= end
+                )
+        if flows and math.isfinite(self.max_kw):
+            yield Relation("limit", flows, high=self.max_kw)
+
+    def offer(self, now: Now) -> Offer:
+        sessions, claims = self._present(now, now.step + 1), []
+        for session in sessions:
+            left_kwh = self._left_kwh(now, session)
+            wanted_kw = most_kw = least(left_kwh / now.step_h, self._most_kw(now, session, now.step))
+            if now.schedule and f"session{session}" in now.schedule.values:
+                # It steers to what the plan leaves undone after this step.
+                at_plan_kwh = now.planned(f"left{session}")
+                done_kwh = float(now.schedule.values[f"session{session}"][: now.offset + 1].sum()) * now.step_h
+                wanted_kw = clip((left_kwh - at_plan_kwh + done_kwh) / now.step_h, 0.0, most_kw)
+            must_kw = clip((left_kwh - self._later_kwh(now, session, now.step + 1)) / now.step_h, 0.0, wanted_kw)
+            claims.append(Claim(must_kw, wanted_kw, most_kw))
+        now.memo = sessions, claims
+        return self.offer_for(now, claims)
+
+    def apply(self, now: Now, set_point: SetPoint) -> Record:
+        sessions, claims = now.memo
+        shares = self.share(now, set_point, claims)
+        undelivered_kwh: Values = 0.0
+        for session, kw in zip(sessions, shares, strict=True):
+            now.state[f"left{session}"] = most(self._left_kwh(now, session) - kw * now.step_h, 0.0)
+            if now.site.data["gone"][session] <= now.step + 1:
+                undelivered_kwh = undelivered_kwh + now.state.pop(f"left{session}")
+        cost = undelivered_kwh * self.undelivered_per_kwh
+        return Record({now.bus: -sum(shares, 0.0)}, cost, totals={"undelivered_kwh": undelivered_kwh})

@@ -1,0 +1,135 @@
+"""What an asset can see: while the study is set up, when it bids, and in real time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from microcosim.agents.messages import Forecast, Realised, Schedule
+from microcosim.optim.values import Array, Values, mean
+from microcosim.scenarios.draws import uniform
+from microcosim.scenarios.problems import InputError, Problem
+from microcosim.scenarios.series import SeriesData
+from microcosim.scenarios.timegrid import TimeGrid
+
+State = dict[str, Any]
+"""What an asset remembers: numbers, or arrays whose last axis is the trajectory. Replace entries, never change them."""
+
+
+@dataclass
+class Setup:
+    """Passed to `Asset.prepare`, which reads files and refuses what contradicts itself."""
+
+    grid: TimeGrid
+    folder: Path
+    series: dict[str, SeriesData]
+    """The asset's time-varying fields. `prepare` may add to them."""
+    data: dict[str, Array] = field(default_factory=dict)
+    """Constant arrays that the asset will find in `site.data`."""
+    notes: list[str] = field(default_factory=list)
+
+    def refuse(self, field: str, message: str) -> InputError:
+        return InputError(Problem(message, field))
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where an asset stands."""
+
+    name: str
+    grid: TimeGrid
+    buses: Mapping[str, str]
+    """The bus that each of the asset's bus fields has come to."""
+    data: Mapping[str, Array]
+    typical_per_kwh: float
+    """A typical cost of supply on its own bus's carrier."""
+    seed: int = 0
+    trajectories: range = range(1)
+
+    @cached_property
+    def bus(self) -> str:
+        return next(iter(self.buses.values()))
+
+    @cached_property
+    def _periods(self) -> dict[str, NDArray[np.int64]]:
+        return {}
+
+    def periods(self, period: str) -> NDArray[np.int64]:
+        """For each step of the study, the number of its `day`, `month` or `study`."""
+        if period not in self._periods:
+            self._periods[period] = self.grid.periods(period)
+        return self._periods[period]
+
+    def ends(self, period: str, step: int) -> bool:
+        """Whether this is the last step of its period."""
+        numbers = self.periods(period)
+        return step + 1 == len(numbers) or bool(numbers[step + 1] != numbers[step])
+
+
+class _View:
+    def __init__(self, site: Site, state: State, step: int) -> None:
+        self.site, self.state, self.step = site, state, step
+        self.bus, self.step_h = site.bus, site.grid.step_h
+
+
+class Ahead(_View):
+    """A window to bid for. `ahead["demand_kw"]` is that field by scenario and step."""
+
+    def __init__(self, site: Site, state: State, forecast: Forecast) -> None:
+        super().__init__(site, state, forecast.step)
+        self.values, self.steps, self.probabilities = forecast.values, forecast.steps, forecast.probabilities
+        self.window = slice(self.step, self.step + self.steps)
+        self.up = np.ones(self.steps, dtype=bool) if forecast.up is None else forecast.up
+        """Where the asset is expected in service. Its flows are stopped elsewhere without its doing."""
+
+    def __getitem__(self, field: str) -> Array:
+        return self.values[field]
+
+    def mean(self, key: str) -> float:
+        """A state's mean over the trajectories that share the plan."""
+        return mean(self.state[key])
+
+    def expected(self, values: Array) -> Array:
+        """The scenarios' mean, as one row."""
+        return values if len(values) == 1 else np.asarray(self.probabilities @ values)[None]
+
+    def periods(self, period: str) -> list[tuple[int, int]]:
+        """The window cut at the ends of days or months, as (first, one past the last) steps."""
+        edges = [0, *(np.flatnonzero(np.diff(self.site.periods(period)[self.window])) + 1).tolist(), self.steps]
+        return list(zip(edges, edges[1:], strict=False))
+
+
+class Now(_View):
+    """One step in real time. `now["demand_kw"]` is that field by trajectory."""
+
+    def __init__(self, site: Site, state: State, realised: Realised, schedule: Schedule | None) -> None:
+        super().__init__(site, state, realised.step)
+        self.values, self.up, self.can_start = realised.values, realised.up, realised.can_start
+        self.schedule = schedule
+        """None where the policy makes no plan, or the plan failed."""
+        self.offset = self.step - schedule.step if schedule else 0
+        self.memo: Any = None
+        """Whatever `offer` has worked out that `apply` needs again."""
+
+    def __getitem__(self, field: str) -> Any:
+        return self.values[field]
+
+    def planned(self, name: str) -> float:
+        """The scheduled value of one of the bid's variables in this step."""
+        assert self.schedule is not None
+        return float(self.schedule.values[name][self.offset])
+
+    def onward(self, name: str) -> Array:
+        """Its scheduled values from this step to the end of the window."""
+        assert self.schedule is not None
+        return self.schedule.values[name][self.offset :]
+
+    def draw(self, label: str) -> Values:
+        """A uniform number for each trajectory, the same under every policy."""
+        return uniform(self.site.seed, f"agent/{self.site.name}/{label}", self.step, self.site.trajectories)

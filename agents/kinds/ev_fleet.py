@@ -1,0 +1,227 @@
+"""Individual cars with trips, which may also feed the microgrid."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+
+from microcosim.agents.asset import MOST_UNITS, Asset, not_above
+from microcosim.agents.context import Ahead, Now, Setup, Site, State
+from microcosim.agents.messages import Record, SetPoint
+from microcosim.agents.storing import Reservoir
+from microcosim.optim.offers import Band, Curve, Offer
+from microcosim.optim.terms import Exclusive, Family, Flow, Store, Term
+from microcosim.optim.values import clip, least, most
+from microcosim.scenarios.moments import Moment
+from microcosim.scenarios.sources import AS_IT_IS
+from microcosim.scenarios.spec import Efficiency, NonNegative, Spec
+from microcosim.scenarios.timegrid import TimeGrid
+
+_MOMENT: TypeAdapter[dt.datetime] = TypeAdapter(Moment)
+
+
+def _as_time(value: Any) -> dt.time | dt.datetime:
+    if isinstance(value, str) and (found := re.fullmatch(r"(\d\d?):(\d\d)(?::(\d\d))?", value.strip())):
+        return dt.time(0 if value.strip().startswith("24:00") else int(found[1]), int(found[2]), int(found[3] or 0))
+    return value if isinstance(value, dt.time) else _MOMENT.validate_python(value)
+
+
+When = Annotated[dt.time | dt.datetime, PlainValidator(_as_time), AS_IT_IS]
+
+
+class Trip(Spec):
+    """A time away. With times of day alone it is made every day."""
+
+    depart: When
+    """When the car leaves: `08:00`, or a date and time."""
+    back: When
+    """When it is plugged in again."""
+    km: NonNegative
+    """How far it drives."""
+
+    @model_validator(mode="after")
+    def _alike(self) -> Self:
+        if isinstance(self.depart, dt.time) != isinstance(self.back, dt.time):
+            raise ValueError("give depart and back both as times of day, or both with dates.")
+        return self
+
+    def spans(self, grid: TimeGrid) -> Iterator[tuple[float, float]]:
+        if isinstance(self.depart, dt.time) and isinstance(self.back, dt.time):
+            for day in pd.date_range(grid.start.date() - dt.timedelta(1), grid.edges[-1].date()):
+                back_day = day + dt.timedelta(self.back <= self.depart)
+                yield (
+                    grid.position(dt.datetime.combine(day, self.depart)),
+                    grid.position(dt.datetime.combine(back_day, self.back)),
+                )
+        elif isinstance(self.depart, dt.datetime) and isinstance(self.back, dt.datetime):
+            yield grid.position(self.depart), grid.position(self.back)
+
+
+class Car(Spec):
+    """One car, or `count` alike."""
+
+    count: Annotated[int, Field(ge=0, le=MOST_UNITS)] = 1
+    """How many there are."""
+    capacity_kwh: NonNegative
+    """Highest level."""
+    min_kwh: NonNegative = 0.0
+    """Lowest level."""
+    initial_kwh: NonNegative | None = None
+    """Level at the start. By default half-way between the two."""
+    end_kwh: NonNegative | None = None
+    """Least level at the end of each window. By default the initial level."""
+    charge_kw: NonNegative
+    """Most that it takes while plugged in."""
+    discharge_kw: NonNegative = 0.0
+    """Most that it gives back (V2G)."""
+    charge_efficiency: Efficiency = 1.0
+    """Share of the charge that is stored."""
+    discharge_efficiency: Efficiency = 1.0
+    """Share of the energy drawn that reaches the bus."""
+    wear_per_kwh: NonNegative = 0.0
+    """Cost of each kWh given back."""
+    kwh_per_km: NonNegative = 0.18
+    """Consumption on the road."""
+    trips: tuple[Trip, ...] = ()
+    """Its trips: `{depart, back, km}`."""
+
+    _min = not_above("min_kwh", "capacity_kwh")
+    _initial = not_above("initial_kwh", "capacity_kwh")
+    _end = not_above("end_kwh", "capacity_kwh")
+
+    @property
+    def start_kwh(self) -> float:
+        return (self.min_kwh + self.capacity_kwh) / 2 if self.initial_kwh is None else self.initial_kwh
+
+
+class PluggedCar(Asset):
+    """`site.data` holds, by step, the share of it spent `home`, the energy `driven`, and the level `needed` after it."""
+
+    family: ClassVar[Family] = "store"
+
+    car: Car
+    number: int
+    undelivered_per_kwh: float
+    value_per_kwh: float | None
+
+    def prepare(self, setup: Setup) -> None:
+        car, grid = self.car, setup.grid
+        away, driven = np.zeros((2, grid.steps))
+        for number, trip in enumerate(car.trips):
+            field, kwh = f"cars.{self.number}.trips.{number}", trip.km * car.kwh_per_km
+            for first, last in trip.spans(grid):
+                if last <= first and isinstance(trip.depart, dt.datetime):
+                    raise setup.refuse(field, "back is not after depart.")
+                steps = np.arange(max(int(first), 0), min(int(np.ceil(last)), grid.steps))
+                gone = np.minimum(last, steps + 1) - np.maximum(first, steps)
+                if len(steps) and kwh > car.capacity_kwh - car.min_kwh + 1e-9:
+                    usable = f"{car.capacity_kwh - car.min_kwh:g} kWh"
+                    raise setup.refuse(
+                        field,
+                        f"the trip at {grid.label(steps[0])} needs {kwh:g} kWh, but the battery gives only {usable}.",
+                    )
+                away[steps] += gone
+                driven[steps] += kwh * gone / max(last - first, 1e-9)
+                if (away > 1 + 1e-9).any():
+                    raise setup.refuse(field, f"it overlaps another trip at {grid.label(int(away.argmax()))}.")
+        home = (1 - away).clip(0, 1)
+        # In a step that holds both, charging is not counted on for the driving.
+        gain = np.where(driven > 0, 0.0, home * car.charge_kw * car.charge_efficiency * grid.step_h)
+        needed = np.full(grid.steps + 1, car.min_kwh)
+        for step in reversed(range(grid.steps)):
+            needed[step] = min(max(needed[step + 1] + driven[step] - gain[step], car.min_kwh), car.capacity_kwh)
+        if needed[0] > max(car.start_kwh, car.min_kwh) + 1e-6:
+            setup.notes.append(
+                f"car {self.number + 1} starts {needed[0] - car.start_kwh:.4g} kWh short of what it needs for its trips "
+                f"from {grid.label(int((driven > 0).argmax()))}; that is counted as undelivered."
+            )
+        setup.data |= {"home": home, "driven": driven, "needed": needed[1:]}
+
+    def start(self, site: Site) -> State:
+        return {"level_kwh": self.car.start_kwh}
+
+    def stored_per_kwh(self, site: Site) -> float:
+        return site.typical_per_kwh if self.value_per_kwh is None else self.value_per_kwh
+
+    @property
+    def _end_kwh(self) -> float:
+        return self.car.start_kwh if self.car.end_kwh is None else self.car.end_kwh
+
+    def bid(self, ahead: Ahead) -> Iterator[Term]:
+        car = self.car
+        home, driven, needed = (ahead.site.data[name][ahead.window] for name in ("home", "driven", "needed"))
+        yield Flow("charge", {ahead.bus: -1.0}, home * car.charge_kw, role="charge")
+        yield Flow("discharge", {ahead.bus: 1.0}, home * car.discharge_kw, price=car.wear_per_kwh, role="discharge")
+        yield Exclusive("direction", ("charge", "discharge"))
+        yield Flow("elsewhere", {}, driven / ahead.step_h, price=self.undelivered_per_kwh, role="response")
+        flows = {"charge": car.charge_efficiency, "discharge": -1 / car.discharge_efficiency, "elsewhere": 1.0}
+        level_kwh, end_kwh = ahead.mean("level_kwh"), max(self._end_kwh, float(needed[-1]))
+        yield Store(
+            "level", flows, level_kwh, car.capacity_kwh, min(car.min_kwh, level_kwh), drain_kwh=driven, end_kwh=end_kwh
+        )
+
+    def offer(self, now: Now) -> Offer:
+        car, data = self.car, now.site.data
+        home, driven_kwh, needed_kwh = (float(data[name][now.step]) for name in ("home", "driven", "needed"))
+        efficiencies = car.charge_efficiency, car.discharge_efficiency
+        reservoir = Reservoir(
+            needed_kwh, car.capacity_kwh, self._end_kwh, home * car.charge_kw, home * car.discharge_kw, *efficiencies
+        )
+        level_kwh = now.state["level_kwh"] - driven_kwh
+        floor_kw, top_kw = reservoir.range_kw(level_kwh, now.step_h)
+        now.memo = reservoir, level_kwh, floor_kw, top_kw
+        # What the next trip needs is given up only at the price of not having it.
+        must_kw = clip((needed_kwh - level_kwh) / (car.charge_efficiency * now.step_h), 0.0, -floor_kw)
+        must = Band(must_kw, self.undelivered_per_kwh * car.charge_efficiency, "response")
+        if now.schedule is None:
+            return Offer(Curve(floor_kw, (Band(-floor_kw - must_kw, must.price / 2, "response"), must)))
+        needed = data["needed"][now.step : now.step + len(now.onward("level"))]
+        offer = reservoir.offer(now, level_kwh, floor_kw, top_kw - must_kw, 0.0, (0.0, car.wear_per_kwh), needed)
+        target_kw = clip(
+            reservoir.reaching(level_kwh, now.planned("level") - now.planned("elsewhere") * now.step_h, now.step_h),
+            floor_kw,
+            top_kw,
+        )
+        return offer._replace(curve=Curve(floor_kw, (*offer.curve.bands, must)), target_kw=target_kw, level=None)
+
+    def apply(self, now: Now, set_point: SetPoint) -> Record:
+        reservoir, level_kwh, floor_kw, top_kw = now.memo
+        kw = clip(set_point.kw[now.bus], floor_kw, top_kw) * now.up
+        floor_kwh = least(self.car.min_kwh, now.state["level_kwh"])
+        level_kwh = level_kwh - most(kw / reservoir.discharge_efficiency, kw * reservoir.charge_efficiency) * now.step_h
+        short_kwh = most(floor_kwh - level_kwh, 0.0)
+        now.state["level_kwh"] = level_kwh + short_kwh
+        cost = short_kwh * self.undelivered_per_kwh + most(kw, 0.0) * self.car.wear_per_kwh * now.step_h
+        totals = {"undelivered_kwh": short_kwh, "driven_kwh": float(now.site.data["driven"][now.step])}
+        return Record({now.bus: kw}, cost, level_kwh=now.state["level_kwh"], totals=totals)
+
+
+class EVFleet(Asset):
+    """Cars, each with its own battery: level[t] = level[t-1] + h x (charge x efficiency - discharge / efficiency) - driving.
+
+    A car that is away neither charges nor discharges, and none gives back what its next trip needs. What a trip
+    lacks is bought elsewhere, as `undelivered_kwh`. With no plan, cars charge on arrival and give nothing back.
+    (Farsangi et al. 2018, eqs 54-60.)
+    """
+
+    kind: ClassVar[str] = "ev_fleet"
+    family: ClassVar[Family] = "store"
+
+    cars: tuple[Car, ...]
+    """The cars."""
+    undelivered_per_kwh: NonNegative = 10.0
+    """Cost of each kWh that a trip lacks."""
+    value_per_kwh: NonNegative | None = None
+    """Value of the cars' level in `adjusted_cost`. By default a typical cost of supply in the study."""
+
+    def parts(self) -> dict[str, Asset]:
+        shared = {name: getattr(self, name) for name in PluggedCar.model_fields if name not in ("car", "number")}
+        plugged = [PluggedCar.model_construct(car=car, number=number, **shared) for number, car in enumerate(self.cars)]
+        every = [each for each in plugged for _ in range(each.car.count)]
+        return {f"/{number + 1}": each for number, each in enumerate(every)}

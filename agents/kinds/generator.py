@@ -1,0 +1,226 @@
+"""Dispatchable generators, and the boiler."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator
+
+from microcosim.agents.context import Ahead, Now, Site, State
+from microcosim.agents.costs import Blocks, Fuel, bands_between, quadratic_blocks
+from microcosim.agents.messages import Record, SetPoint
+from microcosim.agents.unit import Switch, Unit
+from microcosim.optim.offers import Curve, Offer
+from microcosim.optim.terms import Budget, Flow, Region, Term
+from microcosim.optim.values import TOLERANCE_KW, Array, Values, clip, least, most, where
+from microcosim.scenarios.series import Price
+from microcosim.scenarios.sources import AS_IT_IS, as_number
+from microcosim.scenarios.spec import NonNegative, Number, Positive, Spec
+
+
+class Block(Spec):
+    """One step of a cost curve."""
+
+    up_to_kw: Positive
+    """Where it ends."""
+    cost_per_kwh: Number
+    """The cost of the output within it."""
+
+
+def _power_or_free(value: Any) -> float | str:
+    if value != "free" and as_number(value) < 0:
+        raise ValueError(f"{value} is negative. Give a power, 0 for off, or free.")
+    return "free" if value == "free" else as_number(value)
+
+
+class Generator(Unit):
+    """A dispatchable unit.
+
+    Cost per hour = no_load_per_h + cost_per_kwh x p + quadratic_per_kw2_h x p^2 + the blocks' cost, with
+    min_kw <= p <= max_kw while it is on. A starting unit may reach, and a stopping one may leave from, the larger
+    of min_kw and one step's ramp. A unit with no minimum, fixed cost, or up or down time is always available, and
+    counts as on while it produces. Blocks whose prices fall take binaries; other curves take none.
+    (Farsangi et al. 2018, eqs 18-26; Tostado-Véliz et al. 2022, eqs 2, 9, 10.)
+    """
+
+    kind: ClassVar[str] = "generator"
+    carriers: ClassVar[Mapping[str, str | None]] = {"bus": None}
+
+    max_kw: NonNegative
+    """Greatest output. 0 takes the unit out, whatever its other limits."""
+    min_kw: NonNegative = 0.0
+    """Least output while it runs."""
+    cost_per_kwh: Price = 0.0
+    """Cost of output."""
+    quadratic_per_kw2_h: NonNegative = 0.0
+    """Cost per hour of the square of the output."""
+    blocks: tuple[Block, ...] = ()
+    """A stepped cost curve, added to `cost_per_kwh`. The last block reaches `max_kw`."""
+    tolerance: Annotated[Number, Field(ge=1e-6, le=0.25)] = 0.001
+    """How far the plan's chords may lie from the quadratic term, as a fraction of that term at full output."""
+    ramp_kw_per_h: Positive | None = None
+    """Fastest change of output."""
+    initial_kw: Annotated[float | Literal["free"], PlainValidator(_power_or_free), AS_IT_IS] = 0.0
+    """Output before the first step. 0 is off; `free` ties the first step to nothing."""
+    budget_kwh: NonNegative | None = None
+    """The most that each unit may produce over the study."""
+    dispatch_ahead: bool = False
+    """Whether its output is fixed by the plan, alike in all scenarios and trajectories."""
+    fuel: Fuel | None = None
+    """Reports `fuel` and `co2_kg`. Their price belongs in the costs above."""
+
+    @field_validator("min_kw", "initial_kw")
+    @classmethod
+    def _within_limits(cls, value: Any, info: ValidationInfo) -> Any:
+        max_kw, min_kw = info.data.get("max_kw"), info.data.get("min_kw", 0.0)
+        if isinstance(value, float) and max_kw and value > max_kw:
+            raise ValueError(f"{value:g} is above max_kw ({max_kw:g}).")
+        if isinstance(value, float) and max_kw and 0 < value < min_kw:
+            raise ValueError(f"{value:g} is below min_kw ({min_kw:g}). Give 0 for a unit that is off.")
+        return value
+
+    @field_validator("blocks")
+    @classmethod
+    def _covering(cls, blocks: tuple[Block, ...], info: ValidationInfo) -> tuple[Block, ...]:
+        if any(low.up_to_kw >= high.up_to_kw for low, high in pairwise(blocks)):
+            raise ValueError("each block's up_to_kw must be above that of the block before.")
+        if blocks and blocks[-1].up_to_kw < info.data.get("max_kw", 0):
+            raise ValueError(f"the last block ends at {blocks[-1].up_to_kw:g} kW, below max_kw.")
+        return blocks
+
+    @cached_property
+    def committed(self) -> bool:
+        fixed = self.no_load_per_h or self.start_cost or self.stop_cost or (self.outage and self.outage.fail_to_start)
+        return bool(self.max_kw and (self.min_kw or fixed or self.min_up or self.min_down))
+
+    @cached_property
+    def _curve(self) -> tuple[float, Blocks]:
+        """The price from zero, beside `cost_per_kwh`, and its rises."""
+        price, rises = quadratic_blocks(self.quadratic_per_kw2_h, self.min_kw, self.max_kw, self.tolerance)
+        steps = [(low.up_to_kw, high.cost_per_kwh - low.cost_per_kwh) for low, high in pairwise(self.blocks)]
+        price += self.blocks[0].cost_per_kwh if self.blocks else 0.0
+        return price, tuple(sorted(step for step in (*rises, *steps) if step[0] < self.max_kw))
+
+    def supply_per_kwh(self, expected: Mapping[str, Array]) -> float | None:
+        half_kw = (self.min_kw + self.max_kw) / 2
+        return float(self._cost_per_h(half_kw, expected["cost_per_kwh"].mean())) / half_kw if self.max_kw else None
+
+    def _cost_per_h(self, kw: Values, price: Values) -> Values:
+        cost = kw * (price + self.quadratic_per_kw2_h * kw) if self.quadratic_per_kw2_h else kw * price
+        from_kw = 0.0
+        for block in self.blocks:
+            cost, from_kw = cost + block.cost_per_kwh * (clip(kw, from_kw, block.up_to_kw) - from_kw), block.up_to_kw
+        return cost
+
+    def start(self, site: Site) -> State:
+        kw = 0.0 if isinstance(self.initial_kw, str) else min(self.initial_kw, self.max_kw)
+        return {**self.unit_state(site, kw > 0, self.initial_kw == "free"), "kw": kw, "used_kwh": 0.0}
+
+    def bid(self, ahead: Ahead) -> Iterator[Term]:
+        price, blocks = self._curve
+        ramp_kw = (self.ramp_kw_per_h or math.inf) * ahead.step_h
+        min_kw, before_kw = min(self.min_kw, self.max_kw), None if ahead.state["free"] else ahead.mean("kw")
+        unit = self.commitment(ahead, self.quick_start and not self.dispatch_ahead) if self.committed else None
+        if unit and before_kw is not None:
+            before_kw = max(before_kw / ahead.mean("on"), min_kw) if unit.was_on else 0.0
+        if self.budget_kwh is not None:
+            left_kwh = max(self.budget_kwh - ahead.mean("used_kwh"), 0.0)
+            yield Budget("budget", {"output": 1.0}, high=left_kwh)
+            if left_kwh < self._owed_kwh(
+                ahead, before_kw or 0.0, ramp_kw, unit.owed_steps if unit and unit.was_on else 0
+            ):
+                before_kw, unit = None, unit and replace(unit, owed_steps=0)  # the fuel runs out, and the unit trips
+        convex = all(rise >= 0 for _, rise in blocks)
+        if unit:
+            yield unit if convex else replace(unit, quick_start=False)
+        yield Flow(
+            "output",
+            {ahead.bus: 1.0},
+            self.max_kw,
+            min_kw,
+            ahead["cost_per_kwh"] + price,
+            blocks=blocks if convex else (),
+            commitment=unit and unit.name,
+            ramp_kw=ramp_kw,
+            before_kw=before_kw,
+            ahead=self.dispatch_ahead,
+        )
+        if not convex:
+            knots = [0.0, *(kw for kw, _ in blocks), self.max_kw]
+            points = [(kw, sum(rise * max(kw - from_kw, 0) for from_kw, rise in blocks)) for kw in knots]
+            yield Flow("curve", {}, max(cost for _, cost in points), min(cost for _, cost in points), price=1.0)
+            yield Region("blocks", ("output", "curve"), tuple(pairwise(points)))
+
+    def _owed_kwh(self, ahead: Ahead, before_kw: float, ramp_kw: float, owed_steps: int) -> float:
+        """The least that it must still produce before it can stop."""
+        kwh, kw = 0.0, before_kw
+        for step in range(ahead.steps):
+            if step >= owed_steps and kw <= max(self.min_kw, ramp_kw) + TOLERANCE_KW:
+                break
+            kw = max(kw - ramp_kw, self.min_kw)
+            kwh += kw * ahead.step_h
+        return kwh - 1e-7
+
+    def _range(self, now: Now) -> tuple[Values, Values, Switch | None]:
+        state = now.state
+        low_kw: Values = min(self.min_kw, self.max_kw)
+        high_kw: Values = self.max_kw
+        able = may_stop = True
+        if self.ramp_kw_per_h and not state["free"]:
+            ramp_kw = self.ramp_kw_per_h * now.step_h
+            edge_kw = max(self.min_kw, ramp_kw)
+            low_kw = most(state["kw"] - ramp_kw, low_kw)
+            high_kw = least(where(state["on"] | (not self.committed), state["kw"] + ramp_kw, edge_kw), high_kw)
+            may_stop = state["kw"] <= edge_kw + TOLERANCE_KW
+        if self.budget_kwh is not None:
+            high_kw = least(most(self.budget_kwh - state["used_kwh"], 0.0) / now.step_h, high_kw)
+            low_kw, able = least(low_kw, high_kw), high_kw >= self.min_kw - TOLERANCE_KW
+        return low_kw, high_kw, self.switch(now, able, may_stop) if self.committed else None
+
+    def offer(self, now: Now) -> Offer:
+        now.memo = low_kw, high_kw, switch = self._range(now)
+        price, blocks = self._curve
+        price, target_kw = price + now["cost_per_kwh"], None
+        if now.schedule:
+            if self.dispatch_ahead:
+                low_kw = high_kw = clip(now.planned("output"), low_kw, high_kw)
+            if self.ramp_kw_per_h or self.budget_kwh is not None or any(rise < 0 for _, rise in blocks):
+                target_kw = now.planned("output")
+            if self.budget_kwh is not None:
+                price = price + min(float(np.sum(now.schedule.worth["budget"])), now.schedule.dear_per_kwh)
+        bands = tuple(bands_between(low_kw, high_kw, price, blocks))
+        if switch is None:
+            return Offer(Curve(low_kw, bands), target_kw=target_kw, last_kw=now.state["kw"])
+        beyond_first = sum(rise * most(low_kw - from_kw, 0.0) for from_kw, rise in blocks)
+        own, options = self.curves(now, switch, Curve(low_kw, bands, beyond_first))
+        return Offer(own, options, target_kw, last_kw=now.state["kw"])
+
+    def apply(self, now: Now, set_point: SetPoint) -> Record:
+        low_kw, high_kw, switch = now.memo
+        kw = clip(set_point.kw[now.bus], low_kw, high_kw)
+        if switch is None:
+            kw = kw if now.up is True else kw * now.up
+            on = kw > TOLERANCE_KW
+        else:
+            on = switch.on | (switch.could & (set_point.choice == 1))
+            kw = kw * on
+        cost, totals = self.turn(now, on)
+        now.state["kw"] = kw
+        if self.budget_kwh is not None:
+            now.state["used_kwh"] = now.state["used_kwh"] + kw * now.step_h
+        if self.fuel:
+            totals |= self.fuel.totals(kw * now.step_h, totals["hours_on"])
+        return Record({now.bus: kw}, cost + self._cost_per_h(kw, now["cost_per_kwh"]) * now.step_h, totals=totals)
+
+
+class Boiler(Generator):
+    """A generator of heat, with all of a generator's fields. (Farsangi et al. 2018, eqs 27-28.)"""
+
+    kind: ClassVar[str] = "boiler"
+    carriers: ClassVar[Mapping[str, str | None]] = {"bus": "heat"}

@@ -1,0 +1,192 @@
+"""Pumped hydro storage, in hydraulic terms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+from microcosim.agents.asset import Asset, not_above
+from microcosim.agents.context import Ahead, Now, Site, State
+from microcosim.agents.messages import Record, SetPoint
+from microcosim.agents.storing import Reservoir
+from microcosim.optim.offers import Curve, Offer
+from microcosim.optim.terms import Commitment, Family, Flow, Relation, Term
+from microcosim.optim.values import TOLERANCE_KW, Mask, Values, anywhere, clip, least, mean, most, negate, where
+from microcosim.scenarios.spec import Efficiency, NonNegative, Positive, Spec
+
+_KW_PER_M_M3_S = 9.81  # 1000 kg/m3 x 9.81 m/s2
+
+
+class Basin(Spec):
+    """One reservoir."""
+
+    max_m3: NonNegative
+    """Greatest volume."""
+    min_m3: NonNegative = 0.0
+    """Least volume."""
+    initial_m3: NonNegative | None = None
+    """Volume at the start. By default half-way."""
+
+    _min = not_above("min_m3", "max_m3")
+    _initial = not_above("initial_m3", "max_m3")
+
+    @property
+    def start_m3(self) -> float:
+        return (self.min_m3 + self.max_m3) / 2 if self.initial_m3 is None else self.initial_m3
+
+
+class _Machine(NamedTuple):
+    name: str
+    sign: float
+    min_kw: float
+    max_kw: float
+
+
+class PumpedHydro(Asset):
+    """Turbine power = 9.81 x head x flow x efficiency; pump power = 9.81 x head x flow / efficiency.
+
+    It pumps, generates or stands. Its level is the upper reservoir's potential energy. In real time the pump may be
+    tripped from any power, and the turbine trips when the water runs out. (Tostado-Véliz et al. 2022, eqs 20-28.)
+    """
+
+    kind: ClassVar[str] = "pumped_hydro"
+    family: ClassVar[Family] = "store"
+
+    head_m: Positive
+    """Net head."""
+    max_flow_m3_s: Positive
+    """Greatest flow, either way."""
+    min_flow_m3_s: NonNegative = 0.0
+    """Least flow while it runs."""
+    efficiency: Efficiency = 0.8
+    """Of the pump, and of the turbine."""
+    upper: Basin
+    """The upper reservoir: `{max_m3, min_m3, initial_m3}`."""
+    lower: Basin | None = None
+    """The lower reservoir. By default without limit."""
+    end_m3: NonNegative | None = None
+    """Least volume in the upper reservoir at the end of each window. By default the initial one."""
+    ramp_kw_per_h: Positive | None = None
+    """Fastest change of the pump's or the turbine's power."""
+    cost_per_kwh: NonNegative = 0.0
+    """Cost of each kWh pumped or generated."""
+    start_cost: NonNegative = 0.0
+    """Cost of starting the pump or the turbine."""
+    stop_cost: NonNegative = 0.0
+    """Cost of stopping either."""
+    quick_start: bool = True
+    """Whether either may be started in real time although the plan left it off."""
+    value_per_kwh: NonNegative | None = None
+    """Value of its level in `adjusted_cost`. By default a typical cost of supply in the study."""
+
+    _flow = not_above("min_flow_m3_s", "max_flow_m3_s")
+
+    @cached_property
+    def _machines(self) -> tuple[_Machine, _Machine]:
+        low_kw, high_kw = (_KW_PER_M_M3_S * self.head_m * flow for flow in (self.min_flow_m3_s, self.max_flow_m3_s))
+        # A machine that runs does so at some power, so that its state can be told from its power.
+        low_kw = max(low_kw, 1e-3 * high_kw) if self.start_cost or self.stop_cost else low_kw
+        return (
+            _Machine("discharge", 1.0, low_kw * self.efficiency, high_kw * self.efficiency),
+            _Machine("charge", -1.0, low_kw / self.efficiency, high_kw / self.efficiency),
+        )
+
+    @property
+    def _kwh_per_m3(self) -> float:
+        return _KW_PER_M_M3_S * self.head_m / 3600
+
+    @cached_property
+    def _reservoir(self) -> Reservoir:
+        low_m3, high_m3, start_m3 = self.upper.min_m3, self.upper.max_m3, self.upper.start_m3
+        if self.lower:
+            water_m3 = start_m3 + self.lower.start_m3
+            high_m3 = max(min(high_m3, water_m3 - self.lower.min_m3), start_m3)
+            low_m3 = min(max(low_m3, water_m3 - self.lower.max_m3), high_m3)
+        turbine, pump = self._machines
+        volumes = (low_m3, high_m3, start_m3 if self.end_m3 is None else self.end_m3)
+        low, high, end = (m3 * self._kwh_per_m3 for m3 in volumes)
+        return Reservoir(low, high, end, pump.max_kw, turbine.max_kw, self.efficiency, self.efficiency)
+
+    def start(self, site: Site) -> State:
+        return {"level_kwh": self.upper.start_m3 * self._kwh_per_m3, "kw": 0.0}
+
+    def stored_per_kwh(self, site: Site) -> float:
+        return site.typical_per_kwh if self.value_per_kwh is None else self.value_per_kwh
+
+    def bid(self, ahead: Ahead) -> Iterator[Term]:
+        ramp_kw = (self.ramp_kw_per_h or math.inf) * ahead.step_h
+        floor_kw, top_kw = self._reservoir.range_kw(ahead.mean("level_kwh"), 1.0)
+        for (name, sign, min_kw, max_kw), hours_kw in zip(self._machines, (top_kw, -floor_kw), strict=True):
+            kw = most(ahead.state["kw"] * sign, 0.0)
+            share_on = mean(kw > TOLERANCE_KW)
+            before_kw = mean(kw) / share_on if share_on > 0.5 else 0.0
+            # With too little water left to ramp down on, it trips.
+            trips = before_kw > ramp_kw and hours_kw < before_kw**2 / (2 * ramp_kw) * ahead.step_h
+            yield Commitment(
+                f"{name}_on", 0.0, self.start_cost, self.stop_cost, was_on=share_on > 0.5, quick_start=self.quick_start
+            )
+            yield Flow(
+                name,
+                {ahead.bus: sign},
+                max_kw,
+                min_kw,
+                self.cost_per_kwh,
+                "discharge" if sign > 0 else "charge",
+                commitment=f"{name}_on",
+                ramp_kw=ramp_kw,
+                before_kw=min(before_kw, ramp_kw) if trips else before_kw,
+            )
+        yield Relation("one_way", {"charge_on": 1.0, "discharge_on": 1.0}, high=1.0)
+        yield from self._reservoir.terms(ahead)
+
+    def _range(self, now: Now, machine: _Machine, water_kw: Values) -> tuple[Values, Values, Mask, Mask]:
+        """A machine's least and greatest power, where it can run, and where it cannot yet stop."""
+        ramp_kw = (self.ramp_kw_per_h or math.inf) * now.step_h
+        last_kw, edge_kw = most(now.state["kw"] * machine.sign, 0.0), max(machine.min_kw, ramp_kw)
+        high_kw = least(where(last_kw > TOLERANCE_KW, last_kw + ramp_kw, edge_kw), water_kw)
+        able = (high_kw >= machine.min_kw - TOLERANCE_KW) & now.up
+        return (
+            least(most(last_kw - ramp_kw, machine.min_kw), high_kw),
+            high_kw,
+            able,
+            able & (last_kw > edge_kw + TOLERANCE_KW),
+        )
+
+    def offer(self, now: Now) -> Offer:
+        reservoir, level_kwh = self._reservoir, now.state["level_kwh"]
+        floor_kw, top_kw = reservoir.range_kw(level_kwh, now.step_h)
+        wear = (self.cost_per_kwh, self.cost_per_kwh)
+        whole = reservoir.offer(now, level_kwh, floor_kw, top_kw, self.stored_per_kwh(now.site), wear)
+        now.memo = floor_kw, top_kw
+        ranges = [self._range(now, m, kw) for m, kw in zip(self._machines, (top_kw, -floor_kw), strict=True)]
+        own, options = Curve(), []
+        for machine, (low_kw, high_kw, able, bound), other in zip(self._machines, ranges, ranges[::-1], strict=True):
+            curve = whole.curve.within(*((low_kw, high_kw) if machine.sign > 0 else (-high_kw, -low_kw)))
+            curve = curve._replace(bands=tuple(band for band in curve.bands if band.role == machine.name))
+            planned = now.schedule is not None and now.planned(f"{machine.name}_on") > 0.5
+            on = bound | (able & negate(other[3]) & planned)
+            running = now.state["kw"] * machine.sign > TOLERANCE_KW
+            if anywhere(on):
+                part = curve.only(on)
+                own = Curve(own.floor_kw + part.floor_kw, (*part.bands, *own.bands))
+            startable = running | self.quick_start | (now.schedule is None)
+            allowed = able & negate(on) & startable & (negate(other[3]) | (machine.sign > 0))
+            options.append(
+                curve._replace(fixed_per_h=where(running, 0.0, self.start_cost + self.stop_cost), allowed=allowed)
+            )
+        options.append(Curve(allowed=own.floor_kw < -TOLERANCE_KW))
+        return whole._replace(curve=own, options=tuple(options))
+
+    def apply(self, now: Now, set_point: SetPoint) -> Record:
+        kw, last_kw = clip(set_point.kw[now.bus], *now.memo) * now.up, now.state["kw"]
+        starts = stops = 0.0
+        for machine in self._machines:
+            on, was = kw * machine.sign > TOLERANCE_KW, last_kw * machine.sign > TOLERANCE_KW
+            starts, stops = starts + (on & negate(was)), stops + (was & negate(on))
+        now.state["kw"] = kw
+        now.state["level_kwh"] = level_kwh = self._reservoir.after(now.state["level_kwh"], kw, now.step_h)
+        cost = abs(kw) * self.cost_per_kwh * now.step_h + starts * self.start_cost + stops * self.stop_cost
+        totals = {"starts": starts, "hours_on": (abs(kw) > TOLERANCE_KW) * now.step_h}
+        return Record({now.bus: kw}, cost, level_kwh=level_kwh, totals=totals)

@@ -1,0 +1,158 @@
+"""Photovoltaic arrays driven by weather."""
+
+from __future__ import annotations
+
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from microcosim.agents.context import Ahead, Now, Setup
+from microcosim.agents.kinds.renewable import Variable
+from microcosim.optim.values import Array, Values, clip, least, most
+from microcosim.scenarios.files import Weather, WeatherSource, read_weather
+from microcosim.scenarios.series import Irradiance, Measures, SeriesError, Temperature, derived
+from microcosim.scenarios.spec import Efficiency, Fraction, NonNegative, Number, Positive, Spec
+from microcosim.scenarios.timegrid import TimeGrid
+
+
+class Module(Spec):
+    """A module's data sheet, for the `fill_factor` model."""
+
+    count: NonNegative
+    """How many modules there are."""
+    open_circuit_v: Positive
+    """Open-circuit voltage."""
+    short_circuit_a: Positive
+    """Short-circuit current."""
+    mpp_v: Positive
+    """Voltage at the maximum power point."""
+    mpp_a: Positive
+    """Current at the maximum power point."""
+    v_per_c: Number = 0.0
+    """Fall of voltage for each degree."""
+    a_per_c: Number = 0.0
+    """Rise of current for each degree."""
+
+
+class PV(Variable):
+    """A PV array. With G the irradiance on the panels in kW/m2, T the air and Tc = T + G (noct_c - 20) / 0.8:
+
+    `pvwatts`: pvlib's PVWatts DC model, less `losses`, up to `inverter_kw`.
+    `fill_factor`: count x FF x (Voc - Kv Tc) x G (Isc + Ki (Tc - 25)) (Farsangi et al. 2018, eqs 38-42).
+    `empirical`: rated_kw x (0.25 G + 0.03 G T + (1.01 - 1.13 efficiency) G^2), up to 1.1 x rated_kw
+    (Tostado-Véliz et al. 2022, eqs 11-12; it gives far more than a real array, hence the cap).
+    """
+
+    kind: ClassVar[str] = "pv"
+
+    rated_kw: NonNegative | None = None
+    """DC rating. The `fill_factor` model takes `module` instead."""
+    weather: WeatherSource | None = None
+    """A weather file, taken whole. pvlib turns its sunlight onto the panels."""
+    error: SeriesError | None = None
+    """The forecast error of the irradiance from `weather`."""
+    irradiance_w_m2: Irradiance | None = None
+    """Irradiance on the panels, in place of `weather`."""
+    temperature_c: Temperature | None = None
+    """Air temperature. By default the weather file's, else 20."""
+    tilt_deg: Annotated[Number, Field(ge=0, le=90)] | None = None
+    """Angle from the horizontal. By default the latitude."""
+    azimuth_deg: Annotated[Number, Field(ge=0, le=360)] | None = None
+    """Direction faced, 180 being south. By default the equator."""
+    model: Literal["pvwatts", "fill_factor", "empirical"] = "pvwatts"
+    """Which equations give the power."""
+    losses: Fraction = 0.14
+    """`pvwatts`: all losses between the modules' rating and the bus."""
+    inverter_kw: NonNegative | None = None
+    """A cap on the output."""
+    power_per_c: Annotated[Number, Field(ge=-0.02, le=0.02)] = -0.004
+    """`pvwatts`: relative change of power for each degree of cell temperature."""
+    noct_c: Number = 45.0
+    """Nominal operating cell temperature."""
+    efficiency: Efficiency = 0.167
+    """`empirical`: the panels' efficiency."""
+    module: Module | None = None
+    """`fill_factor`: the module's data sheet."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.weather is None) == (self.irradiance_w_m2 is None):
+            raise ValueError("give either weather or irradiance_w_m2.")
+        if self.error and not self.weather:
+            raise ValueError("error goes with weather. Put the error on the series of irradiance_w_m2 instead.")
+        needed = "module" if self.model == "fill_factor" else "rated_kw"
+        if getattr(self, needed) is None:
+            raise ValueError(f"the {self.model} model needs {needed}.")
+        return self
+
+    def prepare(self, setup: Setup) -> None:
+        air_c = None
+        if self.weather:
+            weather = read_weather(self.weather, setup.grid, setup.folder, "sun")
+            setup.notes += weather.notes
+            on_panels = self._on_panels(weather, setup)
+            setup.series["irradiance_w_m2"] = derived(
+                on_panels, self.error, setup.grid, Measures("irradiance"), setup.folder
+            )
+            air_c = weather.temperature_c
+        elif 0 < setup.series["irradiance_w_m2"].high.max() < 1.5:
+            setup.notes.append("its irradiance never reaches 1.5 W/m2. If it is in kW/m2, multiply it by 1000.")
+        if "temperature_c" not in setup.series:
+            if air_c is None:
+                setup.notes.append("no air temperature is given, so 20 C is taken.")
+            air_c = np.full(setup.grid.steps, 20.0) if air_c is None else air_c
+            setup.series["temperature_c"] = derived(
+                air_c, None, setup.grid, Measures("temperature", True), setup.folder
+            )
+
+    def _on_panels(self, weather: Weather, setup: Setup) -> Array:
+        if weather.ghi_w_m2 is None and weather.poa_w_m2 is not None:
+            if self.tilt_deg is not None or self.azimuth_deg is not None:
+                setup.notes.append(
+                    "its weather is already on a tilted plane, so tilt_deg and azimuth_deg are not used."
+                )
+            return weather.poa_w_m2
+        if weather.latitude is None or weather.longitude is None:
+            raise setup.refuse("weather", "the file does not say where the site is. Set latitude and longitude.")
+        tilt_deg = abs(weather.latitude) if self.tilt_deg is None else self.tilt_deg
+        azimuth_deg = (180.0 if weather.latitude >= 0 else 0.0) if self.azimuth_deg is None else self.azimuth_deg
+        return _transposed(weather, setup.grid, tilt_deg, azimuth_deg)
+
+    def available(self, view: Ahead | Now) -> Values:
+        sun, air_c = view["irradiance_w_m2"] / 1000, view["temperature_c"]
+        cell_c = air_c + sun * (self.noct_c - 20) / 0.8
+        rated_kw = self.rated_kw or 0.0
+        if self.model == "empirical":
+            share = 0.25 * sun + 0.03 * sun * air_c + (1.01 - 1.13 * self.efficiency) * sun**2
+            kw = rated_kw * clip(share, 0.0, 1.1)
+        elif self.model == "fill_factor" and (sheet := self.module):
+            fill = sheet.mpp_v * sheet.mpp_a / (sheet.open_circuit_v * sheet.short_circuit_a)
+            amperes = sun * (sheet.short_circuit_a + sheet.a_per_c * (cell_c - 25))
+            kw = sheet.count * fill * (sheet.open_circuit_v - sheet.v_per_c * cell_c) * amperes / 1000
+        else:
+            from pvlib.pvsystem import pvwatts_dc
+
+            kw = pvwatts_dc(sun * 1000, cell_c, rated_kw, self.power_per_c) * (1 - self.losses)
+        return most(kw if self.inverter_kw is None else least(kw, self.inverter_kw), 0.0)  # type: ignore[no-any-return]
+
+
+def _transposed(weather: Weather, grid: TimeGrid, tilt_deg: float, azimuth_deg: float) -> Array:
+    """Sunlight on a tilted plane (Hay-Davies), with the sun where it stands in the middle of each step."""
+    from pvlib import irradiance, solarposition
+
+    times = grid.index + pd.Timedelta(seconds=grid.step_s / 2)
+    sun = solarposition.get_solarposition(times, weather.latitude, weather.longitude, weather.altitude_m)
+    zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
+    ghi, dni, dhi = weather.ghi_w_m2, weather.dni_w_m2, weather.dhi_w_m2
+    if dni is None or dhi is None:
+        split = irradiance.erbs(ghi, zenith, np.asarray(times.dayofyear))
+        dni, dhi = split["dni"], split["dhi"]
+    elif ghi is None:
+        ghi = dhi + dni * np.maximum(np.cos(np.radians(zenith)), 0)
+    extra = np.asarray(irradiance.get_extra_radiation(times))
+    light = irradiance.get_total_irradiance(
+        tilt_deg, azimuth_deg, zenith, azimuth, dni, ghi, dhi, dni_extra=extra, albedo=0.2, model="haydavies"
+    )
+    return np.maximum(np.nan_to_num(np.asarray(light["poa_global"], dtype=float)), 0)

@@ -1,0 +1,105 @@
+"""What passes between agents, beside the bids and offers that `optim` defines."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+from microcosim.optim.values import Array, Mask, Values
+
+NOTHING: Mapping[str, Any] = MappingProxyType({})
+
+
+class Forecast(NamedTuple):
+    """An agent's time-varying fields over the window that begins at `step`, by scenario and step."""
+
+    step: int
+    steps: int
+    values: Mapping[str, Array]
+    probabilities: Array
+    up: Array | None = None
+    """Whether the operator expects the agent to be in service, by step."""
+    notes: tuple[str, ...] = ()
+
+
+class Realised(NamedTuple):
+    """An agent's time-varying fields in one step, by trajectory."""
+
+    step: int
+    values: Mapping[str, Values]
+    up: Mask = True
+    can_start: Mask = True
+
+
+class Schedule(NamedTuple):
+    """An agent's part of a plan, by step from `step`: the scenario mean of each of its variables."""
+
+    step: int
+    until: int
+    """The step at which the next plan is due."""
+    values: Mapping[str, Array]
+    worth: Mapping[str, Array] = NOTHING
+    """The plan's marginal value of a kWh in each of the agent's stores and budgets."""
+    dear_per_kwh: float = 0.0
+    """Above the running cost of any supply that the plan uses, and below the price of losing load."""
+    ceiling_per_kwh: float = 0.0
+    """Just below the price of losing load."""
+
+
+class SetPoint(NamedTuple):
+    """What an agent is to put into each bus, on which of its curves, and what it is paid."""
+
+    step: int
+    kw: Mapping[str, Values]
+    choice: Values = 0
+    """0 for the offer's own curve, else the number of the option."""
+    price: Values = 0.0
+    """The clearing price on the agent's own bus."""
+    payment: Values = 0.0
+
+
+class Record(NamedTuple):
+    """What an agent really did in one step."""
+
+    kw: Mapping[str, Values]
+    cost: Values = 0.0
+    """True cost in this step, lost load included."""
+    unserved_kw: Values | None = None
+    curtailed_kw: Values | None = None
+    level_kwh: Values | None = None
+    """What is in store at the end of the step."""
+    totals: Mapping[str, Values] = NOTHING
+    """Amounts to add up over the study, such as `starts` or `fuel_l`."""
+    payment: Values = 0.0
+    step: int = 0
+
+
+class Balance(NamedTuple):
+    """How each bus cleared in one step."""
+
+    step: int
+    price: Mapping[str, Values]
+    surplus_kw: Mapping[str, Values]
+    deficit_kw: Mapping[str, Values]
+    """Consumption that could be neither supplied nor cut, such as a plant's own use."""
+    forced: Mapping[str, tuple[str, ...]] = NOTHING
+    """For each `BUS:surplus` and `BUS:deficit` that there is, the units whose power causes it."""
+
+
+class Outcome(NamedTuple):
+    """How the planning of the steps from `step` to `until` went, and what the plan expects by step."""
+
+    step: int
+    until: int
+    scenarios: int
+    status: str
+    """`optimal` within the gap, `unproven` if stopped by the clock, or `fallback` if there is no plan."""
+    seconds: float = 0.0
+    gap: float | None = None
+    cost: float | None = None
+    message: str = ""
+    warnings: Mapping[str, str] = NOTHING
+    kw: Mapping[str, Mapping[str, Array]] = NOTHING
+    level_kwh: Mapping[str, Array] = NOTHING
+    price: Mapping[str, Array] = NOTHING

@@ -1,0 +1,163 @@
+"""The child process in which every solver runs, so that a crash or a hang cannot take the study with it.
+
+It reads one JSON request a line and answers with one JSON line. When its input closes, as it also does when the
+parent is killed, it ends its solver, removes its folder and exits. It imports nothing from the package.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import pickle
+import queue
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any
+
+Answer = dict[str, Any]
+
+# On daily unit commitment these searches cost more time than they save.
+_HIGHS_SMALL = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+}
+_CBC_SMALL = {"heuristicsOnOff": "off"}
+_SMALL_INTEGERS = 300
+_OPTION_NAMES = {
+    "glpk": ("mipgap", "tmlim"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "scip": ("limits/gap", "limits/time"),
+    "xpress": ("miprelstop", "maxtime"),
+    "highs": ("mip_rel_gap", "time_limit"),
+    "cbc": ("ratioGap", "seconds"),
+}
+_children: list[subprocess.Popen[str]] = []
+
+
+def cbc(request: dict[str, Any], model: Path) -> Answer:
+    solution = model.with_suffix(".sol")
+    solution.unlink(missing_ok=True)
+    options = {"ratioGap": request["gap"], "seconds": request["seconds"], "timeMode": "elapsed"}
+    options |= (_CBC_SMALL if request["integers"] <= _SMALL_INTEGERS else {}) | request["options"]
+    command = [
+        request["program"],
+        model.name,
+        *(word for key, value in options.items() for word in (f"-{key}", str(value))),
+    ]
+    command += ["-printingOptions", "all", "-solve", "-solution", solution.name]
+    pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    child = subprocess.Popen(command, cwd=model.parent, text=True, errors="replace", **pipes)
+    _children[:] = [child]
+    log = child.communicate()[0]
+    if child.returncode:
+        return {"status": "error", "message": f"it crashed with exit status {child.returncode}"}
+    lines = solution.read_text(errors="replace").splitlines() if solution.exists() else []
+    if not lines:
+        return {"status": "error", "message": "it returned nothing"}
+    verdict = lines[0].split(" - ")[0].lower()
+    if "infeasible" in verdict:
+        return {"status": "infeasible"}
+    if "no integer solution" in verdict or not verdict.startswith(("optimal", "stopped")):
+        return {"status": "error", "message": f"it ended with '{verdict}'"}
+    cells = [line.replace("**", "").split() for line in lines[1:] if line.strip()]
+    bound = re.search(r"^Lower bound:\s+(\S+)", log, re.M)
+    objective = float(lines[0].split()[-1])
+    return {
+        "status": "optimal" if verdict.startswith("optimal") else "stopped",
+        "values": {cell[1]: float(cell[2]) for cell in cells if cell[1].startswith("x")},
+        "duals": {cell[1]: float(cell[3]) for cell in cells if cell[1].startswith("c_")},
+        "objective": objective,
+        "bound": float(bound[1]) if bound else objective if verdict == "optimal" else None,
+    }
+
+
+def highs(request: dict[str, Any], model: Path) -> Answer:
+    import highspy
+
+    solver = highspy.Highs()
+    options = {"output_flag": False, "threads": 1, "mip_rel_gap": request["gap"], "time_limit": request["seconds"]}
+    options |= (_HIGHS_SMALL if request["integers"] <= _SMALL_INTEGERS else {}) | request["options"]
+    for key, value in options.items():
+        if solver.setOptionValue(key, value) == highspy.HighsStatus.kError and key in request["options"]:
+            return {"status": "error", "message": f"it does not take the option {key}={value}"}
+    solver.readModel(str(model))
+    solver.run()
+    status, info = solver.modelStatusToString(solver.getModelStatus()).lower(), solver.getInfo()
+    if "infeasible" in status:
+        return {"status": "infeasible"}
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        return {"status": "error", "message": f"it ended with '{status}' and no solution"}
+    problem, solution = solver.getLp(), solver.getSolution()
+    return {
+        "status": "optimal" if status == "optimal" else "stopped",
+        "values": dict(zip(problem.col_names_, solution.col_value, strict=True)),
+        "duals": {} if request["integers"] else dict(zip(problem.row_names_, solution.row_dual, strict=True)),
+        "objective": info.objective_function_value,
+        "bound": info.mip_dual_bound if request["integers"] else info.objective_function_value,
+    }
+
+
+def through_pyomo(request: dict[str, Any], path: Path) -> Answer:
+    """Any other solver. The pickle is the parent's own, written a moment ago into this process's private folder."""
+    from pyomo.environ import SolverFactory
+
+    model = pickle.loads(path.read_bytes())
+    solver = SolverFactory(request["solver"])
+    names = next((names for key, names in _OPTION_NAMES.items() if key in request["solver"]), ())
+    limits = dict(zip(names, (request["gap"], max(1, round(request["seconds"]))), strict=False))
+    results = solver.solve(model, load_solutions=False, options=limits | request["options"])
+    verdict = str(results.solver.termination_condition)
+    if "infeasible" in verdict.lower():
+        return {"status": "infeasible"}
+    if not len(results.solution):
+        return {"status": "error", "message": f"it ended with '{verdict}' and no solution"}
+    model.solutions.load_from(results)
+    values = {f"x{index}": item.value for index, item in model.x.items() if item.value is not None}
+    return {"status": "optimal" if verdict == "optimal" else "stopped", "values": values, "duals": {}, "bound": None}
+
+
+def _watch(requests: queue.Queue[str], folder: str) -> None:
+    for line in sys.stdin:
+        requests.put(line)
+    for child in _children:
+        child.kill()
+        child.wait()
+    shutil.rmtree(folder, ignore_errors=True)
+    if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
+        os.killpg(0, signal.SIGKILL)  # also whatever the solver started
+    os._exit(0)
+
+
+def main() -> None:
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # a solver's chatter must not get among the answers
+    tempfile.tempdir = folder = tempfile.mkdtemp(prefix="microcosim-")
+    requests: queue.Queue[str] = queue.Queue()
+    threading.Thread(target=_watch, args=(requests, folder)).start()
+    answer: Answer = {"folder": folder}
+    while True:
+        with contextlib.suppress(BrokenPipeError):
+            print(json.dumps(answer), file=answers, flush=True)
+        if sys.argv[1] == "highs":
+            import highspy  # noqa: F401  (while the parent is still building its model)
+        request = json.loads(requests.get())
+        try:
+            solve = {"cbc": cbc, "highs": highs}.get(request["solver"], through_pyomo)
+            answer = solve(request, Path(folder, request["file"]))
+        except Exception as error:
+            answer = {"status": "error", "message": f"it failed with {type(error).__name__}: {error}"}
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+"""Choosing among the agents' options, such as quick starts, in each trajectory."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+
+from numpy import ndarray
+
+from microcosim.optim.clearing import Clearing, Ranked, rank_offer
+from microcosim.optim.merit import Order, Rung
+from microcosim.optim.network import Network
+from microcosim.optim.offers import Offer
+from microcosim.optim.values import TOLERANCE_KW, Mask, Values, anywhere, mean, most, negate, where
+
+Choices = Mapping[str, Values]
+MOST_COMBINATIONS = 32
+"""Up to this many combinations are all tried. Beyond it, a relaxation picks a few."""
+
+
+def clear(
+    network: Network,
+    offers: Mapping[str, Offer],
+    order: Order,
+    scale: float = 1.0,
+    unsettled: Callable[[Clearing], Mask] | None = None,
+    choices: Choices | None = None,
+) -> Clearing:
+    """Clear a step. Options are weighed where `unsettled` finds cause, unless `choices` has settled them."""
+    ranked = {name: rank_offer(name, offer, order) for name, offer in offers.items()}
+
+    def with_(chosen: Choices) -> Clearing:
+        return Clearing(network, offers, ranked, order, chosen)
+
+    plain = with_(choices or {})
+    open_ = {
+        name: numbers
+        for name, offer in offers.items()
+        if offer.options and (numbers := [k for k, option in enumerate(offer.options, 1) if anywhere(option.allowed)])
+    }
+    if choices is not None or not open_:
+        return plain
+    cause = unsettled(plain) if unsettled else True
+    if not anywhere(cause):
+        return plain
+    firm_above = reduce(
+        most, (r.rank for name in open_ for curve in ranked[name][1:] for r in curve.rungs if r.role != "lost"), 0.0
+    )
+    best: dict[str, Values] = dict.fromkeys(open_, 0)
+    lightest = plain.weight(firm_above, scale)
+    if math.prod(len(numbers) + 1 for numbers in open_.values()) <= MOST_COMBINATIONS:
+        every = itertools.product(*([0, *numbers] for numbers in reversed(open_.values())))
+        candidates: Iterator[Choices] = (dict(zip(reversed(open_), c, strict=True)) for c in every if any(c))
+    else:
+        candidates = _likely(open_, ranked, lambda relaxed: Clearing(network, offers, {**ranked, **relaxed}, order, {}))
+    for candidate in candidates:
+        allowed = cause
+        for name, number in candidate.items():
+            if not isinstance(number, ndarray) and number:
+                allowed = allowed & ranked[name][int(number)].curve.allowed
+        if anywhere(allowed):
+            weight = with_(candidate).weight(firm_above, scale)
+            if anywhere(better := allowed & (weight < lightest - scale * TOLERANCE_KW)):
+                lightest = where(better, weight, lightest)
+                best = {name: where(better, candidate[name], number) for name, number in best.items()}
+    return with_(best)
+
+
+def _likely(
+    open_: Mapping[str, list[int]],
+    ranked: Mapping[str, list[Ranked]],
+    clear_with: Callable[[Mapping[str, list[Ranked]]], Clearing],
+) -> Iterator[Choices]:
+    """Offer each start as one band at its full-load cost, and round what is taken of it in a few ways."""
+    starts, relaxed = {}, {}
+    for name, numbers in open_.items():
+        own = ranked[name][0]
+        option = ranked[name][numbers[0]]
+        gain_kw = most(option.curve.top_kw - own.curve.top_kw, 0.0) * option.curve.allowed
+        full = sum((rung.kw * rung.rank for rung in option.rungs), option.base - own.base)
+        rung = Rung(name, gain_kw, 0.0, "supply", full / most(gain_kw, TOLERANCE_KW))
+        starts[name], relaxed[name] = (numbers[0], rung, option), [own._replace(rungs=[*own.rungs, rung])]
+    clear_with(relaxed)
+    touched = {name: rung.taken_kw > TOLERANCE_KW for name, (_, rung, _) in starts.items()}
+    filled = {name: touched[name] & (rung.taken_kw > rung.kw - TOLERANCE_KW) for name, (_, rung, _) in starts.items()}
+    yield {name: touched[name] * starts[name][0] for name in starts}
+    yield {name: filled[name] * starts[name][0] for name in starts}
+    # The unit that is only partly needed may be beaten by the smallest one that covers the rest.
+    rest_kw = sum(rung.taken_kw * negate(filled[name]) for name, (_, rung, _) in starts.items())
+    wanted: Mask = rest_kw > TOLERANCE_KW
+    swapped = {}
+    for name in sorted(starts, key=lambda name: mean(starts[name][2].curve.top_kw)):
+        number, rung, _ = starts[name]
+        fits = wanted & negate(filled[name]) & (rung.kw >= rest_kw)
+        swapped[name], wanted = (filled[name] | fits) * number, wanted & negate(fits)
+    yield swapped

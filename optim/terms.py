@@ -1,0 +1,167 @@
+"""The bid vocabulary: everything that an agent can say to the operator about a window ahead.
+
+A term names its own bid's variables plainly (`output`) and another's in full (`diesel.output`). The variables are
+each flow, each store's level at the end of a step, and each commitment with its `NAME:start` and `NAME:stop`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+from microcosim.optim.values import Values
+
+Role: TypeAlias = Literal[
+    "supply", "renewable", "import", "export", "charge", "discharge", "demand", "response", "lost", "dump", "slack"
+]
+"""What a flow or band is for. A `slack` only keeps a plan feasible: the model prices it, and it costs no money."""
+
+Family: TypeAlias = Literal["load", "renewable", "generator", "store", "grid", "link", "converter"]
+
+
+@dataclass(frozen=True)
+class Flow:
+    """Bounded, priced power. `into` gives the kW that enter each bus for each kW of the flow."""
+
+    name: str
+    into: Mapping[str, Values]
+    max_kw: Values
+    min_kw: Values = 0.0
+    """With a commitment, both limits hold while it is on, and the flow is zero while it is off."""
+    price: Values = 0.0
+    role: Role = "supply"
+    blocks: tuple[tuple[float, Values], ...] = ()
+    """(kW, rise): above this power the price is higher by that much. Rises are not negative."""
+    commitment: str | None = None
+    ramp_kw: float = math.inf
+    """The greatest change from one step to the next."""
+    before_kw: float | None = None
+    """The flow in the step before the window. None ties the first step to nothing."""
+    ahead: bool = False
+    """Fixed ahead, the same in every scenario."""
+    asks: tuple[Values, ...] | None = None
+    """What the agent asks in place of `price` and of each block's rise, which remain its true cost."""
+
+
+@dataclass(frozen=True)
+class Commitment:
+    """An on/off state."""
+
+    name: str
+    no_load_per_h: Values = 0.0
+    start_cost: float = 0.0
+    stop_cost: float = 0.0
+    up_steps: int = 1
+    down_steps: int = 1
+    was_on: bool | None = None
+    """The state before the window. None ties the first step to nothing."""
+    owed_steps: int = 0
+    """For how many more steps that state must hold."""
+    allowed: Values = 1.0
+    """0 in the steps in which it cannot be on, whatever is owed."""
+    ahead: bool = True
+    quick_start: bool = False
+    """A scenario may start the unit although the plan leaves it off."""
+
+
+@dataclass(frozen=True)
+class Store:
+    """level[t] = kept * level[t-1] + step_h * sum(flows) - drain_kwh[t]"""
+
+    name: str
+    flows: Mapping[str, Values]
+    """The kWh of level that each kWh of a flow adds."""
+    initial_kwh: float
+    max_kwh: Values
+    min_kwh: Values = 0.0
+    kept: float = 1.0
+    drain_kwh: Values = 0.0
+    end_kwh: float | None = None
+    """The least level at the end of the window. The plan gets as near as it can without shedding load."""
+    empty_per_kwh_h: float = 0.0
+    """A price on the space that is empty at the end of a step."""
+    leftover_per_kwh: float = 0.0
+    """What the objective credits for energy left at the end. It is no money."""
+
+
+@dataclass(frozen=True)
+class Relation:
+    """low <= sum(coefficient * variable) <= high, in each step."""
+
+    name: str
+    terms: Mapping[str, Values]
+    low: Values = -math.inf
+    high: Values = math.inf
+
+
+@dataclass(frozen=True)
+class Indicator:
+    """The commitment `state` may be on only while sum(coefficient * variable) >= low."""
+
+    name: str
+    state: str
+    terms: Mapping[str, Values]
+    low: Values
+
+
+@dataclass(frozen=True)
+class Region:
+    """The flows `axes` make a point in one of the convex `pieces`, each given by its corners."""
+
+    name: str
+    axes: tuple[str, ...]
+    pieces: tuple[tuple[tuple[float, ...], ...], ...]
+    commitment: str | None = None
+    """While it is off, the point is the origin."""
+    ahead: bool = False
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Limits on a total over the steps `first` to `last`: kWh of flows, hours of commitments, numbers of starts."""
+
+    name: str
+    terms: Mapping[str, Values]
+    low: Values = -math.inf
+    high: Values = math.inf
+    first: int = 0
+    last: int | None = None
+    """One past the last step. By default the window's end."""
+    short_price: float | None = None
+    """With a price, the total may fall short of `low` and pay it on what is missing."""
+    due: bool = True
+    """Whether that payment falls due in the last step, or is only foreseen."""
+
+
+@dataclass(frozen=True)
+class Exclusive:
+    """At most one of these flows runs at a time."""
+
+    name: str
+    flows: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A price on what a flow's highest value in the steps `first` to `last` adds to `so_far_kw`."""
+
+    name: str
+    flow: str
+    price_per_kw: float
+    so_far_kw: float = 0.0
+    first: int = 0
+    last: int | None = None
+
+
+Term: TypeAlias = Flow | Commitment | Store | Relation | Indicator | Region | Budget | Exclusive | Peak
+
+
+@dataclass(frozen=True)
+class Bid:
+    """An agent's terms for the window that begins at `step`."""
+
+    step: int
+    family: Family
+    terms: tuple[Term, ...] = field(default_factory=tuple)

@@ -1,0 +1,85 @@
+"""What is allowed but is likely a slip, and what a reader of the result should know about the method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from microcosim.agents import Dump, Grid
+from microcosim.scenarios.problems import Problem
+from microcosim.sim.members import Gathering
+
+_PRICES = ("cost_per_kwh", "buy_per_kwh", "sell_per_kwh", "fuel_per_kwh", "heat_cost_per_kwh")
+_SMALL_UNIT_CURRENCIES = ("", "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "$", "€", "£")
+
+
+def units(found: Gathering) -> Iterator[str]:
+    expected = {member.agent: found.expected(member) for member in reversed(found.members)}
+    losses = [float(fields["lost_load_per_kwh"].max()) for fields in expected.values() if "lost_load_per_kwh" in fields]
+    for agent, fields in expected.items():
+        for key in _PRICES:
+            price = float(np.median(fields.get(key, 0.0)))
+            if price > max(losses, default=math.inf):
+                yield (
+                    f"{agent}.{key} is about {price:.4g}, above the price of lost load, so load is shed rather than "
+                    "supplied. If it is per MWh, divide it by 1000; if not, raise lost_load_per_kwh."
+                )
+            elif price > 5 and found.study.currency.upper() in _SMALL_UNIT_CURRENCIES:
+                yield f"{agent}.{key} is about {price:.4g} per kWh. If that is per MWh, divide it by 1000."
+    peak_kw = sum(float(fields["demand_kw"].max()) for fields in expected.values() if "demand_kw" in fields)
+    supply_kw = sum(float(fields["available_kw"].max()) for fields in expected.values() if "available_kw" in fields)
+    for member in found.members:
+        keys = ("import_kw", "discharge_kw", "rated_kw", *(("max_kw",) if member.asset.family == "generator" else ()))
+        supply_kw += max(getattr(member.asset, key, None) or 0.0 for key in keys)
+    if 0 < supply_kw < peak_kw / 50 or 0 < peak_kw < supply_kw / 500 < math.inf:
+        yield f"Demand peaks at {peak_kw:.4g} kW against {supply_kw:.4g} kW of supply. Is one of them in W or MW?"
+
+
+def endless_trade(found: Gathering) -> Iterator[Problem]:
+    """Buying without limit to sell or dump without limit at a profit has no optimum."""
+    for buyer in found.members:
+        if isinstance(buyer.asset, Grid) and math.isinf(buyer.asset.import_kw):
+            for seller in found.members:
+                sink = seller.asset
+                if seller is buyer or seller.site.bus != buyer.site.bus:
+                    continue
+                if isinstance(sink, Grid) and math.isinf(sink.export_kw):
+                    gain = found.expected(seller)["sell_per_kwh"] - found.expected(buyer)["buy_per_kwh"]
+                elif isinstance(sink, Dump) and math.isinf(sink.max_kw):
+                    gain = -sink.cost_per_kwh - found.expected(buyer)["buy_per_kwh"]
+                else:
+                    continue
+                if (gain > 0).any():
+                    when = found.grid.label(int((gain > 0).argmax()))
+                    said = (
+                        f"at {when} it could buy without limit and pass it to {seller.agent} at a profit. Set a limit."
+                    )
+                    yield Problem(said, f"agents.{buyer.agent}.import_kw")
+
+
+def method(found: Gathering, group: int, outages: bool, windows: Mapping[int, tuple[int, int]]) -> Iterator[str]:
+    settings, policy = found.study.operator, found.study.operator.chosen
+    if policy.caveat:
+        yield policy.caveat
+    if not policy.plans:
+        if slow := sorted({m.agent for m in found.members if getattr(m.asset, "quick_start", True) is False}):
+            yield f"With no plan, {', '.join(slow)} may start at once although quick_start is false, which flatters this policy."
+        for rule in settings.rules:
+            if not rule.in_real_time:
+                yield f"The rule {rule.type_name()} binds only plans, and this policy makes none."
+    elif group > 1:
+        random_outages = outages and any(m.asset.outage and m.asset.outage.random for m in found.members)
+        intraday = len(windows) > 1 and windows[0][0] * found.grid.step_s < 23 * 3600
+        if random_outages or (intraday and any(data.random for data in found.series.values())):
+            yield (
+                f"{group:,} trajectories share each plan, so no plan reacts to one trajectory's "
+                f"{'outage' if random_outages else 'forecast error'}; only real time does. "
+                "Set monte_carlo.trajectories_per_plan: 1 for the exact closed loop."
+            )
+    if policy.kind == "interval" and not settings.degrees:
+        yield "operator.degrees is empty, so the interval policy plans on the forecast."
+    for member in found.members:
+        if member.asset.outage and member.asset.outage.fail_to_start and not hasattr(member.asset, "min_up"):
+            yield f"{member.agent} has no starts that can fail, so fail_to_start has no effect."

@@ -1,0 +1,93 @@
+"""Reading a study from a file or a bundled case, and writing one back."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from microcosim.scenarios import cases as bundled
+from microcosim.scenarios.problems import InputError, Problem, suggest
+from microcosim.sim.changes import changed
+from microcosim.sim.mistakes import Origin
+from microcosim.sim.study import Study, validated, variant_of
+from microcosim.sim.yaml_reader import parse, read_text
+
+
+def cases() -> dict[str, Path]:
+    """The bundled cases' files, by name."""
+    return {path.stem: path for path in sorted(Path(bundled.__file__).parent.glob("*.yaml"))}
+
+
+def load_study(
+    source: str | PathLike[str],
+    variant: str | None = None,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    allow_code: bool = False,
+) -> Study:
+    """A study file, or a bundled case by name, with a variant and then further changes applied.
+
+    A study that names Python code or a program is refused without `allow_code`.
+    """
+    path = Path(source)
+    if not path.is_file():
+        if str(source) not in cases():
+            what = "a folder" if path.is_dir() else "neither a file nor a bundled case"
+            raise InputError(
+                f"{source} is {what}. {suggest(str(source), [*cases(), *map(str, path.parent.glob('*.yaml'))])}"
+            )
+        path = cases()[str(source)]
+    fields, lines = parse(read_text(path), path.name)
+    if not isinstance(fields, dict):
+        raise InputError(Problem("this is no study. It needs at least time and agents.", place=path.name))
+    origin = Origin(path.parent.resolve(), path.name, lines, allow_code=allow_code)
+    fields = {"name": path.stem, **fields}
+    first: Mapping[str, Any] = {}
+    places: dict[str, str] = {}
+    if variant is not None:
+        first, places = variant_of(fields.get("variants"), variant, origin)
+        fields["name"] = f"{fields['name']} ({variant})"
+    origin = replace(origin, moved=places | dict.fromkeys(changes or (), "--set"))
+    try:
+        fields = changed(changed(fields, first), changes or {})
+    except InputError as error:
+        raise origin.error(error.problems) from None
+    return validated(fields, origin)
+
+
+def resolved(study: Study) -> dict[str, Any]:
+    """Every field with its default filled in, as plain data, and with files named in full."""
+    folder = study._origin.folder
+
+    def full(name: str) -> str:
+        return name if name.startswith(("pvlib:", "~")) else (folder / name.replace("\\", "/")).resolve().as_posix()
+
+    def walk(value: Any) -> Any:
+        if isinstance(value, list):
+            return [walk(item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        fields = {
+            key: walk(item)
+            for key, item in value.items()
+            if item is not None and item not in ([], {}) or key == "process" and item is not None
+        }
+        if isinstance(file := fields.get("file"), str | list):
+            fields["file"] = full(file) if isinstance(file, str) else [full(name) for name in file]
+        return fields
+
+    return dict(walk(study.model_dump(mode="json", by_alias=True, exclude={"variants"})))
+
+
+def as_yaml(fields: Mapping[str, Any]) -> str:
+    writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    writer.width = 120
+    writer.dump(dict(fields), text)
+    return text.getvalue()
