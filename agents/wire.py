@@ -47,8 +47,8 @@ def to_json(value: Any, array: Callable[[Any], Any] = _inline) -> Any:
     return [to_json(item, array) for item in value] if isinstance(value, tuple | list) else value
 
 
-def from_json(value: Any, stored: Mapping[str, Any] | None = None) -> Any:
-    """The inverse, with tuples for lists. `stored` holds the arrays that stand as `{"$": "stored", "key"}`."""
+def from_json(value: Any, stored: Callable[[str], Any] | None = None) -> Any:
+    """The inverse, with tuples for lists. `stored` finds the arrays that stand as `{"$": "stored", "key"}`."""
     if isinstance(value, list):
         return tuple(from_json(item, stored) for item in value)
     if not isinstance(value, dict):
@@ -61,7 +61,7 @@ def from_json(value: Any, stored: Mapping[str, Any] | None = None) -> Any:
     if kind == "number":
         return float(value["value"])
     if kind == "stored" and stored is not None:
-        return stored[value["key"]]
+        return stored(value["key"])
     if kind == "mapping":
         return dict(from_json(value["items"], stored))
     items = {key: from_json(item, stored) for key, item in value.items() if key != "$"}

@@ -6,18 +6,18 @@ from microcosim.optim.window import PlanningError
 
 __all__ = [
     "Band",
-    "Coupling",
-    "Curve",
-    "Offer",
     "Budget",
     "Commitment",
+    "Coupling",
+    "Curve",
     "Exclusive",
     "Flow",
     "Indicator",
+    "Offer",
     "Peak",
+    "PlanningError",
     "Region",
     "Relation",
     "Store",
     "Term",
-    "PlanningError",
 ]

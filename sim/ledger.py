@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from microcosim.agents.messages import Balance, Outcome, Record
-from microcosim.optim.values import TOLERANCE_KW, Array, Values
+from microcosim.optim.values import TOLERANCE_KW, Array, Values, clip
 from microcosim.sim.members import Member
 from microcosim.sim.preparing import Prepared
 from microcosim.sim.tally import TRACED, Tally, column
@@ -40,14 +40,12 @@ def _stack(values: Sequence[Any]) -> Array:
 class Ledger:
     """Steps wait in blocks, so that few trajectories over many steps are added up as quickly as the reverse."""
 
-    def __init__(self, prepared: Prepared, trajectories: range, trace: bool = False) -> None:
+    def __init__(self, prepared: Prepared, trajectories: range, trace: int | None = None) -> None:
         self.prepared, self.grid = prepared, prepared.grid
         self.tally = Tally(trajectories.start, len(trajectories))
         self.state: dict[str, Array] = {}
         """Whether each scope lost load in the last step, and the last day on which it did."""
-        self._traced = (
-            len(trajectories) if trace else max(min(traced(prepared) - trajectories.start, len(trajectories)), 0)
-        )
+        self._traced = clip(traced(prepared) - trajectories.start, 0, len(trajectories)) if trace is None else trace
         self._block = min(
             max(_BLOCK_VALUES // len(trajectories), 1), max(_BLOCK_VALUES // len(prepared.members or [0]) // 4, 1), 500
         )
@@ -58,6 +56,11 @@ class Ledger:
         for member in prepared.members:
             self._agents[member.agent].append(member)
         self._steps = slice(0, 0)
+
+    @property
+    def recorded(self) -> int:
+        """The step up to which the tally is complete."""
+        return int(self._steps.stop)
 
     def record(self, records: Mapping[str, Record], balance: Balance) -> None:
         self._waiting.append((records, balance))

@@ -1,22 +1,19 @@
-"""Reading a study from a file or a bundled case, and writing one back."""
+"""Reading a study from a file or a bundled case, and its fields for the record."""
 
 from __future__ import annotations
 
-import io
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
-
 from microcosim.scenarios import cases as bundled
 from microcosim.scenarios.problems import InputError, Problem, suggest
 from microcosim.sim.changes import changed
 from microcosim.sim.mistakes import Origin
 from microcosim.sim.study import Study, validated, variant_of
-from microcosim.sim.yaml_reader import parse, read_text
+from microcosim.sim.yaml_text import parse, read_text
 
 
 def cases() -> dict[str, Path]:
@@ -76,18 +73,10 @@ def resolved(study: Study) -> dict[str, Any]:
         fields = {
             key: walk(item)
             for key, item in value.items()
-            if item is not None and item not in ([], {}) or key == "process" and item is not None
+            if (item is not None and item not in ([], {})) or (key == "process" and item is not None)
         }
         if isinstance(file := fields.get("file"), str | list):
             fields["file"] = full(file) if isinstance(file, str) else [full(name) for name in file]
         return fields
 
     return dict(walk(study.model_dump(mode="json", by_alias=True, exclude={"variants"})))
-
-
-def as_yaml(fields: Mapping[str, Any]) -> str:
-    writer, text = YAML(typ="safe", pure=True), io.StringIO()
-    writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    writer.width = 120
-    writer.dump(dict(fields), text)
-    return text.getvalue()

@@ -150,9 +150,9 @@ class AssetSimulator(_Simulator):
         forecast, realised = messages.pop("forecast", None), messages.pop("realised", None)
         set_point, schedule = messages.pop("set_point", None), messages.pop("schedule", None)
         said: dict[str, Any] = {}
-        if set_point is not None:
+        if set_point:
             said["record"] = agent.apply(set_point)
-        if schedule is not None:
+        if schedule:
             agent.schedule = schedule
         if forecast is not None:
             said["bid"] = agent.bid(forecast)

@@ -121,7 +121,7 @@ class Group:
             )
             world.connect(futures.Feed(name=member.name), asset, "forecast", "realised", **outward)
             world.connect(asset, desk, "bid", "offer", "record", **inward)
-            nothing = {"schedule": None, "set_point": None}
+            nothing = {"schedule": False, "set_point": False}
             world.connect(desk, asset, *nothing, time_shifted=True, initial_data=nothing, **outward)
         return Entities(entities, desks), clock.ticks
 

@@ -105,6 +105,8 @@ class PluggedCar(Asset):
 
     family: ClassVar[Family] = "store"
 
+    critical: ClassVar[bool] = False
+
     car: Car
     number: int
     undelivered_per_kwh: float

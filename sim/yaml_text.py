@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
+import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -69,6 +70,31 @@ def parse(text: str, source: str) -> tuple[Any, Lines]:
     if reader.problems:
         raise InputError(*reader.problems)
     return value, reader.lines
+
+
+def as_yaml(fields: Mapping[str, Any]) -> str:
+    writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    writer.width = 120
+    writer.dump(dict(fields), text)
+    return text.getvalue()
+
+
+def read_yaml(path: Path) -> Any:
+    """A file that microcosim wrote, which may be larger than a study file may be."""
+    return parse(path.read_text("utf-8"), path.name)[0]
+
+
+def pairs(texts: Sequence[str] | None, option: str, form: str = "PATH=VALUE") -> dict[str, str]:
+    """Arguments such as `a=1`, with their values still as text."""
+    found = {}
+    for text in texts or ():
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{option} {text}: write it as {form}.")
+        found.pop(key.strip(), None)
+        found[key.strip()] = value
+    return found
 
 
 def _scalar(event: Any) -> Any:

@@ -1,0 +1,224 @@
+"""The command line. Each command imports what it needs, so that `--help` needs nothing."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    help="What a microgrid will really cost, and how often it will fail, when it is run on forecasts that are wrong.",
+)
+
+Source = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled case's name.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder. By default under results/.")]
+Variant = Annotated[str | None, typer.Option(metavar="NAME", help="Apply one of the study's variants.")]
+Settings = Annotated[list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Change a field. Repeatable.")]
+SolverName = Annotated[str | None, typer.Option(metavar="NAME", help="cbc, highs, or another that Pyomo knows.")]
+Workers = Annotated[int, typer.Option(min=1, metavar="N", help="How many local processes to use.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Stop when a window has no plan, in place of load following.")]
+AllowCode = Annotated[bool, typer.Option("--allow-code", help="Let the study run the code or programs that it names.")]
+
+
+def _show(result: Any, out: Path) -> None:
+    print(f"{result}\n\nWritten to {out}. Open {out / 'report.html'}")
+
+
+@app.command()
+def run(
+    source: Source,
+    out: Out = None,
+    variant: Variant = None,
+    settings: Settings = None,
+    solver: SolverName = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    strict: Strict = False,
+    allow_code: AllowCode = False,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue from the last checkpoint.")] = False,
+    checkpoint_every: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="Time between checkpoints.")] = 10,
+    write_lp: Annotated[Path | None, typer.Option(metavar="DIR", help="Write each window's model there.")] = None,
+) -> None:
+    """Run one study."""
+    from microcosim.sim import arguments, running
+
+    study = arguments.study_from(source, variant, settings, solver, allow_code)
+    out = arguments.out_folder(out, study)
+    how: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "strict": strict, "progress": True}
+    _show(running.run(study, out, resume=resume, write_lp=write_lp, checkpoint_every_s=checkpoint_every, **how), out)
+
+
+@app.command()
+def compare(
+    source: Source,
+    policies: Annotated[str | None, typer.Option(metavar="A,B,...", help="The first is the baseline.")] = None,
+    variants: Annotated[str | None, typer.Option(metavar="A,B,...", help="Only these of the study's variants.")] = None,
+    foresight_trajectories: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="How many perfect_foresight runs.")
+    ] = None,
+    out: Out = None,
+    variant: Variant = None,
+    settings: Settings = None,
+    solver: SolverName = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    strict: Strict = False,
+    allow_code: AllowCode = False,
+) -> None:
+    """Run policies, or else the study's variants, on the same draws."""
+    from microcosim.sim import arguments, comparing
+
+    study = arguments.study_from(source, variant, settings, solver, allow_code)
+    out = arguments.out_folder(out, study, "-comparison")
+    named, varied = ([name.strip() for name in names.split(",")] if names else None for names in (policies, variants))
+    how: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "strict": strict, "progress": True}
+    _show(
+        comparing.compare(study, named, out, variants=varied, foresight_trajectories=foresight_trajectories, **how), out
+    )
+
+
+@app.command()
+def sweep(
+    source: Source,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="PATH=V1,V2,...", help="An axis of the grid. Repeatable.")
+    ] = None,
+    points: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV or YAML list of points.")] = None,
+    ranges: Annotated[
+        list[str] | None, typer.Option("--range", metavar="PATH=LOW:HIGH", help="An axis of a Latin hypercube.")
+    ] = None,
+    samples: Annotated[int, typer.Option(min=1, metavar="N", help="How many points the hypercube has.")] = 20,
+    out: Out = None,
+    variant: Variant = None,
+    settings: Settings = None,
+    solver: SolverName = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    strict: Strict = False,
+    allow_code: AllowCode = False,
+) -> None:
+    """Run a study at many points. A rerun skips those that are finished."""
+    from microcosim.sim import arguments, sweeping
+
+    study = arguments.study_from(source, variant, settings, solver, allow_code)
+    out = arguments.out_folder(out, study, "-sweep")
+    how: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "strict": strict, "progress": True}
+    how |= {"points": points and arguments.points_from(points), "ranges": arguments.ranges_to_sample(ranges)}
+    result = sweeping.sweep(study, arguments.values_to_vary(vary), out, samples=samples, **how)
+    _show(result, out)
+    if result.summary["skipped"]:
+        print(f"{result.summary['skipped']} points were finished before, and were not run again.")
+    if result.summary["failed"]:
+        raise typer.Exit(1)
+
+
+@app.command()
+def check(
+    source: Source,
+    variant: Variant = None,
+    settings: Settings = None,
+    solver: SolverName = None,
+    allow_code: AllowCode = False,
+) -> None:
+    """Validate a study, its data and its variants without running it."""
+    from microcosim.sim import arguments, checking, running
+
+    study = arguments.study_from(source, variant, settings, solver, allow_code)
+    warnings = checking.check(study)
+    for name in () if variant or settings else study.variants:
+        running.ready(study.variant(name))
+    print(f"{study.name} is valid: {len(study.agents)} agents, {study.time.grid().steps:,} steps of {study.time.step}.")
+    print(*(f"Warning: {said}\n" for said in warnings), sep="", end="")
+
+
+@app.command()
+def inspect(
+    file: Annotated[str, typer.Argument(metavar="FILE")],
+    column: Annotated[str | None, typer.Option(metavar="C", help="The column to read.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="TZ", help="The clock of stamps that carry none.")] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Keep only these rows. Repeatable.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any other setting of a source.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show how a data file is read, and the entry to paste into a study."""
+    from microcosim.scenarios import inspect_file
+    from microcosim.sim.yaml_text import pairs
+
+    found = inspect_file(
+        file, column, timezone, pairs(where, "--where", "KEY=VALUE"), **pairs(settings, "--set", "KEY=VALUE")
+    )
+    print(json.dumps(found.as_json(), indent=1) if as_json else found.as_text())
+
+
+@app.command()
+def cases() -> None:
+    """List the bundled cases."""
+    from microcosim.sim.loading import cases
+    from microcosim.sim.yaml_text import read_yaml
+
+    for name, path in cases().items():
+        fields = read_yaml(path)
+        print(f"{name:15} {fields['description']}\n{'':15} variants: {', '.join(fields.get('variants', ['none']))}")
+
+
+@app.command()
+def init(
+    case: Annotated[str, typer.Argument(metavar="CASE")], folder: Annotated[Path, typer.Argument(metavar="DIR")]
+) -> None:
+    """Copy a bundled case into a folder, to edit."""
+    from microcosim.scenarios.problems import InputError, suggest
+    from microcosim.sim.loading import cases
+
+    if case not in cases():
+        raise InputError(f"There is no case {case}. {suggest(case, cases())}")
+    if (target := folder / f"{case}.yaml").exists() or folder.is_file():
+        raise InputError(f"{folder if folder.is_file() else target} exists already, and is left alone.")
+    folder.mkdir(parents=True, exist_ok=True)
+    shutil.copyfile(cases()[case], target)
+    print(f"Edit {target}, then: microcosim run {target}")
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Rebuild a result folder's report."""
+    from microcosim.sim.result import load_result
+
+    load_result(folder).report(folder / "report.html")
+    print(f"Open {folder / 'report.html'}")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit status 0 is success, 2 is bad input, and 1 is anything else."""
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the arrays are too small to gain from threads
+    try:
+        app(arguments, prog_name="microcosim")
+    except SystemExit as stop:
+        if stop.code == 130:
+            print("Interrupted. Continue a run with --resume, or a sweep by running it again.", file=sys.stderr)
+        raise SystemExit(1 if stop.code == 130 else stop.code) from None
+    except Exception as error:
+        from microcosim.optim import PlanningError
+        from microcosim.scenarios import InputError
+        from microcosim.sim.remote import PeerError
+
+        if not isinstance(error, InputError | PlanningError | PeerError | OSError | MemoryError):
+            raise
+        print(str(error) or "There is not enough memory.", file=sys.stderr)
+        raise SystemExit(2 if isinstance(error, InputError) else 1) from None

@@ -1,0 +1,233 @@
+"""From a tally to the table of trajectories and the summary."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from platform import python_version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from microcosim.optim.values import Array
+from microcosim.sim import statistics
+from microcosim.sim.folders import FORMAT
+from microcosim.sim.ledger import traced
+from microcosim.sim.preparing import Prepared
+from microcosim.sim.statistics import ENOUGH_GROUPS, Estimate
+from microcosim.sim.tally import Tally
+
+RELIABILITY = ("unserved_kwh", "lole_h", "lolp", "lolf", "lole_d")
+METRICS = (
+    "cost",
+    "adjusted_cost",
+    "planned_cost",
+    *RELIABILITY,
+    "curtailed_kwh",
+    "surplus_kwh",
+    "residual_kwh",
+    "clearing_price",
+)
+_LIBRARIES = (
+    "microcosim",
+    "mesa",
+    "mosaik",
+    "pyomo",
+    "cbcbox",
+    "highspy",
+    "numpy",
+    "pandas",
+    "scipy",
+    "networkx",
+    "pvlib",
+)
+_TAIL_TRAJECTORIES = 100
+
+
+def versions() -> dict[str, str]:
+    return {"python": python_version(), **{name: version(name) for name in _LIBRARIES}}
+
+
+def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
+    """One row of totals for each trajectory, with the metrics first."""
+    totals, zero = dict(tally.totals), np.zeros(tally.count)
+    hours, carriers = prepared.grid.steps * prepared.grid.step_h, prepared.charter.network.carriers
+
+    def over_agents(key: str) -> Array:
+        return sum((totals.get(f"agents.{agent}.{key}", zero) for agent in prepared.study.agents), zero)
+
+    for key in list(totals):
+        scope, _, name = key.rpartition(".")
+        if name == "lole_h":
+            totals[f"{scope}.lolp"] = totals[key] / hours
+        elif name == "payment":
+            totals[f"{scope}.profit"] = totals[key] - totals[f"{scope}.cost"]
+    bus = next((name for name, carrier in carriers.items() if carrier == "electricity"), next(iter(carriers)))
+    lead = {"cost": over_agents("cost")}
+    lead["adjusted_cost"] = lead["cost"] + totals.pop("stored_value_lost")
+    if not np.isnan(planned := totals.pop("planned_cost", zero + np.nan)).any():
+        lead["planned_cost"] = planned
+    lead |= {key: totals[f"carriers.{carriers[bus]}.{key}"] for key in (*RELIABILITY, "surplus_kwh", "residual_kwh")}
+    lead |= {"curtailed_kwh": over_agents("curtailed_kwh"), "clearing_price": totals[f"buses.{bus}.clearing_price"]}
+    if any(key.endswith(".co2_kg") for key in totals):
+        lead["co2_kg"] = over_agents("co2_kg")
+    # The stopping rule adds batches, each of which is cut into groups afresh.
+    batch, within = np.divmod(np.arange(tally.count), prepared.trajectories)
+    group = batch * math.ceil(prepared.trajectories / prepared.group) + within // prepared.group
+    table = pd.DataFrame({"group": group if prepared.windows else np.arange(tally.count), **lead, **totals})
+    return table.rename_axis("trajectory")
+
+
+def groups_of(table: pd.DataFrame) -> Array | None:
+    """Each trajectory's group, where there are enough groups for an interval."""
+    groups = table["group"].to_numpy()
+    return groups if ENOUGH_GROUPS <= groups[-1] + 1 < len(groups) else None
+
+
+def estimate(values: Array, groups: Array | None) -> Estimate:
+    return (statistics.mean_of if values.min() < 0 else statistics.amount_of)(values, groups)
+
+
+def _indices(
+    own: Mapping[str, Array], groups: Array | None, prepared: Prepared, demand_kwh: float
+) -> dict[str, Estimate]:
+    """Every column's estimate, and the indices that are no plain means."""
+    found = {key: estimate(values, groups) for key, values in own.items()}
+    count = len(next(iter(own.values())))
+    sampled = prepared.random and count > 1
+    tails = {"cost": own["cost"]} if "adjusted_cost" in own else {}
+    if "lole_h" in own:
+        lost = own["lole_h"] > 0
+        found["loss_probability"] = statistics.share_of(lost) if sampled else Estimate(*[float(lost.mean())] * 3)
+        if lost.any():
+            found["lold_h"] = statistics.ratio_of(own["lole_h"], own["lolf"], groups)
+            tails["unserved_kwh"] = own["unserved_kwh"]
+        elif sampled:
+            # At worst, a trajectory of the kind that was never seen loses everything.
+            grid = prepared.grid
+            worst = (demand_kwh, grid.steps * grid.step_h, 1.0, math.ceil(grid.steps / 2), grid.periods("day")[-1] + 1)
+            found |= {
+                key: Estimate(0.0, 0.0, float(most) * statistics.never_seen(count))
+                for key, most in zip(RELIABILITY, worst, strict=True)
+            }
+    for key, values in tails.items() if sampled and count >= _TAIL_TRAJECTORIES else ():
+        found |= {f"{key}_p95": statistics.percentile_of(values), f"{key}_cvar95": statistics.cvar_of(values, groups)}
+    return found
+
+
+def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str, Any]:
+    study, groups, carriers = prepared.study, groups_of(table), prepared.charter.network.carriers
+    scopes: dict[tuple[str, str], dict[str, Array]] = {}
+    for key in table.columns[1:]:
+        section, _, rest = key.partition(".")
+        owner, _, name = rest.rpartition(".")
+        scopes.setdefault((section, owner) if rest else ("metrics", ""), {})[name or key] = table[key].to_numpy()
+    loads = {m.agent: carriers[m.site.bus] for m in prepared.members if f"agents.{m.agent}.lole_h" in table}
+    demand_kwh = {agent: float(table[f"agents.{agent}.consumed_kwh"].mean()) for agent in loads}
+    sections: dict[str, Any] = {"metrics": {}, "agents": {}, "carriers": {}, "buses": {}}
+    for (section, owner), own in scopes.items():
+        at_stake = [
+            a
+            for a, carrier in loads.items()
+            if (a == owner if section == "agents" else carrier == (owner or "electricity"))
+        ]
+        indices = _indices(own, groups, prepared, sum(demand_kwh[agent] for agent in at_stake))
+        target = sections[section].setdefault(owner, {}) if section != "metrics" else sections[section]
+        target |= {
+            key: {name: number + 0.0 for name, number in found._asdict().items()} for key, found in indices.items()
+        }
+    statuses = [plan["status"] for plan in tally.plans]
+    shared = bool(prepared.windows) and prepared.group > 1 and prepared.random
+    stores = {m.agent: m.asset.stored_per_kwh(m.site) for m in prepared.members if "level_kwh" in m.asset.start(m.site)}
+    return {
+        "format": FORMAT,
+        "kind": "run",
+        "name": study.name,
+        "currency": study.currency,
+        "policy": study.operator.chosen.type_name(),
+        **sections,
+        "plans": {
+            "solved": len(statuses) - statuses.count("fallback"),
+            "unproven": statuses.count("unproven"),
+            "fallback": statuses.count("fallback"),
+        },
+        "warnings": list(
+            dict.fromkeys(
+                [
+                    *_about_plans(prepared, tally),
+                    *tally.warnings.values(),
+                    *_about_precision(prepared, table, sections),
+                    *prepared.notes,
+                ]
+            )
+        ),
+        "monte_carlo": {
+            "trajectories": tally.count,
+            "seed": study.monte_carlo.seed,
+            "trajectories_per_plan": prepared.group if prepared.windows else None,
+            "intervals": "none"
+            if tally.count == 1 or not prepared.random
+            else "between groups"
+            if groups is not None
+            else "conditional on the plans"
+            if shared
+            else "between trajectories",
+            "traced": min(traced(prepared), tally.count),
+            "worst_trajectory": int(np.argmax(table["cost"])),
+        },
+        "value_per_kwh": stores,
+        "network": {
+            "buses": dict(carriers),
+            "agents": {
+                m.agent: {
+                    "type": study.agents[m.agent].type_name(),
+                    "family": study.agents[m.agent].family,
+                    "buses": list(m.site.buses.values()),
+                }
+                for m in prepared.members
+            },
+        },
+        "digest": prepared.digest(),
+        "versions": versions(),
+    }
+
+
+def _about_plans(prepared: Prepared, tally: Tally) -> Iterator[str]:
+    failed = [plan for plan in tally.plans if plan["status"] == "fallback"]
+    if failed:
+        yield (
+            f"{len(failed)} of {len(tally.plans)} windows had no plan and fell back to load following, so there is no "
+            f"planned_cost. The first, from {prepared.grid.label(failed[0]['step'])}: {failed[0]['message']}"
+        )
+    if stopped := [plan for plan in tally.plans if plan["status"] == "unproven"]:
+        gaps = [plan["gap"] for plan in stopped]
+        how_far = f" The widest gap is {max(gaps):.2%}." if None not in gaps else ""
+        yield (
+            f"{len(stopped)} of {len(tally.plans)} plans were stopped by the time limit. They are valid but unproven, "
+            f"and the run may not repeat exactly.{how_far}"
+        )
+
+
+def _about_precision(prepared: Prepared, table: pd.DataFrame, sections: Mapping[str, Any]) -> Iterator[str]:
+    metrics, count = sections["metrics"], len(table)
+    losing = int((table["lole_h"] > 0).sum())
+    if prepared.random and count == 1:
+        yield "This is one trajectory of a random study, so it has no interval."
+    elif prepared.random and 0 < losing < min(20, count):
+        yield f"Only {losing} of {count:,} trajectories lost load, so the reliability intervals are rough. Run more."
+    for key in ("cost", "unserved_kwh"):
+        mean, low, high = metrics[key].values()
+        if mean and high - low > abs(mean) * (0.1 if key == "cost" else 0.5) and (key == "cost" or losing >= 20):
+            yield f"The interval of {key} is wide: {Estimate(mean, low, high)}. Run more trajectories."
+    for carrier, own in sections["carriers"].items():
+        if carrier != "electricity" and own["unserved_kwh"]["mean"] > 0:
+            yield f"{own['unserved_kwh']['mean']:.4g} kWh of {carrier} is unserved. The headline metrics are electricity's."
+    for agent, own in sections["agents"].items():
+        if (missing_kwh := own.get("undelivered_kwh", {"mean": 0})["mean"]) > 1e-3:
+            yield f"{agent}: {missing_kwh:.4g} kWh is not delivered in time. That is in the cost, but is not lost load."
+
+
+def mean_of_column(table: pd.DataFrame, key: str) -> Estimate:
+    return statistics.mean_of(table[key].to_numpy(), groups_of(table))

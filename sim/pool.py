@@ -1,0 +1,123 @@
+"""Running jobs here, on local processes, or on a Dask cluster. A job whose worker is killed is run again."""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, wait
+from itertools import islice
+from typing import Any, TypeVar
+
+from microcosim.scenarios.problems import InputError
+
+T = TypeVar("T")
+Job = Callable[[], T]
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_TRIES = 3
+
+
+def execute(jobs: Iterable[Job[T]], workers: int = 1, scheduler: Any = None) -> Iterator[tuple[int, T | Exception]]:
+    """Each job's number with its result or its failure, as they finish."""
+    if workers < 1:
+        raise InputError(f"workers must be at least 1, not {workers}.")
+    if scheduler is not None:
+        return _on_cluster(enumerate(jobs), scheduler)
+    return (
+        _on_processes(enumerate(jobs), workers) if workers > 1 else ((n, _attempt(job)) for n, job in enumerate(jobs))
+    )
+
+
+def _attempt(job: Job[T]) -> T | Exception:
+    try:
+        return job()
+    except Exception as error:
+        return error
+
+
+def _follow(parent: int) -> None:
+    """A worker must not outlive a parent that is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Iterator[tuple[int, T | Exception]]:
+    """Each worker is a pool of its own, so that one's death takes no other's job with it."""
+    from loky import BrokenProcessPool, ProcessPoolExecutor
+
+    def fresh() -> Any:
+        pools.append(ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD))
+        return pools[-1]
+
+    def submit(pool: Any, number: int, job: Job[T], tries: int = 1) -> None:
+        try:
+            running[pool.submit(job)] = pool, number, job, tries
+        except BrokenProcessPool:
+            submit(fresh(), number, job, tries)
+
+    pools: list[Any] = []
+    running: dict[Any, tuple[Any, int, Job[T], int]] = {}
+    try:
+        for number, job in islice(jobs, workers):
+            submit(fresh(), number, job)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                pool, number, job, tries = running.pop(future)
+                if isinstance(error := future.exception(), BrokenProcessPool):
+                    if tries < _TRIES:
+                        submit(fresh(), number, job, tries + 1)
+                        continue
+                    error = RuntimeError(f"its worker died {tries} times, perhaps for want of memory: {error}")
+                for entry in islice(jobs, 1):
+                    submit(pool, *entry)
+                yield number, error or future.result()
+    finally:
+        for pool in pools:
+            pool.shutdown(kill_workers=True)
+
+
+def _on_cluster(jobs: Iterator[tuple[int, Job[T]]], scheduler: Any) -> Iterator[tuple[int, T | Exception]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('A scheduler needs Dask: pip install "microcosim[cluster]".') from None
+    import cloudpickle
+
+    dask: Any = distributed
+    try:
+        client = (
+            scheduler
+            if isinstance(scheduler, dask.Client)
+            else dask.Client(scheduler, timeout=15, set_as_default=False)
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None
+    numbers, finished = {}, dask.as_completed(loop=client.loop)
+
+    def submit(count: int) -> None:
+        for number, job in islice(jobs, count):
+            future = client.submit(_unpacked, cloudpickle.dumps(job), pure=False)
+            numbers[future.key] = number
+            finished.add(future)
+
+    try:
+        submit(max(4 * sum(client.nthreads().values()), 256))
+        for future in finished:
+            submit(1)
+            yield numbers.pop(future.key), _attempt(future.result)
+    finally:
+        if client is not scheduler:
+            client.close()
+
+
+def _unpacked(job: bytes) -> Any:
+    import cloudpickle
+
+    return cloudpickle.loads(job)()

@@ -1,0 +1,187 @@
+"""Running a study."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from microcosim.scenarios.durations import whole_steps
+from microcosim.scenarios.problems import Problem, suggest
+from microcosim.sim import checkpoints, metrics, survival, tables
+from microcosim.sim.batches import Batch, Done, worst_trajectory
+from microcosim.sim.checkpoints import Checkpoint
+from microcosim.sim.folders import check_writable
+from microcosim.sim.loading import resolved
+from microcosim.sim.pool import execute
+from microcosim.sim.preparing import Prepared, prepare
+from microcosim.sim.progress import Bar, bar
+from microcosim.sim.result import Result
+from microcosim.sim.study import Study
+
+_PLANS_IN_A_BATCH = 50
+
+
+@dataclass(frozen=True)
+class Options:
+    """How a run is carried out. None of it changes a number."""
+
+    workers: int = 1
+    scheduler: Any = None
+    strict: bool = False
+    progress: bool = False
+    lp_folder: Path | None = None
+    checkpoints: Path | None = None
+    checkpoint_every_s: float = 10.0
+
+
+def run(
+    study: Study,
+    out: str | PathLike[str] | None = None,
+    *,
+    workers: int = 1,
+    scheduler: Any = None,
+    strict: bool = False,
+    resume: bool = False,
+    progress: bool = False,
+    write_lp: str | PathLike[str] | None = None,
+    checkpoint_every_s: float = 10.0,
+) -> Result:
+    """Run a study, and with `out` save the result there.
+
+    Groups of trajectories go to `workers` local processes, or to a Dask `scheduler` (an address or a client).
+    With `strict`, a window with no plan raises `PlanningError`. `resume` continues from the checkpoint beside `out`.
+    `write_lp` is a folder for each window's model.
+    """
+    prepared = ready(study)
+    options = Options(workers, scheduler, strict, progress, None, None, checkpoint_every_s)
+    if out is not None:
+        check_writable(Path(out))
+        options = replace(options, checkpoints=checkpoints.checkpoint_folder(Path(out)))
+        checkpoints.claim(checkpoints.checkpoint_folder(Path(out)), prepared.digest(), resume)
+    if write_lp is not None:
+        Path(write_lp).mkdir(parents=True, exist_ok=True)
+        options = replace(options, lp_folder=Path(write_lp).resolve())
+    try:
+        result = carry_out(prepared, options)
+    except Exception:
+        if options.checkpoints and not any(options.checkpoints.glob("*.npz")):
+            checkpoints.discard(options.checkpoints)
+        raise
+    if out is not None and options.checkpoints:
+        result.save(out)
+        checkpoints.discard(options.checkpoints)
+    return result
+
+
+def ready(study: Study) -> Prepared:
+    until = study.monte_carlo.until
+    known = [key for key in metrics.METRICS if key != "planned_cost"]
+    if until and until.metric not in known:
+        raise study._origin.error(
+            [Problem(f"{until.metric} is not a metric. {suggest(until.metric, known)}", "monte_carlo.until.metric")]
+        )
+    return prepare(study)
+
+
+def carry_out(prepared: Prepared, options: Options, with_worst: bool = True) -> Result:
+    until, saving = (
+        prepared.study.monte_carlo.until,
+        Checkpoint(options.checkpoints and options.checkpoints / "done.npz", options.checkpoint_every_s),
+    )
+    done = Done.of(saving.load())
+    last = max(-(-done.tally.count // prepared.trajectories) if done else 1, 1) * prepared.trajectories
+    cap, warnings = max(until.max_trajectories if until else 0, prepared.trajectories), []
+    with bar(prepared.study.name, options.progress) as shown:
+        shown.advance(done.tally.count * prepared.grid.steps if done else 0)
+        while True:
+            done = _up_to(min(last, cap), done, prepared, options, saving, shown)
+            table = metrics.trajectory_table(prepared, done.tally)
+            if until is None or not prepared.random:
+                break
+            mean, low, high = metrics.mean_of_column(table, until.metric)
+            if mean and high > low and (high - low) / 2 <= until.precision * abs(mean):
+                break
+            if last >= cap:
+                reached = f"it stands at {(high - low) / 2 / abs(mean):.2%}" if mean else "it is zero in all of them"
+                warnings.append(
+                    f"{until.metric} did not reach a precision of {until.precision:.2%} in {cap:,} trajectories; {reached}."
+                )
+                break
+            last += prepared.trajectories
+        worst = worst_trajectory(prepared, done) if with_worst else {}
+    return assembled(prepared, done, worst, warnings)
+
+
+def assembled(prepared: Prepared, done: Done, worst: Any, warnings: list[str]) -> Result:
+    tally, table = done.tally, metrics.trajectory_table(prepared, done.tally)
+    summary, lasting = metrics.summarise(prepared, tally, table), None
+    if prepared.study.survival:
+        steps = survival.outage_steps(prepared)
+        lasting = tables.survival_table(prepared, tally, steps, metrics.groups_of(table))
+        summary["survival"] = {
+            "starts": [prepared.grid.label(int(step)) for step in tally.survived],
+            "hours": lasting.to_dict("records"),
+        }
+        if steps < whole_steps(prepared.study.survival.duration, prepared.grid.step_s):
+            warnings.append(
+                "The study is shorter than survival.duration, so survival is measured only from its start to its end."
+            )
+    summary["warnings"] = [*warnings, *summary["warnings"]]
+    fields = resolved(prepared.study)
+    fields["monte_carlo"]["trajectories"] = prepared.trajectories
+    if not np.isfinite(table.to_numpy(dtype=float)).all():
+        broken = [key for key in table.columns if not np.isfinite(table[key]).all()]
+        raise FloatingPointError(
+            f"{broken[-1]} came out as not a number. An asset's physics or a policy has produced one."
+        )
+    return Result(
+        summary,
+        fields,
+        table,
+        tables.dispatch_table(prepared, tally, worst),
+        tables.plan_table(prepared, tally),
+        lasting,
+    )
+
+
+def _up_to(last: int, done: Done | None, prepared: Prepared, options: Options, saving: Checkpoint, shown: Bar) -> Done:
+    """Run the trajectories that are still missing. They are added up in order, whichever worker finishes first."""
+    shown.total(last * prepared.grid.steps)
+    groups = prepared.groups((last - 1) // prepared.trajectories * prepared.trajectories, last)
+    size = max(min(_PLANS_IN_A_BATCH // len(prepared.windows), len(groups) // 8), 1) if prepared.windows else 1
+    cuts = [
+        groups[k : k + size] for k in range(0, len(groups), size) if done is None or groups[k].start >= done.tally.count
+    ]
+    workers = min(options.workers, max(len(cuts), 1))
+    here, local = workers == 1 and options.scheduler is None, options.scheduler is None
+    batches = [
+        Batch(
+            prepared,
+            cut,
+            options.strict,
+            options.lp_folder if local else None,
+            options.checkpoints / f"from-{cut[0].start}.npz" if options.checkpoints and local else None,
+            options.checkpoint_every_s,
+            shown.advance if here else None,
+        )
+        for cut in cuts
+    ]
+    waiting: dict[int, Done] = {}
+    added = 0
+    for number, finished in execute(batches, workers, options.scheduler):
+        if isinstance(finished, Exception):
+            raise finished
+        waiting[number] = finished
+        shown.advance(0 if here else finished.tally.count * prepared.grid.steps)
+        while added in waiting:
+            done, added = done.then(waiting.pop(added)) if done else waiting.pop(added), added + 1
+        if done and saving.due:
+            saving.save(done.saved())
+            for batch in batches[:added]:
+                Checkpoint(batch.checkpoint_file, 0).remove()
+    assert done is not None
+    return done

@@ -1,0 +1,215 @@
+"""One study at many points, all on the same draws."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic_core import to_jsonable_python
+
+from microcosim.scenarios.problems import InputError, Problem
+from microcosim.sim import checkpoints, limits, metrics
+from microcosim.sim.folders import FORMAT, check_writable, read_summary, write_json
+from microcosim.sim.loading import resolved
+from microcosim.sim.pool import execute
+from microcosim.sim.preparing import Prepared
+from microcosim.sim.progress import bar
+from microcosim.sim.result import Sweep
+from microcosim.sim.running import Options, carry_out, ready
+from microcosim.sim.study import Study
+
+Point = Mapping[str, Any]
+_KEPT = ("metrics", "agents", "plans", "warnings", "monte_carlo", "digest", "versions")
+
+
+def sweep(
+    study: Study,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    out: str | PathLike[str] | None = None,
+    *,
+    points: Sequence[Point] | pd.DataFrame | None = None,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+    samples: int = 20,
+    workers: int = 1,
+    scheduler: Any = None,
+    strict: bool = False,
+    progress: bool = False,
+) -> Sweep:
+    """Run the study at every point, each a set of changes by dotted path.
+
+    `vary` gives a full grid, `points` a list, and `ranges` a Latin hypercube of `samples` points (whole numbers where
+    the field takes only those). Given together, they are crossed. Every point is checked before the first one runs.
+    With `out`, each is saved as it finishes, and a rerun skips it. One that fails is recorded, and the others go on.
+    """
+    every = _points(study, vary or {}, points, ranges or {}, samples)
+
+    def prepared(point: Point) -> Prepared:
+        return ready(study._changed(point, dict.fromkeys(point, "the sweep")))
+
+    digests, problems = [], list[Problem]()
+    for point in every:
+        try:
+            digests.append(prepared(point).digest())
+        except InputError as error:
+            known = {(problem.field, problem.message) for problem in problems}
+            problems += [p for p in error.problems if (p.field, p.message) not in known]
+    if problems:
+        raise InputError(*problems[:50])
+    found: dict[str, Any] = {}
+    saved = None
+    if out is not None:
+        check_writable(Path(out))
+        checkpoints.claim(saved := checkpoints.checkpoint_folder(Path(out)), "sweep", resume=_is_a_sweeps(saved))
+        found = _finished(Path(out), saved, strict)
+    missing = {digest: point for digest, point in zip(digests, every, strict=True) if digest not in found}
+    jobs = (partial(_run_point, prepared(point), strict) for point in missing.values())
+    names = list(missing)
+    with bar(study.name, progress) as shown:
+        shown.total(len(missing))
+        for number, summary in execute(jobs, min(workers, max(len(missing), 1)), scheduler):
+            if isinstance(summary, Exception):
+                found[names[number]] = {"status": "failed", "error": f"{type(summary).__name__}: {summary}"}
+            else:
+                found[names[number]] = summary
+                if saved:
+                    write_json(saved / f"point-{names[number]}.json", summary)
+            shown.advance(1)
+    result = _assembled(
+        study, every, [found[digest] for digest in digests], len(every) - sum(d in missing for d in digests)
+    )
+    if out is not None and saved:
+        result.save(out)
+        checkpoints.discard(saved)
+    return result
+
+
+def _run_point(prepared: Prepared, strict: bool) -> dict[str, Any]:
+    summary = carry_out(prepared, Options(strict=strict), with_worst=False).summary
+    return {"status": "ok", "error": "", **{key: summary[key] for key in _KEPT}}
+
+
+def _is_a_sweeps(folder: Path) -> bool:
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        return bool(json.loads((folder / "checkpoint.json").read_text("utf-8"))["digest"] == "sweep")
+    return False
+
+
+def _finished(out: Path, saved: Path, strict: bool) -> dict[str, Any]:
+    """The points that an earlier sweep to this folder has finished, with this version of microcosim."""
+    earlier = []
+    with contextlib.suppress(InputError):
+        earlier += read_summary(out).get("points", [])
+    for file in saved.glob("point-*.json"):
+        with contextlib.suppress(ValueError):
+            earlier.append(json.loads(file.read_text("utf-8")))
+    version = metrics.versions()["microcosim"]
+    usable = [p for p in earlier if p["status"] == "ok" and p["versions"]["microcosim"] == version]
+    return {point["digest"]: point for point in usable if not (strict and point["plans"]["fallback"])}
+
+
+def _points(
+    study: Study, vary: Mapping[str, Any], listed: Any, ranges: Mapping[str, tuple[float, float]], samples: int
+) -> list[Point]:
+    for path, values in vary.items():
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise InputError(Problem("give a list of values.", path))
+    axes: list[Sequence[Point]] = [[{path: value} for value in values] for path, values in vary.items()]
+    if listed is not None:
+        axes.append(listed.to_dict("records") if isinstance(listed, pd.DataFrame) else listed)
+    size = math.prod(map(len, axes)) * (samples if ranges else 1)
+    if size > limits.POINTS:
+        raise InputError(f"{size:,} points are past the limit of {limits.POINTS:,}.")
+    if size < 1 or not (axes or ranges):
+        raise InputError("The sweep has no points. Give values to vary, a list of points, or ranges.")
+    axes += [list(_hypercube(study, ranges, samples))] if ranges else []
+    every = [{path: value for part in parts for path, value in part.items()} for parts in itertools.product(*axes)]
+    return [{path: v.item() if isinstance(v, np.generic) else v for path, v in point.items()} for point in every]
+
+
+def _hypercube(study: Study, ranges: Mapping[str, tuple[float, float]], samples: int) -> Iterator[Point]:
+    from scipy.stats import qmc
+
+    shares = qmc.LatinHypercube(len(ranges), seed=study.monte_carlo.seed).random(samples)
+    columns = {}
+    for (path, (low, high)), share in zip(ranges.items(), shares.T, strict=True):
+        if not low < high:
+            raise InputError(Problem(f"the range from {low} to {high} is empty.", path))
+        columns[path] = low + share * (high - low)
+        try:
+            study.change({path: float(columns[path][0])})
+        except InputError as error:
+            if "whole number" in str(error):
+                columns[path] = np.floor(low + share * (high - low + 1)).astype(int)
+    return ({path: column[row] for path, column in columns.items()} for row in range(samples))
+
+
+def _assembled(study: Study, every: Sequence[Point], summaries: Sequence[Mapping[str, Any]], skipped: int) -> Sweep:
+    varied = list(dict.fromkeys(path for point in every for path in point))
+    plain = partial(
+        to_jsonable_python, fallback=lambda value: getattr(value, "__name__", str(value)), inf_nan_mode="strings"
+    )
+    points = [
+        {
+            **summary,
+            "values": {
+                p: "unlimited" if isinstance(v, float) and math.isinf(v) else plain(v) for p, v in point.items()
+            },
+        }
+        for point, summary in zip(every, summaries, strict=True)
+    ]
+    scores = np.array(
+        [
+            [p["metrics"][key]["mean"] if p["status"] == "ok" else np.nan for key in ("adjusted_cost", "unserved_kwh")]
+            for p in points
+        ]
+    ).round(9)
+    rows = []
+    for point, score in zip(points, scores, strict=True):
+        beaten = ((scores <= score).all(axis=1) & (scores < score).any(axis=1)).any()
+        point["frontier"] = point["status"] == "ok" and not beaten
+        row = {path: point["values"].get(path) for path in varied} | {
+            key: point[key] for key in ("status", "error", "frontier")
+        }
+        for key, found in point.get("metrics", {}).items():
+            row |= {key: found["mean"], f"{key}_low": found["low"], f"{key}_high": found["high"]}
+        row |= {f"plans.{key}": number for key, number in point.get("plans", {}).items()}
+        agents = {
+            f"agents.{name}.{key}": found["mean"]
+            for name, own in point.get("agents", {}).items()
+            for key, found in own.items()
+        }
+        rows.append(row | {key: mean for key, mean in agents.items() if key not in row})
+    table = pd.DataFrame(rows).rename_axis("point")
+    for path in varied:
+        if table[path].dtype == object:  # Parquet needs one type to a column
+            table[path] = [value if isinstance(value, str) else json.dumps(value) for value in table[path]]
+    failed = [
+        f"Point {number} failed: {point['error']}" for number, point in enumerate(points) if point["status"] != "ok"
+    ]
+    said = pd.Series([text for point in points for text in point.get("warnings", ())], dtype=object).value_counts(
+        sort=False
+    )
+    warnings = [
+        text if count == len(points) else f"At {count} of {len(points)} points: {text}" for text, count in said.items()
+    ]
+    warnings = warnings[:15] + [f"{len(warnings) - 15} more warnings are with their points in summary.json."] * (
+        len(warnings) > 15
+    )
+    summary = {"format": FORMAT, "kind": "sweep", "name": study.name, "currency": study.currency, "varied": varied}
+    summary |= {
+        "failed": len(failed),
+        "skipped": skipped,
+        "warnings": failed + warnings,
+        "points": points,
+        "versions": metrics.versions(),
+    }
+    return Sweep(summary, resolved(study), table)
