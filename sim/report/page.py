@@ -1,2 +1,42 @@
-def page(result: object) -> str:
-    return ""
+"""A result as one page that needs no other file and no network."""
+
+from __future__ import annotations
+
+from functools import cache
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined, Template
+
+from microcosim.sim.report import comparison_page, run_page, sweep_page
+from microcosim.sim.report.figures import as_json
+from microcosim.sim.result import Comparison, Result, Sweep
+from microcosim.sim.yaml_text import as_yaml
+
+
+@cache
+def _template() -> Template:
+    own = files("microcosim.sim.report")
+    fixed = {
+        "style": (own / "page.css").read_text("utf-8"),
+        "script": (own / "page.js").read_text("utf-8"),
+        "plotly": (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
+        "as_json": as_json,
+    }
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    return environment.from_string((own / "page.html.j2").read_text("utf-8"), fixed)
+
+
+def page(result: Result | Comparison | Sweep) -> str:
+    if isinstance(result, Result):
+        content = run_page.content(result)
+    elif isinstance(result, Comparison):
+        content = comparison_page.content(result)
+    else:
+        content = sweep_page.content(result)
+    return _template().render(
+        summary=result.summary,
+        description=result.study.get("description"),
+        content=content,
+        sections=[section for section in content.sections if section.parts],
+        study=as_yaml(result.study),
+    )

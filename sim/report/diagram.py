@@ -1,0 +1,121 @@
+"""The microgrid as a single-line diagram."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+
+from microcosim.sim.report.figures import BLUE, FAMILIES, GREY, INK, ORANGE, Figure, Trace, colours, figure, text
+
+Node = tuple[str, str]
+Places = dict[Node, tuple[float, float]]
+
+_SIDE_BY_SIDE = 7
+_MOST_BARS = 8
+_SYMBOLS = {"load": "triangle-down", "store": "square", "grid": "square-x", "converter": "diamond", "link": "diamond"}
+
+
+def diagram(network: Mapping[str, Any]) -> Figure:
+    graph = _graph(network)
+    buses = [node for node in nx.dfs_preorder_nodes(graph) if node[0] == "bus"]
+    joints = [node for node in graph if node[0] != "bus" and graph.degree[node] > 1]
+    bars = len(buses) <= _MOST_BARS and len(joints) <= _MOST_BARS
+    if bars:
+        places = _in_rows(graph, buses, joints)
+    else:
+        layout = nx.kamada_kawai_layout(graph) if len(graph) <= 150 else nx.spring_layout(graph, seed=0, iterations=20)
+        places = {node: (0.5 + 0.47 * float(x), 4 * float(y)) for node, (x, y) in layout.items()}
+    wires: list[tuple[float | None, float | None]] = []
+    for bus in buses:
+        for agent in graph[bus]:
+            wires += [places[agent], (places[agent if bars else bus][0], places[bus][1]), (None, None)]
+    data = [_lines(wires, GREY, 1.3) | {"mode": "lines+markers", "marker": {"size": 0}}]
+    notes = []
+    for bus in buses:
+        carrier, (x, y) = network["buses"][bus[1]], places[bus]
+        colour = {"electricity": INK, "heat": ORANGE}.get(carrier, BLUE)
+        ends = [(places[agent][0], y) for agent in graph[bus]] if bars else [(x, y)]
+        data += [_lines([(0.0, y), (1.0, y)], colour, 4)] if bars else []
+        data.append(_lines(ends, colour, 0) | {"mode": "markers", "marker": {"size": 10, "color": colour}})
+        label = f"<b>{text(bus[1], 24)}</b>" + f"<br>{text(carrier, 24)}" * bars
+        place = {"x": 1.0 if bars else x, "y": y, "xanchor": "left", "xshift": 6, "align": "left"}
+        notes.append({"text": label, "showarrow": False, "font": {"color": colour}, **place})
+    agents = [node for node in graph if node[0] != "bus"]
+    said = [graph.nodes[node] for node in agents]
+    marker = {
+        "color": [own["colour"] for own in said],
+        "symbol": [_SYMBOLS.get(own["family"], "circle") for own in said],
+    }
+    data.append(
+        {
+            "type": "scatter",
+            "x": [places[node][0] for node in agents],
+            "y": [places[node][1] for node in agents],
+            "mode": "markers+text" if bars else "markers",
+            "marker": marker | {"size": 22 if bars else 11, "opacity": 1, "line": {"color": "white", "width": 1}},
+            "text": [f"<b>{text(own['name'], 18)}</b><br>{text(own['type'], 18)}" for own in said],
+            "textposition": [
+                "middle right" if node in joints else "top center" if _above(own) else "bottom center"
+                for node, own in zip(agents, said, strict=True)
+            ],
+            "hovertext": [f"{text(own['name'], 200)}: {text(own['type'], 200)}" for own in said],
+            "hoverinfo": "text",
+            "cliponaxis": False,
+        }
+    )
+    low, high = min(y for _, y in places.values()) - 0.32, max(y for _, y in places.values()) + 0.32
+    x_axis, y_axis = ({"visible": False, "range": span, "fixedrange": bars} for span in ([-0.02, 1.14], [low, high]))
+    height, margin = int((high - low) * 150) + 10 if bars else 640, dict.fromkeys("lrtb", 5)
+    return figure(data, x_axis, y_axis, height, showlegend=False, annotations=notes, margin=margin)
+
+
+def _lines(points: Any, colour: str, width: float) -> Trace:
+    x, y = [x for x, _ in points], [y for _, y in points]
+    line = {"color": colour, "width": width}
+    return {"type": "scatter", "x": x, "y": y, "mode": "lines", "line": line, "hoverinfo": "skip"}
+
+
+def _above(agent: Mapping[str, Any]) -> bool:
+    return agent["family"] in ("renewable", "generator", "grid")
+
+
+def _graph(network: Mapping[str, Any]) -> nx.Graph[Node]:
+    """Where agents would not fit side by side, those of a family on the same buses become one node."""
+    graph: nx.Graph[Node] = nx.Graph()
+    graph.add_nodes_from(("bus", name) for name in network["buses"])
+    agents, colour = network["agents"], colours(network["agents"])
+    sides: dict[tuple[tuple[str, ...], bool], dict[str, list[str]]] = {}
+    for name, agent in agents.items():
+        side = sides.setdefault((tuple(agent["buses"]), _above(agent)), {})
+        side.setdefault(agent["family"], []).append(name)
+    for (buses, _), families in sides.items():
+        crowded = sum(map(len, families.values())) > _SIDE_BY_SIDE
+        for family, names in families.items():
+            nodes = {name: (name, agents[name]["type"].rpartition(":")[2], colour[name]) for name in names}
+            if crowded and len(names) > 2:
+                nodes = {names[0]: (f"{len(names)} {family}s", f"{names[0]}, …", FAMILIES[family][0])}
+            for key, (name, kind, shade) in nodes.items():
+                graph.add_node(("agent", key), name=name, type=kind, colour=shade, family=family)
+                graph.add_edges_from((("agent", key), ("bus", bus)) for bus in buses)
+    return graph
+
+
+def _in_rows(graph: nx.Graph[Node], buses: list[Node], joints: list[Node]) -> Places:
+    """A bar for each bus, with supply above it and demand below. What joins buses has a column of its own."""
+    places: Places = {bus: (0.5, -1.45 * row) for row, bus in enumerate(buses)}
+    column = min(0.15, 0.55 / max(len(joints), 1))
+    for number, joint in enumerate(joints):
+        places[joint] = (0.03 + number * column, max(places[bus][1] for bus in graph[joint]) - 0.55 - number % 2 * 0.35)
+    left = len(joints) * column
+    for bus in buses:
+        for above in (True, False):
+            own = [node for node in graph[bus] if node not in joints and _above(graph.nodes[node]) == above]
+            for number, node in enumerate(own):
+                places[node] = (
+                    left + (1 - left) * (number + 0.5) / len(own),
+                    places[bus][1] + (0.36 if above else -0.36),
+                )
+    loose = [node for node in graph if node not in places]
+    return places | {node: ((number + 0.5) / len(loose), 1.0) for number, node in enumerate(loose)}

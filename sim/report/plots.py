@@ -1,0 +1,146 @@
+"""The report's figures as Plotly objects: `result.plot.dispatch()`."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import plotly.graph_objects as go
+
+from microcosim.scenarios.problems import InputError, suggest
+from microcosim.sim.report import compared, totals
+from microcosim.sim.report.diagram import diagram
+from microcosim.sim.report.figures import Figure
+from microcosim.sim.report.steps import Steps
+from microcosim.sim.report.swept import Points
+
+if TYPE_CHECKING:
+    from microcosim.sim.result import Comparison, Result, Sweep
+
+
+def _drawn(figure: Figure | None, why_not: str = "") -> go.Figure:
+    if figure is None:
+        raise InputError(f"There is nothing to draw: {why_not}.")
+    return go.Figure(figure["data"], figure["layout"] | {"template": "none"})
+
+
+def _one_of(name: str | None, known: Collection[str], kind: str) -> str:
+    """By default the first."""
+    if not known:
+        raise InputError(f"There is nothing to draw: the result has no {kind}.")
+    if name is not None and name not in known:
+        raise InputError(f"There is no {kind} {name}. {suggest(name, known)}")
+    return next(iter(known)) if name is None else name
+
+
+@dataclass(frozen=True, repr=False)
+class RunPlots:
+    """A figure over time averages its steps past 9,000 points. `every`, such as "5min" or "1d", sets their width."""
+
+    result: Result
+
+    def diagram(self) -> go.Figure:
+        """The buses and their agents."""
+        return _drawn(diagram(self.result.summary["network"]))
+
+    def dispatch(
+        self, bus: str | None = None, *, carrier: str | None = None, column: str = "mean", every: str | None = None
+    ) -> go.Figure:
+        """Stacked power on a bus, or on all of a carrier's. `column` may also be `plan`, `worst` or `trajectory_0`."""
+        steps = Steps(self.result, every)
+        _one_of(column, [c for c in self.result.dispatch.columns[4:] if c not in ("p05", "p50", "p95")], "column")
+        carrier = _one_of(carrier, steps.carriers, "carrier")
+        buses = [_one_of(bus, steps.buses, "bus")] if bus else [b for b, own in steps.buses.items() if own == carrier]
+        return _drawn(steps.dispatch(buses, column), f"the column {column} is empty there")
+
+    def worst(self, bus: str | None = None, *, carrier: str | None = None, every: str | None = None) -> go.Figure:
+        """The dispatch of the dearest trajectory."""
+        return self.dispatch(bus, carrier=carrier, column="worst", every=every)
+
+    def plan(self, agent: str | None = None, *, every: str | None = None) -> go.Figure:
+        """An agent's planned power against what happened. One on several buses is named as `chp (heat)`."""
+        steps = Steps(self.result, every)
+        flows = steps.flows()
+        return _drawn(steps.against_plan(flows[_one_of(agent, flows, "agent")]))
+
+    def storage(self, agent: str | None = None, *, every: str | None = None) -> go.Figure:
+        """A store's level."""
+        steps = Steps(self.result, every)
+        agent = _one_of(agent, [key[1] for key in steps.keys("level_kwh")], "store")
+        return _drawn(steps.against_plan(("level_kwh", agent, "")))
+
+    def prices(self, bus: str | None = None, *, every: str | None = None) -> go.Figure:
+        """A bus's real-time price, and the plans'."""
+        steps = Steps(self.result, every)
+        return _drawn(steps.against_plan(("price", "", _one_of(bus, steps.buses, "bus"))))
+
+    def costs(self) -> go.Figure:
+        """Cost, payment and profit by agent."""
+        return _drawn(totals.costs(self.result))
+
+    def spread(self, metric: str = "cost") -> go.Figure:
+        """A histogram of any column of `trajectories`."""
+        metric = _one_of(metric, list(self.result.trajectories), "metric")
+        return _drawn(totals.spread(self.result, metric), f"{metric} is the same in every trajectory")
+
+    def loss_timing(self, carrier: str | None = None) -> go.Figure:
+        """When load is lost, by hour and month, or by hour and day in a study of a month or less."""
+        steps = Steps(self.result)
+        return _drawn(steps.loss_timing(_one_of(carrier, steps.carriers, "carrier")), "no load is lost")
+
+    def survival(self) -> go.Figure:
+        """How long critical load outlasts a loss of the grid."""
+        return _drawn(totals.survival({"served": self.result}), "the study has no survival section")
+
+
+@dataclass(frozen=True, repr=False)
+class ComparisonPlots:
+    """An entry's own figures are in `comparison.results[name].plot`."""
+
+    comparison: Comparison
+
+    def differences(self, metric: str = "adjusted_cost") -> go.Figure:
+        """Each entry less the baseline, paired by trajectory."""
+        summary = self.comparison.summary
+        known = dict.fromkeys(row["metric"] for row in summary["differences"])
+        return _drawn(compared.differences(summary, _one_of(metric, known, "compared metric")))
+
+    def trade_off(self) -> go.Figure:
+        """Cost against unserved energy."""
+        return _drawn(compared.trade_off(self.comparison.summary))
+
+    def costs(self) -> go.Figure:
+        """Each entry's cost by agent."""
+        agents = {name: result.summary["agents"] for name, result in self.comparison.results.items()}
+        return _drawn(compared.costs(agents, self.comparison.summary["currency"]))
+
+    def survival(self) -> go.Figure:
+        """Each entry's survival curve."""
+        return _drawn(totals.survival(self.comparison.results), "the study has no survival section")
+
+
+@dataclass(frozen=True, repr=False)
+class SweepPlots:
+    sweep: Sweep
+
+    def _points(self, metric: str) -> Points:
+        points = Points(self.sweep.summary)
+        _one_of(metric, dict.fromkeys(key for point in points.every for key in point.get("metrics", ())), "metric")
+        return points
+
+    def lines(self, metric: str = "adjusted_cost", x: str | None = None) -> go.Figure:
+        """A metric along one varied path."""
+        points = self._points(metric)
+        return _drawn(points.lines(metric, _one_of(x, points.paths, "varied path")))
+
+    def heat_map(self, metric: str = "adjusted_cost", x: str | None = None, y: str | None = None) -> go.Figure:
+        """A metric over two varied paths."""
+        points = self._points(metric)
+        x = _one_of(x, [path for path in points.paths if path != y], "varied path")
+        y = _one_of(y, [path for path in points.paths if path != x], "second varied path")
+        return _drawn(points.heat_map(metric, x, y))
+
+    def frontier(self) -> go.Figure:
+        """Cost against unserved energy, with the points that no other beats on both."""
+        return _drawn(self._points("adjusted_cost").frontier())

@@ -1,0 +1,79 @@
+"""What a sweep's page says."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import TYPE_CHECKING
+
+from microcosim.sim.display import shown
+from microcosim.sim.report.parts import Chart, Content, Section, Table, card, counted, period
+from microcosim.sim.report.swept import Point, Points, setting
+
+if TYPE_CHECKING:
+    from microcosim.sim.result import Sweep
+
+_METRICS = ("adjusted_cost", "unserved_kwh", "lole_h")
+_MOST_ROWS = 500
+_MOST_VIEWS = 12
+
+
+def content(sweep: Sweep) -> Content:
+    summary, points = sweep.summary, Points(sweep.summary)
+    done, varied = points.having("adjusted_cost"), summary["varied"]
+    cards, findings, drawn = [], ["No point finished."], ["adjusted_cost"]
+
+    def where(point: Point) -> str:
+        return ", ".join(f"{path} = {setting(point, path)}" for path in varied)
+
+    if done:
+        cheapest = min(done, key=lambda point: [point["metrics"][key]["mean"] for key in _METRICS[:2]])
+        safest = min(done, key=lambda point: [point["metrics"][key]["mean"] for key in _METRICS[1::-1]])
+        best = {"cheapest": cheapest} | ({} if safest is cheapest else {"most reliable": safest})
+        for name, point in best.items():
+            cards.append(card(f"Adjusted cost, {name} point", point["metrics"]["adjusted_cost"], summary["currency"]))
+            cards.append(card(f"Energy not served, {name} point", point["metrics"]["unserved_kwh"], "kWh"))
+        findings = [f"The {name} point has {where(point)}." for name, point in best.items()]
+        findings += ["No other point leaves less energy unserved."] * (len(best) == 1 and len(done) > 1)
+        drawn += ["unserved_kwh"] * any(point["metrics"]["unserved_kwh"]["mean"] > 0 for point in done)
+    half, most = len(drawn) > 1, _MOST_VIEWS if len(done) <= 1000 else 3
+    pairs = list(combinations(points.moving, 2))[:most]
+    sections = [
+        Section(
+            "Along each path",
+            "Whiskers are 95% intervals. Points share their draws, so their differences are surer than these suggest.",
+            *(Chart({path: points.lines(key, path) for path in points.moving[:most]}, half) for key in drawn),
+        ),
+        Section(
+            "Heat map",
+            "Lighter is better." + " A gap may be a point that failed." * bool(summary["failed"]),
+            *(Chart({f"{x} and {y}": points.heat_map(key, x, y) for x, y in pairs}, half) for key in drawn),
+        ),
+        Section(
+            "Frontier",
+            "On the frontier, no other point is as good in both cost and unserved energy, and better in one.",
+            Chart(points.frontier()),
+        ),
+        _table(points.every, varied),
+    ]
+    subtitle = f"{counted(len(points.every), 'point')} over {', '.join(varied)} · {period(sweep.study)}"
+    note = "Totals are over the study. They are running costs, so a larger asset's price is not in them."
+    seeds = dict.fromkeys(str(point["monte_carlo"]["seed"]) for point in done)
+    counts = dict.fromkeys(f"{point['monte_carlo']['trajectories']:,}" for point in done)
+    facts = {"seed": "; ".join(seeds), "trajectories": "; ".join(counts)} if done else {}
+    return Content(subtitle, cards, note, sections, facts, findings)
+
+
+def _table(points: list[Point], varied: list[str]) -> Section:
+    numbers = sorted(range(len(points)), key=lambda k: (not points[k]["frontier"], points[k]["status"] == "ok"))
+    rows = [
+        (
+            str(number),
+            *(setting(point, path) for path in varied),
+            *(shown(point["metrics"][key]) if point["status"] == "ok" else "" for key in _METRICS),
+            "frontier" * point["frontier"] if point["status"] == "ok" else f"failed: {point['error']}",
+        )
+        for number, point in ((number, points[number]) for number in sorted(numbers[:_MOST_ROWS]))
+    ]
+    header = ("point", *varied, *_METRICS, "")
+    note = f"{len(rows)} of {len(points):,}, chosen from the frontier and failures first. All are in sweep.csv."
+    return Section("Points", note * (len(rows) < len(points)), Table(header, rows, (0, len(header) - 1)))
