@@ -98,7 +98,7 @@ def _commitment(unit: Commitment, values: Mapping[str, Array]) -> Excess:
         free_from = unit.owed_steps
         for step in np.flatnonzero(np.abs(line) > 0.5):
             early[row, step] = step < free_from and allowed[row, step] > 0
-            free_from = step + (unit.up_steps if line[step] > 0 else unit.down_steps)
+            free_from = int(step) + (unit.up_steps if line[step] > 0 else unit.down_steps)
     yield "up or down time", early
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from microcosim.optim.model import Model, shifted, total
 from microcosim.optim.terms import Budget, Commitment, Exclusive, Flow, Indicator, Peak, Region, Relation, Store
+from microcosim.optim.tightening import count_twins, cover_net_load
 from microcosim.optim.values import Array, Values
 from microcosim.optim.window import Window
 
@@ -37,6 +38,9 @@ def build(window: Window) -> Model:
             case Exclusive():
                 model.tie_breaks += [model[name] for name in term.flows]
     add_balances(model)
+    for bus in window.buses:
+        cover_net_load(model, bus)
+    count_twins(model)
     return model
 
 
@@ -47,7 +51,7 @@ def _reach_kw(window: Window) -> Array:
         limit_kw = np.maximum(np.abs(flow.max_kw), np.abs(flow.min_kw))
         for factor in flow.into.values():
             reach_kw = reach_kw + np.where(np.isfinite(limit_kw), limit_kw, 0) * np.abs(factor)
-    return 10 * reach_kw.max(axis=0)
+    return np.asarray(10 * reach_kw.max(axis=0))
 
 
 def add_commitment(model: Model, unit: Commitment) -> None:
@@ -84,13 +88,19 @@ def _recent(items: Array, steps: int) -> Any:
 def add_flow(model: Model, flow: Flow, reach_kw: Array) -> None:
     """min * on <= flow <= max * on, and each block pays its rise on the power above it."""
     max_kw = np.where(np.isfinite(flow.max_kw), flow.max_kw, reach_kw)
-    power = model.variable(flow.name, 0 if flow.commitment else flow.min_kw, max_kw, flow.ahead)
     running: Any = 1.0
     if flow.commitment:
+        # Written as the minimum and what lies above it, the flow needs no row for its minimum.
         on, extra = model[flow.commitment], model.named.get(f"{flow.commitment}:extra", 0.0)
-        running = on + extra
-        model.require(f"{flow.name}:max", power - on * max_kw - extra * np.minimum(max_kw, _edge_kw(flow)), high=0)
-        model.require(f"{flow.name}:min", power - running * flow.min_kw, low=np.where(flow.min_kw, 0, -math.inf))
+        running, free_kw = on + extra, np.maximum(max_kw - flow.min_kw, 0)
+        above = model.variable(f"{flow.name}:above", 0, free_kw, flow.ahead)
+        quick_kw = np.minimum(free_kw, _edge_kw(flow) - flow.min_kw)
+        model.require(f"{flow.name}:max", above - on * free_kw - extra * quick_kw, high=np.where(free_kw, 0, math.inf))
+        power = model.define(flow.name, running * flow.min_kw + above if np.any(flow.min_kw) else above, 0, max_kw)
+        if flow.ahead and len(power) > 1:
+            model.require(f"{flow.name}:ahead", power[1:] - power[:1], 0, 0)
+    else:
+        power = model.variable(flow.name, flow.min_kw, max_kw, flow.ahead)
     if math.isfinite(flow.ramp_kw):
         add_ramp(model, flow, max_kw)
     window = model.window
@@ -204,7 +214,7 @@ def add_exclusive(model: Model, term: Exclusive, cells: Array) -> None:
     """flow <= max * chosen, with one choice among the flows in each of the marked scenarios and steps."""
     label = f"{term.name}:{len(model.columns)}"
     ahead = all(len(model[name]) == 1 for name in term.flows)
-    cells = cells.any(axis=0, keepdims=True) if ahead else cells
+    cells = np.asarray(cells.any(axis=0, keepdims=True)) if ahead else cells
     chosen = [model.variable(f"{label}:{k}", 0, cells, ahead, integer=True) for k in range(len(term.flows) - 1)]
     only_there = np.where(cells, 0, math.inf)
     for name, state in zip(term.flows, [*chosen, 1.0 - sum(chosen[1:], chosen[0])], strict=True):

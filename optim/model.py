@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
-from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, VarList, quicksum
+from pyomo.core import ConcreteModel, ConstraintList, Integers, Objective, VarList, quicksum
 
 from microcosim.optim.values import Array, Values
 from microcosim.optim.window import PlanningError, Window
@@ -45,6 +45,8 @@ class Model:
         self.named: dict[str, Array] = {}
         self.ranges: dict[str, tuple[Array, Array]] = {}
         self.integers: list[Any] = []
+        self.twins: list[Any] = []
+        """Those of the integers whose sum over like units is an integer too."""
         self.columns: list[tuple[str, int, int]] = []
         self.rows: list[tuple[str, int, int]] = []
         self.priced: dict[str, Array] = {}
@@ -77,9 +79,15 @@ class Model:
             item.bounds = float(lows[row, step]), float(highs[row, step])
             self.columns.append((name, row, step))
             if integer:
-                item.domain = Binary
+                item.domain = Integers
                 self.integers.append(item)
         self.named[name], self.ranges[name] = items, (lows, highs)
+        return items
+
+    def define(self, name: str, items: Array, low: Values, high: Values) -> Array:
+        """Name an expression, whose range is known, as if it were a variable."""
+        shape = (self.scenarios, self.steps)
+        self.named[name], self.ranges[name] = items, (np.broadcast_to(low, shape), np.broadcast_to(high, shape))
         return items
 
     def require(self, name: str, items: Any, low: Values = -math.inf, high: Values = math.inf) -> Array:
@@ -121,6 +129,6 @@ class Model:
         """What the last solve gave to every named variable."""
         found = {}
         for name, items in self.named.items():
-            numbers = np.array([[item if _number(item) else item.value for item in row] for row in items], dtype=float)
+            numbers = np.array([[item if _number(item) else item() for item in row] for row in items], dtype=float)
             found[name] = np.broadcast_to(numbers, (self.scenarios, items.shape[1]))
         return found

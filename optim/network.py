@@ -33,7 +33,7 @@ class Network:
     def loop(self) -> list[str]:
         """The links of one loop, if there is any."""
         try:
-            return [str(edge[2]) for edge in nx.find_cycle(self.graph)]  # type: ignore[misc]
+            return [str(edge[2]) for edge in nx.find_cycle(self.graph)]
         except nx.NetworkXNoCycle:
             return []
 

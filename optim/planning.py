@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyomo.core import value
+from pyomo.core import Integers, Reals, value
 
 from microcosim.optim.checker import faults
 from microcosim.optim.diagnosis import conflict
@@ -62,7 +62,7 @@ class _Search:
             if not any(np.any(cells) for cells in clashes.values()):
                 break
             # A clash moves to the next store or step when it is forbidden, so each round guards more widely.
-            steps = np.any(list(clashes.values()), axis=(0, 1))
+            steps = np.array(list(clashes.values())).any(axis=(0, 1))
             for term, cells in clashes.items():
                 self._guard(term, self.window.spread([steps, steps | np.any(cells), True][min(attempt, 2)]))
         return self._plan(values, answer)
@@ -88,15 +88,39 @@ class _Search:
 
     @contextmanager
     def _states_fixed(self) -> Iterator[None]:
-        for item in self.model.integers:
+        items = list(self.model.integers)
+        for item in items:
             item.fix(round(item.value))
         yield
-        for item in self.model.integers:
+        for item in items:
             item.unfix()
+
+    def _by_counts(self) -> Answer | None:
+        """Settle how many of each set of like units run, and only then which. None if that loses anything."""
+        model, twins = self.model, {id(item) for item in self.model.twins}
+        if not twins:
+            return None
+        every, model.integers = model.integers, [item for item in model.integers if id(item) not in twins]
+        for item in model.twins:
+            item.domain = Reals
+        answer = self._minimise(self.cost / self.unit)
+        for item in model.twins:
+            item.domain = Integers
+        if answer and any(abs(item.value - round(item.value)) > _NOTHING for item in model.twins):
+            bound = value(self.cost)
+            with self._states_fixed():
+                model.integers = every
+                if (
+                    not self._minimise(self.cost / self.unit)
+                    or value(self.cost) > bound + abs(bound) * self.solver.gap / 10 + _NOTHING
+                ):
+                    answer = None
+        model.integers = every
+        return answer
 
     def _cheapest(self) -> Answer | None:
         if self.model.integers:
-            if (answer := self._minimise(self.cost / self.unit)) is None:
+            if (answer := self._by_counts() or self._minimise(self.cost / self.unit)) is None:
                 return None
             self.gap = answer.gap
         ties = self.model.expected(self.model.tie_breaks) * (_TIE_BREAK * self.model.scenarios)

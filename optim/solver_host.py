@@ -30,6 +30,10 @@ _HIGHS_SMALL = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_lp_age_limit": 2,
 }
 _CBC_SMALL = {"heuristicsOnOff": "off"}
 _SMALL_INTEGERS = 300
