@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from microcosim.optim.model import Model
 
 _OTHERS = ("appsi_highs", "glpk", "gurobi", "gurobi_direct", "cplex", "cplex_direct", "scip", "xpress", "mosek")
+_THREADS = {"highs": "threads", "gurobi": "Threads", "cplex": "threads", "xpress": "threads"}
 _GRACE_S = 3.0
 _LEAST_LP_S = 30.0
 
@@ -141,7 +142,7 @@ class Solver:
             (self._folder / file).write_bytes(pickle.dumps(model.pyomo))
         seconds = self.time_limit_s if integers or self.program else max(self.time_limit_s, _LEAST_LP_S)
         request = {"solver": name, "file": file, "gap": self.gap, "seconds": seconds, "integers": len(integers)}
-        request |= {"options": dict(self.options) if name == self.name else {}, "program": self._program()}
+        request |= {"options": self._options(name), "program": self._program()}
         with contextlib.suppress(BrokenPipeError):
             print(json.dumps(request), file=self._host.stdin, flush=True)
         answer = self._hear(seconds * 1.2 + _GRACE_S + (20 if file != "model.lp" else 0))
@@ -154,6 +155,14 @@ class Solver:
         gap = abs(objective - bound) / max(abs(objective), 1e-9) if bound is not None and abs(bound) < 1e30 else None
         duals = {int(row.split("_")[2][1:]): dual for row, dual in answer["duals"].items() if row[4:5] == "r"}
         return Answer(answer["status"] == "optimal", gap, duals)
+
+    def _options(self, name: str) -> dict[str, Any]:
+        threads = next((key for word, key in _THREADS.items() if word in self.name), None)
+        options = ({threads: 1} if threads else {}) | dict(self.options)
+        if name == self.name:
+            return options
+        # HiGHS fails if it is asked for another number of threads than it first had in that process.
+        return {"threads": options["threads"]} if "highs" in self.name else {}
 
     def _program(self) -> str | None:
         if self.program or self.name != "cbc":

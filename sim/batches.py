@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,7 +44,7 @@ class Done(NamedTuple):
 
     @staticmethod
     def of(saved: Any) -> Done | None:
-        return saved and Done(Tally.of(saved[0]), saved[1])  # type: ignore[no-any-return]
+        return Done(Tally.of(saved[0]), saved[1]) if saved else None
 
 
 def pauses(prepared: Prepared) -> list[int]:
@@ -79,17 +80,18 @@ class Batch:
                 group = Group(
                     prepared, trajectories, solver, self.strict, None if trajectories.start else self.lp_folder
                 )
-                group.on_step = lambda count=len(trajectories): report(count)  # type: ignore[misc]
+                group.on_step = partial(report, len(trajectories))
                 if number == saved["group"] and "state" in saved:
                     group.restore(saved["state"])
                     group.reopen(saved["books"])
                     report(group.step * len(trajectories))
-                for stop in stops:
+                resumed_at = group.step or -1
+                for stop in (stop for stop in stops if stop > resumed_at):
                     if stop > group.step:
                         group.run_to(stop)
-                    if stop == group.step and stop in branching and str(stop) not in group.ledger.tally.survived:
+                    if stop in branching:
                         group.ledger.tally.survived[str(stop)] = survival.lasted(group)
-                    if checkpoint.due and stop < prepared.grid.steps:
+                    if checkpoint.due and 0 < stop < prepared.grid.steps:
                         checkpoint.save(
                             {
                                 "group": number,

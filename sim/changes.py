@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from microcosim.scenarios.problems import InputError, Problem, suggest
+from microcosim.sim import limits
 
 _SHORT_FOR = {"policy": "type", "scenarios": "count", "weather": "file", "sessions": "file"}
 """Where a plain value stands for a mapping with that one key."""
@@ -17,6 +18,8 @@ def changed(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
     """A copy of the fields with the changes made. None removes a field, or an agent."""
     result: Any = fields
     for path, value in changes.items():
+        if str(path).count(".") >= limits.YAML_DEPTH:
+            raise InputError(Problem(f"it is past the limit of {limits.YAML_DEPTH} levels.", f"{str(path)[:40]}..."))
         try:
             result = _set(result, str(path), value, "")
         except ValueError as error:

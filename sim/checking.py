@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from microcosim.agents.messages import Forecast
 from microcosim.optim.terms import Commitment, Flow, Store
 from microcosim.optim.window import Window, owner_of
 from microcosim.scenarios.futures import Futures
+from microcosim.scenarios.problems import InputError, Problem
 from microcosim.sim.preparing import Prepared
 from microcosim.sim.running import ready
 from microcosim.sim.study import Study
@@ -31,6 +33,18 @@ def check(study: Study) -> list[str]:
         ]:
             found.setdefault(key, said)
     return [*found.values(), *prepared.notes]
+
+
+def check_variants(study: Study, names: Iterable[str]) -> None:
+    """Raises `InputError` with the mistakes of all these variants."""
+    problems: list[Problem] = []
+    for name in names:
+        try:
+            ready(study.variant(name))
+        except InputError as error:
+            problems += [replace(p, message=f"{p.message} (In the variant {name}.)") for p in error.problems]
+    if problems:
+        raise InputError(*problems)
 
 
 def _window(prepared: Prepared, step: int, steps: int) -> Window:
@@ -89,10 +103,8 @@ def _imbalances(window: Window, prepared: Prepared) -> Iterator[tuple[str, str]]
                     agents[owner_of(f.name)] for f in window.each(Flow) if f.role == "lost" and buses & set(f.into)
                 )
             )
-            yield (
-                f"{root}:deficit",
-                f"The demand of {who or root} is {-most_kw[step]:.4g} kW above all that can be supplied at {window.times[step]}.",
-            )
+            above = f"{-most_kw[step]:.4g} kW above all that can be supplied"
+            yield f"{root}:deficit", f"The demand of {who or root} is {above} at {window.times[step]}."
 
 
 def _end_levels(window: Window) -> Iterator[tuple[str, str]]:

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import json
+import os
 import shutil
+import sys
 import time
 import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -17,40 +21,78 @@ from microcosim.agents.wire import from_json, to_json
 from microcosim.scenarios.problems import InputError
 from microcosim.sim.folders import FORMAT, replacing_file, write_json
 
+_MANIFEST = "checkpoint.json"
+
 
 def checkpoint_folder(out: Path) -> Path:
     out = out.resolve()
     return out.with_name(f"{out.name}.checkpoint")
 
 
-def claim(folder: Path, digest: str, resume: bool) -> None:
+@contextmanager
+def claimed(out: Path, digest: str, resume: bool) -> Iterator[Path]:
+    """The checkpoint folder for a result. It goes when the block ends well, or fails with nothing saved."""
+    folder = checkpoint_folder(out)
+    if folder.exists() and not (folder / _MANIFEST).exists() and (not folder.is_dir() or _saved(folder)):
+        raise InputError(f"{folder} exists and is not a checkpoint, so it is left alone. Choose another --out.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with _locked(folder, out):
+        _claim(folder, digest, resume)
+        try:
+            yield folder
+        except Exception:
+            if not _saved(folder):
+                discard(folder)
+            raise
+        discard(folder)
+
+
+def _saved(folder: Path) -> bool:
+    return any(path.name != _MANIFEST and path.suffix != ".new" for path in folder.iterdir())
+
+
+@contextmanager
+def _locked(folder: Path, out: Path) -> Iterator[None]:
+    """The system lifts the lock when its process ends, however it ends. Where there are no locks, none is taken."""
+    with ExitStack() as held:
+        if sys.platform != "win32":
+            import fcntl
+
+            held.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                if isinstance(error, BlockingIOError):
+                    raise InputError(f"Another run is writing {out}. Wait for it, or choose another --out.") from None
+        yield
+
+
+def _claim(folder: Path, digest: str, resume: bool) -> None:
     """Make the folder this study's. Only with `resume` is anything in it kept."""
-    manifest = folder / "checkpoint.json"
+    manifest, again = folder / _MANIFEST, "Run without --resume to start again."
     wanted = {"format": FORMAT, "digest": digest, "microcosim": version("microcosim")}
-    if manifest.exists():
+    if resume and manifest.exists():
         try:
             found = dict(json.loads(manifest.read_text("utf-8")))
         except (ValueError, TypeError):
             found = {}
-        if resume and found.get("format") != FORMAT:
-            raise InputError(f"{folder} is damaged or has another format. Run without --resume to start again.")
-        if resume and found["digest"] != digest:
-            raise InputError(
-                f"The study or its data has changed since {folder} was written. Run without --resume to start again."
-            )
-        if resume:
-            return
-        discard(folder)
-    elif folder.exists() and (not folder.is_dir() or any(not path.name.endswith(".new") for path in folder.iterdir())):
-        raise InputError(f"{folder} exists and is not a checkpoint, so it is left alone. Choose another --out.")
-    folder.mkdir(parents=True, exist_ok=True)
-    write_json(manifest, wanted)
+        if any(found.get(key) != wanted[key] for key in ("format", "microcosim")):
+            raise InputError(f"{folder} is damaged, or was written by another version of microcosim. {again}")
+        if found.get("digest") != digest:
+            raise InputError(f"The study or its data has changed since {folder} was written. {again}")
+    else:
+        _empty(folder)
+        write_json(manifest, wanted)
+
+
+def _empty(folder: Path) -> None:
+    """The manifest goes last, so that whatever a kill leaves is still known for a checkpoint."""
+    for path in sorted(folder.iterdir(), key=lambda path: path.name == _MANIFEST):
+        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
 
 
 def discard(folder: Path) -> None:
-    """The manifest goes last, so that whatever a kill leaves is still known for a checkpoint."""
-    for path in sorted(folder.iterdir(), key=lambda path: path.name == "checkpoint.json"):
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    _empty(folder)
     folder.rmdir()
 
 
@@ -92,7 +134,7 @@ class Checkpoint:
         if self.path is None or not self.path.exists():
             return None
         try:
-            with np.load(self.path, allow_pickle=False) as file:
+            with self.path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
                 pools = dict(file)
 
             def stored(key: str) -> Any:
@@ -101,7 +143,7 @@ class Checkpoint:
                 return pools[kind][int(start) : int(start) + int(np.prod(sizes))].reshape(sizes).copy()
 
             return from_json(json.loads(pools["json"].tobytes()), stored)
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{self.path} is damaged ({error}). Run without --resume to start again.") from None
 
     def remove(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import json
 import os
 import shutil
@@ -19,6 +20,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     help="What a microgrid will really cost, and how often it will fail, when it is run on forecasts that are wrong.",
 )
+
+_CONTINUE = "Continue a run with --resume, or a sweep by running it again."
 
 Source = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled case's name.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder. By default under results/.")]
@@ -132,12 +135,11 @@ def check(
     allow_code: AllowCode = False,
 ) -> None:
     """Validate a study, its data and its variants without running it."""
-    from microcosim.sim import arguments, checking, running
+    from microcosim.sim import arguments, checking
 
     study = arguments.study_from(source, variant, settings, solver, allow_code)
     warnings = checking.check(study)
-    for name in () if variant or settings else study.variants:
-        running.ready(study.variant(name))
+    checking.check_variants(study, () if variant or settings else study.variants)
     print(f"{study.name} is valid: {len(study.agents)} agents, {study.time.grid().steps:,} steps of {study.time.step}.")
     print(*(f"Warning: {said}\n" for said in warnings), sep="", end="")
 
@@ -156,12 +158,13 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show how a data file is read, and the entry to paste into a study."""
-    from microcosim.scenarios import inspect_file
+    from microcosim.scenarios import InputError, inspect_file
     from microcosim.sim.yaml_text import pairs
 
-    found = inspect_file(
-        file, column, timezone, pairs(where, "--where", "KEY=VALUE"), **pairs(settings, "--set", "KEY=VALUE")
-    )
+    given: dict[str, Any] = {"column": column, "timezone": timezone} | pairs(settings, "--set", "KEY=VALUE")
+    if given.keys() & {"path", "file", "where"}:
+        raise InputError("Give the file as FILE, and the rows to keep with --where.")
+    found = inspect_file(file, where=pairs(where, "--where", "KEY=VALUE"), **given)
     print(json.dumps(found.as_json(), indent=1) if as_json else found.as_text())
 
 
@@ -211,14 +214,24 @@ def main(arguments: Sequence[str] | None = None) -> None:
         app(arguments, prog_name="microcosim")
     except SystemExit as stop:
         if stop.code == 130:
-            print("Interrupted. Continue a run with --resume, or a sweep by running it again.", file=sys.stderr)
+            print(f"Interrupted. {_CONTINUE}", file=sys.stderr)
         raise SystemExit(1 if stop.code == 130 else stop.code) from None
     except Exception as error:
-        from microcosim.optim import PlanningError
-        from microcosim.scenarios import InputError
-        from microcosim.sim.remote import PeerError
+        from microcosim.scenarios.problems import InputError
 
-        if not isinstance(error, InputError | PlanningError | PeerError | OSError | MemoryError):
-            raise
-        print(str(error) or "There is not enough memory.", file=sys.stderr)
+        if not isinstance(error, InputError | OSError | MemoryError):
+            from microcosim.optim import PlanningError
+            from microcosim.sim.peers import PeerError
+
+            if not isinstance(error, PlanningError | PeerError):
+                raise
+        print(_said(error), file=sys.stderr)
         raise SystemExit(2 if isinstance(error, InputError) else 1) from None
+
+
+def _said(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory. Use fewer trajectories to a plan, or fewer workers."
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return f"The disk is full, and any earlier result is untouched. Make room. {_CONTINUE}"
+    return str(error)

@@ -15,7 +15,7 @@ from typing import Any
 from microcosim.scenarios.problems import InputError
 
 FORMAT = 1
-_OWN = {"summary.json", "study.yaml", "report.html", "runs", "points", "sweep.csv", "differences.csv"}
+_OWN = {"summary.json", "study.yaml", "report.html", "runs", "sweep.csv", "differences.csv"}
 _OWN |= {f"{name}.parquet" for name in ("trajectories", "dispatch", "plans", "survival", "sweep", "differences")}
 
 

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+import sys
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import cloudpickle
 
 from microcosim.scenarios import cases as bundled
 from microcosim.scenarios.problems import InputError, Problem, suggest
@@ -79,4 +83,32 @@ def resolved(study: Study) -> dict[str, Any]:
             fields["file"] = full(file) if isinstance(file, str) else [full(name) for name in file]
         return fields
 
-    return dict(walk(study.model_dump(mode="json", by_alias=True, exclude={"variants"})))
+    return dict(findable(walk(study.model_dump(mode="json", by_alias=True, exclude={"variants"}))))
+
+
+def _module_file(key: str, value: Any) -> tuple[str, str] | None:
+    """The module and its file, where a field names a user's class."""
+    named = (
+        key in ("type", "policy", "strategy") and isinstance(value, str) and re.fullmatch(r"([\w.]+):[\w.<>]+", value)
+    )
+    file = named and getattr(sys.modules.get(named[1]), "__file__", None)
+    return (named[1], str(file)) if named and file else None
+
+
+def findable(value: Any, key: str = "") -> Any:
+    """The fields, with each class that came from a file beside the study named by that file in full."""
+    if isinstance(value, dict):
+        return {name: findable(item, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [findable(item) for item in value]
+    if (found := _module_file(key, value)) and found[0] in cloudpickle.list_registry_pickle_by_value():
+        return f"{Path(found[1]).as_posix()}:{value.rpartition(':')[2]}"
+    return value
+
+
+def code_files(value: Any, key: str = "") -> Iterator[Path]:
+    """The files that define the user's classes which these fields name."""
+    for name, item in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
+        yield from code_files(item, str(name))
+    if (found := _module_file(key, value)) and Path(found[1]).is_file():
+        yield Path(found[1])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
 from itertools import islice
 from typing import Any, TypeVar
@@ -14,11 +14,13 @@ from microcosim.scenarios.problems import InputError
 
 T = TypeVar("T")
 Job = Callable[[], T]
+Finishing = Generator[tuple[int, T | Exception], None, None]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _TRIES = 3
+_CONNECT_S = 15.0
 
 
-def execute(jobs: Iterable[Job[T]], workers: int = 1, scheduler: Any = None) -> Iterator[tuple[int, T | Exception]]:
+def execute(jobs: Iterable[Job[T]], workers: int = 1, scheduler: Any = None) -> Finishing[T]:
     """Each job's number with its result or its failure, as they finish."""
     if workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}.")
@@ -48,7 +50,7 @@ def _follow(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Iterator[tuple[int, T | Exception]]:
+def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Finishing[T]:
     """Each worker is a pool of its own, so that one's death takes no other's job with it."""
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
@@ -77,13 +79,15 @@ def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Iterator[
                     error = RuntimeError(f"its worker died {tries} times, perhaps for want of memory: {error}")
                 for entry in islice(jobs, 1):
                     submit(pool, *entry)
+                if error is not None and not isinstance(error, Exception):
+                    raise error
                 yield number, error or future.result()
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=True)
 
 
-def _on_cluster(jobs: Iterator[tuple[int, Job[T]]], scheduler: Any) -> Iterator[tuple[int, T | Exception]]:
+def _on_cluster(jobs: Iterator[tuple[int, Job[T]]], scheduler: Any) -> Finishing[T]:
     try:
         import distributed
     except ImportError:
@@ -95,7 +99,7 @@ def _on_cluster(jobs: Iterator[tuple[int, Job[T]]], scheduler: Any) -> Iterator[
         client = (
             scheduler
             if isinstance(scheduler, dask.Client)
-            else dask.Client(scheduler, timeout=15, set_as_default=False)
+            else dask.Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
         )
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {scheduler}: {error}") from None

@@ -1,77 +1,43 @@
-"""An asset in another process, over mosaik's socket protocol. `python -m microcosim.sim.remote HOST:PORT` hosts one."""
+"""An asset in another process, over mosaik's socket protocol. `python -m microcosim.sim.remote` hosts one."""
 
 from __future__ import annotations
 
+import argparse
 import asyncio
 import contextlib
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import mosaik_api_v3
 import pandas as pd
-from mosaik.starters import CmdStarter, ConnectStarter
+from mosaik_api_v3.connection import Channel, EndOfRequests
 
 from microcosim.agents import Asset, Process
 from microcosim.agents.agent import AssetAgent, Microgrid
 from microcosim.agents.context import Site
 from microcosim.agents.named import code_allowed
 from microcosim.agents.wire import from_json, to_json
-from microcosim.scenarios.durations import seconds
 from microcosim.scenarios.timegrid import TimeGrid, zone
+from microcosim.sim.loading import findable
 from microcosim.sim.members import Member
+from microcosim.sim.peers import PeerError, PeerStarter
 from microcosim.sim.simulators import AssetSimulator, Clock
 
-_OWN_COMMAND = '"%(python)s" -m microcosim.sim.remote %(addr)s --log-level error'
-
-
-class PeerError(RuntimeError):
-    """An asset in another process died, stalled or failed."""
+__all__ = ["PeerError", "RemoteAsset", "description", "main", "starter"]
 
 
 def starter(name: str, process: Process) -> Any:
-    """A mosaik starter whose every request has a time limit, and whose failures name the asset."""
-    limit_s = seconds(process.timeout)
-    found: Any
-    if process.connect:
-        host, _, port = process.connect.rpartition(":")
-        found = ConnectStarter(host, int(port))
-    else:
-        found = CmdStarter(process.command or _OWN_COMMAND, posix=True, connect_timeout=max(limit_s, 30))
-    start = found.start
-
-    async def guarded_start(*arguments: Any) -> Any:
-        try:
-            proxy = await start(*arguments)
-        except (Exception, SystemExit) as error:
-            raise PeerError(f"The process of {name} could not be reached: {error}") from None
-        send = proxy.send
-
-        async def guarded_send(request: Any) -> Any:
-            try:
-                return await asyncio.wait_for(send(request), limit_s)
-            except Exception as error:
-                with contextlib.suppress(AttributeError, TypeError):
-                    proxy._process[0].kill()
-                if isinstance(error, TimeoutError):
-                    raise PeerError(
-                        f"The process of {name} stalled: no answer to {request[0]} in {process.timeout}."
-                    ) from None
-                raise PeerError(f"The process of {name} died or failed during {request[0]}: {error}") from None
-
-        proxy.send = guarded_send
-        return proxy
-
-    found.start = guarded_start
-    return found
+    return PeerStarter(name, process)
 
 
 def description(member: Member, site: Site, clock: Clock, timezone: str, folder: Path) -> dict[str, Any]:
     """What the other process is told in `init`."""
-    grid, kind = site.grid, type(member.asset)
+    grid = site.grid
     return {
         "clock": {"first": clock.first, "last": clock.last, "plans": sorted(clock.plans)},
-        "asset": member.asset.model_dump(mode="json", by_alias=True, exclude={"process"}) | {"type": kind.type_name()},
+        "asset": findable(member.asset.model_dump(mode="json", by_alias=True, exclude={"process"})),
         "folder": os.fspath(folder),
         "site": {
             "name": site.name,
@@ -88,21 +54,61 @@ def description(member: Member, site: Site, clock: Clock, timezone: str, folder:
 class RemoteAsset(AssetSimulator):
     """One asset, with every message in its JSON form."""
 
+    def __init__(self, allow_code: bool = True) -> None:
+        super().__init__()
+        self.allow_code = allow_code
+
     def init(self, sid: str, time_resolution: float = 1.0, **parts: Any) -> Any:
+        self.parts = parts
+        return self.meta
+
+    def create(self, num: int, model: str, **parameters: Any) -> Any:
+        """The asset is built here, since mosaik carries the reason for a failure back from any call but `init`."""
+        parts = self.parts
         site, grid, clock = parts["site"], parts["site"]["grid"], parts["clock"]
         start = pd.Timestamp(grid["start"]).tz_convert(zone(grid["timezone"]))
         site |= {"grid": TimeGrid(start, grid["step_s"], grid["steps"]), "data": from_json(site["data"])}
         site["trajectories"] = range(*site["trajectories"])
-        with code_allowed(True, Path(parts["folder"])):
+        with code_allowed(self.allow_code, Path(parts["folder"])):
             asset = Asset.build(parts["asset"])
         self.clock = Clock(clock["first"], clock["last"], frozenset(clock["plans"]))
         self.agents = {site["name"]: AssetAgent(Microgrid(), asset, Site(**site))}
-        return self.meta
+        return super().create(num, model, **parameters)
 
     @staticmethod
     def turn(agent: AssetAgent, messages: dict[str, Any]) -> dict[str, Any]:
         return dict(to_json(AssetSimulator.turn(agent, from_json(messages))))
 
 
+async def _serve(host: str, port: int, listening: bool, allow_code: bool) -> None:
+    async def session(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        asset, channel = RemoteAsset(allow_code), Channel(reader, writer)
+        with contextlib.suppress(ConnectionError, EOFError, EndOfRequests), contextlib.closing(writer):
+            await mosaik_api_v3.run_simulator(channel, asset, api_compliant=True)
+        for agent in asset.agents.values():
+            agent.model.close()
+
+    if not listening:
+        return await session(*await asyncio.open_connection(host, port))
+    server = await asyncio.start_server(session, host, port)
+    print(f"Listening on {host}:{server.sockets[0].getsockname()[1]}", flush=True)
+    await server.serve_forever()
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser("python -m microcosim.sim.remote", description="Host assets for a study.")
+    parser.add_argument("address", metavar="HOST:PORT", help="the study's address, or with --remote this program's")
+    parser.add_argument("--remote", action="store_true", help="listen there, and serve every study that connects")
+    parser.add_argument("--allow-code", action="store_true", help="let those studies name Python code to run")
+    given = parser.parse_args(arguments)
+    host, _, port = given.address.rpartition(":")
+    if not host or not port.isdigit() or int(port) > 65535:
+        parser.error(f"{given.address} is not HOST:PORT.")
+    try:
+        asyncio.run(_serve(host, int(port), given.remote, given.allow_code or not given.remote))
+    except (OSError, KeyboardInterrupt) as error:
+        parser.exit(1, f"{given.address}: {str(error) or 'interrupted'}\n")
+
+
 if __name__ == "__main__":
-    mosaik_api_v3.start_simulation(RemoteAsset())
+    main()

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -10,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from microcosim.scenarios.durations import whole_steps
-from microcosim.scenarios.problems import Problem, suggest
+from microcosim.scenarios.problems import InputError, Problem, suggest
 from microcosim.sim import checkpoints, metrics, survival, tables
 from microcosim.sim.batches import Batch, Done, worst_trajectory
 from microcosim.sim.checkpoints import Checkpoint
 from microcosim.sim.folders import check_writable
-from microcosim.sim.loading import resolved
+from microcosim.sim.loading import code_files, resolved
 from microcosim.sim.pool import execute
 from microcosim.sim.preparing import Prepared, prepare
 from microcosim.sim.progress import Bar, bar
@@ -60,31 +65,59 @@ def run(
     options = Options(workers, scheduler, strict, progress, None, None, checkpoint_every_s)
     if out is not None:
         check_writable(Path(out))
-        options = replace(options, checkpoints=checkpoints.checkpoint_folder(Path(out)))
-        checkpoints.claim(checkpoints.checkpoint_folder(Path(out)), prepared.digest(), resume)
     if write_lp is not None:
+        if scheduler is not None:
+            raise InputError("--write-lp writes on this machine. Run it without --scheduler.")
+        if Path(write_lp).is_file():
+            raise InputError(f"{write_lp} is a file. --write-lp takes a folder, for one file to each window.")
         Path(write_lp).mkdir(parents=True, exist_ok=True)
         options = replace(options, lp_folder=Path(write_lp).resolve())
-    try:
-        result = carry_out(prepared, options)
-    except Exception:
-        if options.checkpoints and not any(options.checkpoints.glob("*.npz")):
-            checkpoints.discard(options.checkpoints)
-        raise
-    if out is not None and options.checkpoints:
+    if out is None:
+        return carry_out(prepared, options)
+    with checkpoints.claimed(Path(out), fingerprint(prepared), resume) as folder:
+        result = carry_out(prepared, replace(options, checkpoints=folder))
         result.save(out)
-        checkpoints.discard(options.checkpoints)
     return result
 
 
 def ready(study: Study) -> Prepared:
-    until = study.monte_carlo.until
-    known = [key for key in metrics.METRICS if key != "planned_cost"]
+    """The study with its data read, or an `InputError` with every mistake."""
+    if program := study.operator.solver_path:
+        beside = os.fspath(study._origin.folder / Path(program).expanduser())
+        if (found := shutil.which(beside) or shutil.which(program)) and found != program:
+            operator = study.operator.model_copy(update={"solver_path": os.fspath(Path(found).absolute())})
+            study = study.model_copy(update={"operator": operator})
+    problems = list(_cannot_run(study))
+    try:
+        prepared = prepare(study)
+    except InputError as error:
+        problems += error.problems
+    if problems:
+        raise study._origin.error(problems)
+    return prepared
+
+
+def _cannot_run(study: Study) -> Iterator[Problem]:
+    until, known = study.monte_carlo.until, [key for key in metrics.METRICS if key != "planned_cost"]
     if until and until.metric not in known:
-        raise study._origin.error(
-            [Problem(f"{until.metric} is not a metric. {suggest(until.metric, known)}", "monte_carlo.until.metric")]
-        )
-    return prepare(study)
+        yield Problem(f"{until.metric} is not a metric. {suggest(until.metric, known)}", "monte_carlo.until.metric")
+    if (program := study.operator.solver_path) and not shutil.which(program):
+        said = f"{program} is not a program that can be started. Remove this field to use the CBC that is installed."
+        yield Problem(said, "operator.solver_path")
+    for name, asset in study.agents.items():
+        kind = type(asset)
+        local = kind.__module__ == "__main__" or "<locals>" in kind.__qualname__
+        if local and asset.process and not (asset.process.command or asset.process.connect):
+            said = f"another process cannot import {kind.__name__}. Define it at the top of a file of its own."
+            yield Problem(said, f"agents.{name}.process")
+
+
+def fingerprint(prepared: Prepared) -> str:
+    """Changes with the study, its data, and the files of the user's classes that it names."""
+    digest = hashlib.sha256(prepared.digest().encode())
+    for file in dict.fromkeys(code_files(prepared.study.model_dump(mode="json", exclude={"variants"}))):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()
 
 
 def carry_out(prepared: Prepared, options: Options, with_worst: bool = True) -> Result:
@@ -107,9 +140,8 @@ def carry_out(prepared: Prepared, options: Options, with_worst: bool = True) -> 
                 break
             if last >= cap:
                 reached = f"it stands at {(high - low) / 2 / abs(mean):.2%}" if mean else "it is zero in all of them"
-                warnings.append(
-                    f"{until.metric} did not reach a precision of {until.precision:.2%} in {cap:,} trajectories; {reached}."
-                )
+                wanted = f"a precision of {until.precision:.2%} in {cap:,} trajectories"
+                warnings.append(f"{until.metric} did not reach {wanted}; {reached}.")
                 break
             last += prepared.trajectories
         worst = worst_trajectory(prepared, done) if with_worst else {}
@@ -171,17 +203,20 @@ def _up_to(last: int, done: Done | None, prepared: Prepared, options: Options, s
         for cut in cuts
     ]
     waiting: dict[int, Done] = {}
-    added = 0
-    for number, finished in execute(batches, workers, options.scheduler):
-        if isinstance(finished, Exception):
-            raise finished
-        waiting[number] = finished
-        shown.advance(0 if here else finished.tally.count * prepared.grid.steps)
-        while added in waiting:
-            done, added = done.then(waiting.pop(added)) if done else waiting.pop(added), added + 1
-        if done and saving.due:
-            saving.save(done.saved())
-            for batch in batches[:added]:
-                Checkpoint(batch.checkpoint_file, 0).remove()
+    added = cleared = 0
+    with closing(execute(batches, workers, options.scheduler)) as finishing:
+        for number, finished in finishing:
+            if isinstance(finished, Exception):
+                raise finished
+            waiting[number] = finished
+            shown.advance(0 if here else finished.tally.count * prepared.grid.steps)
+            before = added
+            while added in waiting:
+                done, added = done.then(waiting.pop(added)) if done else waiting.pop(added), added + 1
+            if done and added > before and saving.due:
+                saving.save(done.saved())
+                for batch in batches[cleared:added]:
+                    Checkpoint(batch.checkpoint_file, 0).remove()
+                cleared = added
     assert done is not None
     return done

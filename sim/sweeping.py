@@ -24,11 +24,12 @@ from microcosim.sim.pool import execute
 from microcosim.sim.preparing import Prepared
 from microcosim.sim.progress import bar
 from microcosim.sim.result import Sweep
-from microcosim.sim.running import Options, carry_out, ready
+from microcosim.sim.running import Options, carry_out, fingerprint, ready
 from microcosim.sim.study import Study
 
 Point = Mapping[str, Any]
-_KEPT = ("metrics", "agents", "plans", "warnings", "monte_carlo", "digest", "versions")
+_MOST_PROBLEMS = 50
+_KEPT = ("metrics", "agents", "plans", "warnings", "monte_carlo", "versions")
 
 
 def sweep(
@@ -58,37 +59,38 @@ def sweep(
     digests, problems = [], list[Problem]()
     for point in every:
         try:
-            digests.append(prepared(point).digest())
+            digests.append(fingerprint(prepared(point)))
         except InputError as error:
             known = {(problem.field, problem.message) for problem in problems}
             problems += [p for p in error.problems if (p.field, p.message) not in known]
+            if len(problems) >= _MOST_PROBLEMS:
+                break
     if problems:
-        raise InputError(*problems[:50])
-    found: dict[str, Any] = {}
-    saved = None
-    if out is not None:
-        check_writable(Path(out))
-        checkpoints.claim(saved := checkpoints.checkpoint_folder(Path(out)), "sweep", resume=_is_a_sweeps(saved))
-        found = _finished(Path(out), saved, strict)
-    missing = {digest: point for digest, point in zip(digests, every, strict=True) if digest not in found}
-    jobs = (partial(_run_point, prepared(point), strict) for point in missing.values())
-    names = list(missing)
-    with bar(study.name, progress) as shown:
-        shown.total(len(missing))
-        for number, summary in execute(jobs, min(workers, max(len(missing), 1)), scheduler):
-            if isinstance(summary, Exception):
-                found[names[number]] = {"status": "failed", "error": f"{type(summary).__name__}: {summary}"}
-            else:
-                found[names[number]] = summary
-                if saved:
-                    write_json(saved / f"point-{names[number]}.json", summary)
-            shown.advance(1)
-    result = _assembled(
-        study, every, [found[digest] for digest in digests], len(every) - sum(d in missing for d in digests)
-    )
-    if out is not None and saved:
-        result.save(out)
-        checkpoints.discard(saved)
+        raise InputError(*problems)
+    with contextlib.ExitStack() as held:
+        found: dict[str, Any] = {}
+        saved = None
+        if out is not None:
+            check_writable(Path(out))
+            saved = held.enter_context(checkpoints.claimed(Path(out), "sweep", resume=_left_by_a_sweep(Path(out))))
+            found = _finished(Path(out), saved, strict)
+        skipped = sum(digest in found for digest in digests)
+        missing = {digest: point for digest, point in zip(digests, every, strict=True) if digest not in found}
+        jobs = (partial(_run_point, prepared(point), strict) for point in missing.values())
+        finishing, names = execute(jobs, workers, scheduler if missing else None), list(missing)
+        with bar(study.name, progress) as shown, contextlib.closing(finishing):
+            shown.total(len(missing))
+            for number, summary in finishing:
+                if isinstance(summary, Exception):
+                    found[names[number]] = {"status": "failed", "error": f"{type(summary).__name__}: {summary}"}
+                else:
+                    found[names[number]] = summary | {"digest": names[number]}
+                    if saved:
+                        write_json(saved / f"point-{names[number]}.json", found[names[number]])
+                shown.advance(1)
+        result = _assembled(study, every, [found[digest] for digest in digests], skipped)
+        if out is not None:
+            result.save(out)
     return result
 
 
@@ -97,9 +99,10 @@ def _run_point(prepared: Prepared, strict: bool) -> dict[str, Any]:
     return {"status": "ok", "error": "", **{key: summary[key] for key in _KEPT}}
 
 
-def _is_a_sweeps(folder: Path) -> bool:
+def _left_by_a_sweep(out: Path) -> bool:
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        return bool(json.loads((folder / "checkpoint.json").read_text("utf-8"))["digest"] == "sweep")
+        found = json.loads((checkpoints.checkpoint_folder(out) / "checkpoint.json").read_text("utf-8"))
+        return bool(found["digest"] == "sweep" and found["microcosim"] == metrics.versions()["microcosim"])
     return False
 
 
@@ -124,7 +127,14 @@ def _points(
             raise InputError(Problem("give a list of values.", path))
     axes: list[Sequence[Point]] = [[{path: value} for value in values] for path, values in vary.items()]
     if listed is not None:
-        axes.append(listed.to_dict("records") if isinstance(listed, pd.DataFrame) else listed)
+        if isinstance(listed, pd.DataFrame):  # an empty cell changes nothing
+            listed = [{k: v for k, v in row.items() if pd.isna(v) is not True} for row in listed.to_dict("records")]
+        if isinstance(listed, Mapping) or not all(isinstance(point, Mapping) for point in listed):
+            raise InputError("points must be a list of mappings, each like {agents.battery.capacity_kwh: 100}.")
+        axes.append(listed)
+    paths = [*vary, *dict.fromkeys(path for point in listed or () for path in point), *ranges]
+    if twice := [path for path in paths if paths.count(path) > 1]:
+        raise InputError(Problem("the sweep varies it twice. Keep one of the two.", twice[0]))
     size = math.prod(map(len, axes)) * (samples if ranges else 1)
     if size > limits.POINTS:
         raise InputError(f"{size:,} points are past the limit of {limits.POINTS:,}.")
@@ -152,17 +162,33 @@ def _hypercube(study: Study, ranges: Mapping[str, tuple[float, float]], samples:
     return ({path: column[row] for path, column in columns.items()} for row in range(samples))
 
 
+def _plain(value: Any) -> Any:
+    """A point's value as JSON can hold it."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray | pd.Series):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return "unlimited" if value > 0 else str(value)
+    return to_jsonable_python(value, fallback=lambda other: getattr(other, "__name__", str(other)))
+
+
+def _frontier(scores: np.ndarray) -> list[bool]:
+    """For each row of cost and lost energy, whether no other is as good in both and better in one."""
+    best: set[tuple[float, float]] = set()
+    least_kwh = math.inf
+    for cost, lost_kwh in sorted(map(tuple, scores[~np.isnan(scores).any(axis=1)].tolist())):
+        if lost_kwh < least_kwh:
+            best.add((cost, least_kwh := lost_kwh))
+    return [tuple(score) in best for score in scores.tolist()]
+
+
 def _assembled(study: Study, every: Sequence[Point], summaries: Sequence[Mapping[str, Any]], skipped: int) -> Sweep:
     varied = list(dict.fromkeys(path for point in every for path in point))
-    plain = partial(
-        to_jsonable_python, fallback=lambda value: getattr(value, "__name__", str(value)), inf_nan_mode="strings"
-    )
     points = [
         {
             **summary,
-            "values": {
-                p: "unlimited" if isinstance(v, float) and math.isinf(v) else plain(v) for p, v in point.items()
-            },
+            "values": _plain(point),
         }
         for point, summary in zip(every, summaries, strict=True)
     ]
@@ -173,9 +199,8 @@ def _assembled(study: Study, every: Sequence[Point], summaries: Sequence[Mapping
         ]
     ).round(9)
     rows = []
-    for point, score in zip(points, scores, strict=True):
-        beaten = ((scores <= score).all(axis=1) & (scores < score).any(axis=1)).any()
-        point["frontier"] = point["status"] == "ok" and not beaten
+    for point, unbeaten in zip(points, _frontier(scores), strict=True):
+        point["frontier"] = unbeaten
         row = {path: point["values"].get(path) for path in varied} | {
             key: point[key] for key in ("status", "error", "frontier")
         }

@@ -19,6 +19,7 @@ Lines = dict[str, int]
 """The line of each dotted path."""
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_MARKS = ((b"\xff\xfe\0\0", "utf-32"), (b"\0\0\xfe\xff", "utf-32"), (b"\xff\xfe", "utf-16"), (b"\xfe\xff", "utf-16"))
 _COMMA = "has a decimal comma or a thousands separator. Write numbers as 1234.5."
 
 
@@ -32,24 +33,18 @@ def read_text(path: Path) -> str:
         raise InputError(
             f"{path.name} is past the size limit of {limits.STUDY_BYTES:,} bytes. Put its series in files."
         )
-    for mark, encoding in (
-        (b"\xff\xfe\0\0", "utf-32"),
-        (b"\0\0\xfe\xff", "utf-32"),
-        (b"\xff\xfe", "utf-16"),
-        (b"\xfe\xff", "utf-16"),
-        (b"", "utf-8-sig"),
-    ):
-        if data.startswith(mark):
-            try:
-                return data.decode(encoding)
-            except UnicodeDecodeError:
-                break
-    return data.decode("cp1252", errors="replace")
+    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    wide = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else None
+    try:
+        return data.decode(marked or wide or "utf-8-sig").rstrip("\x1a\0")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace").rstrip("\x1a\0")
 
 
-def parse(text: str, source: str) -> tuple[Any, Lines]:
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    reader = _Reader(YAML(typ="safe", pure=True).parse(text), source)
+def parse(text: str, source: str, commas_part: bool = False) -> tuple[Any, Lines]:
+    """With `commas_part`, a comma in a list always parts two values, and is never taken for a decimal one."""
+    text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ")  # web pages indent with no-break spaces
+    reader = _Reader(YAML(typ="safe", pure=True).parse(text), source, commas_part)
     try:
         value = reader.document()
     except MarkedYAMLError as error:
@@ -87,7 +82,7 @@ def read_yaml(path: Path) -> Any:
 
 def pairs(texts: Sequence[str] | None, option: str, form: str = "PATH=VALUE") -> dict[str, str]:
     """Arguments such as `a=1`, with their values still as text."""
-    found = {}
+    found: dict[str, str] = {}
     for text in texts or ():
         key, equals, value = text.partition("=")
         if not equals or not key.strip():
@@ -111,8 +106,8 @@ def _scalar(event: Any) -> Any:
 
 
 class _Reader:
-    def __init__(self, stream: Iterator[Any], source: str) -> None:
-        self.stream, self.source = stream, source
+    def __init__(self, stream: Iterator[Any], source: str, commas_part: bool) -> None:
+        self.stream, self.source, self.commas_part = stream, source, commas_part
         self.lines: Lines = {}
         self.problems: list[Problem] = []
         self.anchors: dict[str, tuple[Any, int]] = {}
@@ -122,7 +117,7 @@ class _Reader:
         return Problem(message, path, f"{self.source}:{event.start_mark.line + 1}")
 
     def document(self) -> Any:
-        values = []
+        values: list[Any] = []
         for event in self.stream:
             if isinstance(event, events.NodeEvent) and (value := self.node(event, "", 0)) is not None:
                 if values:
@@ -173,7 +168,7 @@ class _Reader:
                     event.start_mark.index > last.end_mark.index + 1 and event.start_mark.line == last.end_mark.line
                 )
             last = event if isinstance(event, events.ScalarEvent) else None
-        if tight and spaced and all(isinstance(item, int) for item in items):
+        if tight and spaced and not self.commas_part and all(isinstance(item, int) for item in items):
             self.problems.append(self.problem(tight[0], path, f"{tight[1]} {_COMMA}"))
         return items
 
@@ -191,6 +186,9 @@ class _Reader:
             elif value is None and items and re.fullmatch(r"[\d.]+\s*[%a-z]*", key):
                 last = next(reversed(items))
                 self.problems.append(self.problem(event, f"{path}.{last}", f"{items[last]},{key} {_COMMA}"))
+            elif value is None and not event.style and (glued := re.fullmatch(r"(\w+):(.+)", key)):
+                said = f"put a space after the colon: {glued[1]}: {glued[2]}"
+                self.problems.append(self.problem(event, f"{path}.{glued[1]}".lstrip("."), said))
             elif key in items:
                 self.problems.append(
                     self.problem(event, own, f"the key is repeated; it is also on line {self.lines[own]}.")
