@@ -24,7 +24,7 @@ class Microgrid(mesa.Model):  # type: ignore[misc]
     """The Mesa model in which the agents live. mosaik keeps its clock."""
 
     def __init__(self) -> None:
-        super().__init__(seed=0)
+        super().__init__(rng=0)
 
     def close(self) -> None:
         """Mesa keeps a counter for every model that has had agents, and with it the model."""

@@ -14,6 +14,9 @@ from microcosim.optim.terms import Flow
 from microcosim.optim.values import TOLERANCE_KW, Array
 from microcosim.optim.window import Plan, Window, owner_of
 
+_DEARER = 1.15
+"""What a store's reserve asks over the dearest supply. Much more, and units start only to spare it."""
+
 
 def brief(window: Window, plan: Plan, units: Iterable[str], step: int, until: int) -> Brief:
     kw: dict[str, dict[str, Array]] = {unit: {} for unit in units}
@@ -29,7 +32,8 @@ def brief(window: Window, plan: Plan, units: Iterable[str], step: int, until: in
         if flow.role in ("supply", "import") and flow.into:
             price, *rises = flow.asks or (flow.price, *(rise for _, rise in flow.blocks))
             price = price + sum(rise * (power > from_kw) for (from_kw, _), rise in zip(flow.blocks, rises, strict=True))
-            dear = max(dear, float(np.max(price * (power > TOLERANCE_KW))))
+            counted = np.asarray(flow.max_kw) > 0 if flow.role == "import" else power > TOLERANCE_KW
+            dear = max(dear, float(np.max(price * counted)))
     for bus in window.buses:
         lost_kw += plan.expected(f"{bus}:deficit")
         surplus_kw += plan.expected(f"{bus}:surplus")
@@ -38,7 +42,7 @@ def brief(window: Window, plan: Plan, units: Iterable[str], step: int, until: in
     ceiling = math.inf if certain_loss else 0.99 * window.cheapest_loss_per_kwh
     values = _by_owner({name: plan.expected(name) for name in plan.values if ":" not in name.rpartition(".")[2]})
     worth = _by_owner({name: 0.999 * numbers for name, numbers in plan.worth.items()})
-    dear = min(1.01 * dear, 0.98 * window.cheapest_loss_per_kwh)
+    dear = min(_DEARER * dear, 0.98 * window.cheapest_loss_per_kwh)
     schedules = {unit: Schedule(step, until, values[unit], worth[unit], dear, ceiling) for unit in kw}
     prices = {bus: np.minimum(numbers, 0.99 * ceiling) for bus, numbers in plan.prices.items()}
     return Brief(step, until, schedules, kw, prices, lost_kw * (len(plan.probabilities) == 1), surplus_kw)

@@ -42,7 +42,7 @@ class Schedule(NamedTuple):
     worth: Mapping[str, Array] = NOTHING
     """The plan's marginal value of a kWh in each of the agent's stores and budgets."""
     dear_per_kwh: float = 0.0
-    """Above the running cost of any supply that the plan uses, and below the price of losing load."""
+    """Above the price of the grid and of any unit that the plan uses, and below the price of losing load."""
     ceiling_per_kwh: float = 0.0
     """Just below the price of losing load."""
 

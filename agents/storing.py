@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 from microcosim.agents.context import Ahead, Now
 from microcosim.optim.offers import Band, Curve, Level, Offer
-from microcosim.optim.terms import Commitment, Flow, Indicator, Relation, Role, Store, Term
+from microcosim.optim.terms import Commitment, Flow, Indicator, Relation, Store, Term
 from microcosim.optim.values import Values, clip, least, most
 
-_ALMOST_NOTHING = 0.01
-"""The value, in typical prices, of energy that the plan has no room to keep."""
+_SPARE = 0.5
+"""The value, in typical prices, of energy that the plan has no use for: forecasts are often wrong about that."""
 
 
 class Reservoir(NamedTuple):
@@ -101,13 +101,13 @@ class Reservoir(NamedTuple):
             for off_kwh in (room_kwh, 0.0, -slack_kwh)
         )
         worth = min(float(schedule.worth["level"][now.offset]), schedule.ceiling_per_kwh * self.discharge_efficiency)
-        little = _ALMOST_NOTHING * now.site.typical_per_kwh
+        little = _SPARE * now.site.typical_per_kwh
         bands = [
             *priced(floor_kw, low_kw, worth if worth < 0 else little),
             *priced(low_kw, high_kw, max(worth, little) if worth >= 0 else worth),
         ]
         dear = max(schedule.dear_per_kwh, worth / self.discharge_efficiency + wear[1])
         zero_kw = clip(0.0, high_kw, top_kw)
-        roles: tuple[tuple[Values, Role], ...] = ((zero_kw - high_kw, "charge"), (top_kw - zero_kw, "discharge"))
-        bands += [Band(kw, dear, role) for kw, role in roles]
+        refill = (dear - wear[1]) * self.discharge_efficiency * self.charge_efficiency - wear[0]
+        bands += [Band(zero_kw - high_kw, refill, "charge"), Band(top_kw - zero_kw, dear, "discharge")]
         return Offer(Curve(floor_kw, tuple(bands)), target_kw=target_kw, level=level)
