@@ -59,7 +59,8 @@ class Clock:
         return {"x0": _stamp(self.start_s), "dx": self.width_s * 1000}
 
     def y(self, values: Array) -> Array:
-        return (np.bincount(self._point, values[self._step]) / np.maximum(self._slots, 1))[self._shown]
+        means = np.bincount(self._point, values[self._step]) / np.maximum(self._slots, 1)
+        return np.asarray(means[self._shown])
 
     def line(self, values: Array, name: str, colour: str, **style: Any) -> Trace:
         line = {"color": colour, "width": 1.6, "shape": "hv", **style}
@@ -87,7 +88,7 @@ class Clock:
                 "label": {
                     "text": "clocks go forward" if shift_s > 0 else "clocks go back; repeat averaged",
                     "font": {"size": 10},
-                    "textposition": "middle",
+                    **{"textposition": "end", "textangle": 0, "xanchor": "left", "yanchor": "top", "padding": 2},
                 },
             }
             for at_s, shift_s in self._changes

@@ -57,6 +57,7 @@ def trade_off(summary: Mapping[str, Any]) -> Figure:
                 **{"x": [lost["mean"]], "error_x": whiskers([lost], colour)},
                 **{"y": [cost["mean"]], "error_y": whiskers([cost], colour)},
                 "marker": {"size": 11, "color": colour},
+                "cliponaxis": False,
                 "hovertext": [f"{text(name)}<br>adjusted_cost {shown(cost)}<br>unserved_kwh {shown(lost)}"],
                 "hoverinfo": "text",
             }

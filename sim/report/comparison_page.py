@@ -23,7 +23,9 @@ def content(comparison: Comparison) -> Content:
     summary, results = comparison.summary, comparison.results
     entries, (base, baseline) = summary["entries"], next(iter(results.items()))
     cards = [
-        card(f"Adjusted cost, {name}", entry["metrics"]["adjusted_cost"], summary["currency"])
+        card(f"Adjusted cost, {name}", entry["metrics"]["adjusted_cost"], summary["currency"])._replace(
+            more=f"Not served: {shown(entry['metrics']['unserved_kwh'])} kWh"
+        )
         for name, entry in entries.items()
     ]
     totalled = [(name, *(shown(entry["metrics"][key]) for key in _METRICS)) for name, entry in entries.items()]
@@ -69,7 +71,11 @@ def content(comparison: Comparison) -> Content:
         Section(
             "Cost against reliability", "", Chart(compared.trade_off(summary)) if "unserved_kwh" in moved else None
         ),
-        Section("Cost by agent", "", Chart(compared.costs(agents, summary["currency"]))),
+        Section(
+            "Cost by agent",
+            "A load's cost is that of what it went without.",
+            Chart(compared.costs(agents, summary["currency"])),
+        ),
         Section("Dispatch", "The mean over trajectories.", Chart(dispatch)),
         Section("Survival", "The chance that no critical load has yet been lost.", Chart(totals.survival(results))),
         Section("Microgrid", f"As in {base}.", Chart(diagram(baseline.summary["network"]))),
@@ -82,7 +88,7 @@ def content(comparison: Comparison) -> Content:
             Table(("entry", "field", "value"), changes, (0, 1, 2)),
         ),
     ]
-    subtitle = f"{len(entries) - 1} compared with {base} · {period(comparison.study)}"
+    subtitle = f"{len(entries)} entries, with {base} as the baseline · {period(comparison.study)}"
     note = "Totals are over the study. Brackets bound each mean at 95%."
     facts = {"seed": str(baseline.summary["monte_carlo"]["seed"])}
     return Content(subtitle, cards if len(cards) <= 8 else [], note, sections, facts, summary["findings"])

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import cmath
+import math
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import networkx as nx
@@ -22,16 +25,12 @@ def diagram(network: Mapping[str, Any]) -> Figure:
     buses = [node for node in nx.dfs_preorder_nodes(graph) if node[0] == "bus"]
     joints = [node for node in graph if node[0] != "bus" and graph.degree[node] > 1]
     bars = len(buses) <= _MOST_BARS and len(joints) <= _MOST_BARS
-    if bars:
-        places = _in_rows(graph, buses, joints)
-    else:
-        layout = nx.kamada_kawai_layout(graph) if len(graph) <= 150 else nx.spring_layout(graph, seed=0, iterations=20)
-        places = {node: (0.5 + 0.47 * float(x), 4 * float(y)) for node, (x, y) in layout.items()}
+    places = (_in_rows if bars else _spread_out)(graph, buses, joints)
     wires: list[tuple[float | None, float | None]] = []
     for bus in buses:
         for agent in graph[bus]:
             wires += [places[agent], (places[agent if bars else bus][0], places[bus][1]), (None, None)]
-    data = [_lines(wires, GREY, 1.3) | {"mode": "lines+markers", "marker": {"size": 0}}]
+    data = [_lines(wires, GREY, 1.3)]
     notes = []
     for bus in buses:
         carrier, (x, y) = network["buses"][bus[1]], places[bus]
@@ -55,7 +54,10 @@ def diagram(network: Mapping[str, Any]) -> Figure:
             "y": [places[node][1] for node in agents],
             "mode": "markers+text" if bars else "markers",
             "marker": marker | {"size": 22 if bars else 11, "opacity": 1, "line": {"color": "white", "width": 1}},
-            "text": [f"<b>{text(own['name'], 18)}</b><br>{text(own['type'], 18)}" for own in said],
+            "text": [
+                f"<b>{text(own['name'], 18)}</b>" + f"<br>{text(own['type'], 18)}" * (own["type"] != own["name"])
+                for own in said
+            ],
             "textposition": [
                 "middle right" if node in joints else "top center" if _above(own) else "bottom center"
                 for node, own in zip(agents, said, strict=True)
@@ -100,6 +102,24 @@ def _graph(network: Mapping[str, Any]) -> nx.Graph[Node]:
                 graph.add_node(("agent", key), name=name, type=kind, colour=shade, family=family)
                 graph.add_edges_from((("agent", key), ("bus", bus)) for bus in buses)
     return graph
+
+
+def _spread_out(graph: nx.Graph[Node], buses: list[Node], joints: list[Node]) -> Places:
+    """For many buses: each is a dot, with its own agents in a fan that leaves room for its name."""
+    backbone: nx.Graph[Node] = nx.Graph()
+    backbone.add_nodes_from(buses)
+    backbone.add_edges_from(pair for joint in joints for pair in pairwise(graph[joint]))
+    tidy = len(buses) <= 150 and nx.is_connected(backbone)
+    layout = nx.kamada_kawai_layout(backbone) if tidy else nx.spring_layout(backbone, seed=0, iterations=30)
+    spots = {bus: complex(*layout[bus]) for bus in buses}
+    for bus in buses:
+        own = [node for node in graph[bus] if graph.degree[node] == 1]
+        for number, node in enumerate(own):
+            turn = 0.15 + 0.7 * (number + 0.5) / len(own)
+            spots[node] = spots[bus] + cmath.rect(0.4 / len(buses) ** 0.5, turn * math.tau)
+    for joint in joints:
+        spots[joint] = sum(spots[bus] for bus in graph[joint]) / graph.degree[joint]
+    return {node: (0.55 + 0.42 * spots.get(node, 0j).real, 4 * spots.get(node, 0j).imag) for node in graph}
 
 
 def _in_rows(graph: nx.Graph[Node], buses: list[Node], joints: list[Node]) -> Places:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import base64
 import json
+import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,7 +17,7 @@ Trace = dict[str, Any]
 INK, BLUE, RED, ORANGE, GREY, RULE = "#1f2933", "#2b6cb0", "#d62839", "#d9822b", "#8793a0", "#e6eaee"
 SERIES = (BLUE, ORANGE, "#2f9e6e", "#8e5ea2", "#b5495b", "#2aa5b8", "#8c6d46", "#6b7785", "#b8a014", "#d870ad")
 FAMILIES = {
-    "renewable": ("#3fa672", "#ecc440", "#86c98f", "#1d7a63", "#b5c94a"),
+    "renewable": ("#3fa672", "#9ad3a2", "#1d7a63", "#b5c94a"),
     "generator": ("#96765c", "#c2a283", "#66503f", "#d9822b"),
     "grid": ("#75818f", "#a6b0bb"),
     "converter": ("#e08f4f", "#2aa5b8", "#d870ad"),
@@ -24,6 +26,7 @@ FAMILIES = {
     "load": ("#6fa3d6", "#24578f", "#a9cbea", "#3f9bb0"),
 }
 """In the order of the stack."""
+_SOLAR = ("#ecc440", "#f5e08e", "#cfa015")
 
 # Plotly reads tags, %{templates} and $TeX$ in any text, and shows entities as they are meant.
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "&#36;", "{": "&#123;", "\n": " "})
@@ -49,10 +52,12 @@ def faint(colour: str, opacity: float = 0.2) -> str:
 
 def colours(agents: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
     """Each agent's colour, the same in every figure."""
-    found = {}
-    for family, shades in FAMILIES.items():
-        own = [name for name, agent in agents.items() if agent["family"] == family]
-        found |= {name: shades[number % len(shades)] for number, name in enumerate(own)}
+    found, taken = {}, Counter[tuple[str, ...]]()
+    for name, agent in agents.items():
+        solar = agent["family"] == "renewable" and re.search("solar|sun|pv", f"{agent['type']} {name}".lower())
+        shades = _SOLAR if solar else FAMILIES[agent["family"]]
+        found[name] = shades[taken[shades] % len(shades)]
+        taken[shades] += 1
     return found
 
 
@@ -72,14 +77,15 @@ def rows_axis(names: Sequence[object]) -> dict[str, Any]:
 
 
 def whiskers(estimates: Sequence[Mapping[str, Any]], colour: str = INK) -> dict[str, Any]:
+    """The bound on what was never seen gets none: it assumes the worst, and would dwarf everything else."""
     return {
         "type": "data",
-        "array": [found["high"] - found["mean"] for found in estimates],
+        "array": [found["high"] - found["mean"] if found["mean"] or found["low"] else 0.0 for found in estimates],
         "arrayminus": [found["mean"] - found["low"] for found in estimates],
         "visible": any(found["high"] > found["low"] for found in estimates),
         "color": colour,
         "thickness": 1.2,
-        "width": 3,
+        "width": 0,
     }
 
 

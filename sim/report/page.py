@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 from jinja2 import Environment, StrictUndefined, Template
 
@@ -11,6 +12,8 @@ from microcosim.sim.report import comparison_page, run_page, sweep_page
 from microcosim.sim.report.figures import as_json
 from microcosim.sim.result import Comparison, Result, Sweep
 from microcosim.sim.yaml_text import as_yaml
+
+_MOST_VALUES = 400
 
 
 @cache
@@ -26,6 +29,15 @@ def _template() -> Template:
     return environment.from_string((own / "page.html.j2").read_text("utf-8"), fixed)
 
 
+def _abridged(value: Any) -> Any:
+    """A year of values typed into a study would take longer to write than all the rest."""
+    if isinstance(value, dict):
+        return {key: _abridged(own) for key, own in value.items()}
+    if isinstance(value, list):
+        return f"({len(value):,} values, in study.yaml)" if len(value) > _MOST_VALUES else list(map(_abridged, value))
+    return value
+
+
 def page(result: Result | Comparison | Sweep) -> str:
     if isinstance(result, Result):
         content = run_page.content(result)
@@ -38,5 +50,5 @@ def page(result: Result | Comparison | Sweep) -> str:
         description=result.study.get("description"),
         content=content,
         sections=[section for section in content.sections if section.parts],
-        study=as_yaml(result.study),
+        study=as_yaml(_abridged(result.study)),
     )

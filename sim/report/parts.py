@@ -23,6 +23,7 @@ class Card(NamedTuple):
     value: str
     unit: str = ""
     below: str = ""
+    more: str = ""
 
 
 @dataclass
@@ -73,7 +74,8 @@ class Content:
 
 def card(title: str, found: Mapping[str, float], unit: str = "", scale: float = 1.0) -> Card:
     mean, _, interval = str(Estimate(*(scale * found[key] for key in ("mean", "low", "high")))).partition(" (")
-    return Card(title, mean, unit, f"95% interval: {interval[:-1]}" if interval else "")
+    said = "95% bound" if interval.startswith("at most") else "95% interval"
+    return Card(title, mean, unit, f"{said}: {interval[:-1]}" if interval else "")
 
 
 def counted(number: int, one: str, many: str = "") -> str:

@@ -81,7 +81,7 @@ class RunPlots:
 
     def spread(self, metric: str = "cost") -> go.Figure:
         """A histogram of any column of `trajectories`."""
-        metric = _one_of(metric, list(self.result.trajectories), "metric")
+        metric = _one_of(metric, list(self.result.trajectories.columns), "metric")
         return _drawn(totals.spread(self.result, metric), f"{metric} is the same in every trajectory")
 
     def loss_timing(self, carrier: str | None = None) -> go.Figure:

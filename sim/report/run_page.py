@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -104,17 +105,25 @@ def _over_time(result: Result, steps: Steps) -> list[Section]:
     zoom = (
         "Drag the slider to move through the study." if steps.clock.long else "Drag to zoom; double-click to go back."
     )
+    if max(Counter(steps.buses.values()).values()) > MOST_VIEWS:
+        zoom += f" The first {MOST_VIEWS} buses of a carrier are here; result.plot.dispatch(name) draws any."
     flows = {name: key for name, key in steps.flows().items() if steps.sampled or steps.has(key, "plan")}
     planned = any(steps.has(key, "plan") for key in flows.values())
     traced = result.summary["monte_carlo"]["traced"]
     band = f"A band holds each step's quantiles over the first {traced:,} trajectories; the mean is over all."
     band *= steps.sampled and traced > 1
+    spikes = " Rare shortages can lift the mean above the band." * bool(band)
     return [
         Section("Dispatch by day", mean, Chart(stacks(Steps(result, "1d"))) if steps.clock.long else None),
         Section("Dispatch", mean + zoom, Chart(stacks(steps, by_bus=True))),
         bands("Plan against realised" if planned else "Power by agent", band, flows, "plan"),
         bands("Storage", store_values([result.summary]), {k[1]: k for k in steps.keys("level_kwh")}, "storage"),
-        bands("Prices", "The clearing price at each bus.", {k[2]: k for k in steps.keys("price")}, "prices"),
+        bands(
+            "Prices",
+            f"The clearing price at each bus.{spikes}",
+            {f"bus {k[2]}": k for k in steps.keys("price")},
+            "prices",
+        ),
     ]
 
 

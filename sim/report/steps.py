@@ -83,12 +83,15 @@ class Steps:
             lost_kw = self.values(("unserved_kw", "", carrier), column)
         surplus_kw = sum((self.values(key, column) for key in self.keys("surplus_kw") if key[2] in buses), 0 * lost_kw)
         layers += [("lost load", RED, lost_kw, 0 * lost_kw), ("surplus", INK, 0 * lost_kw, -surplus_kw)]
-        data = []
+        data: list[Trace] = []
         for number, (name, colour, *sides) in enumerate(layers):
             used = [(side, kw) for side, kw in zip(("in", "out"), sides, strict=True) if abs(kw).max() > TOLERANCE_KW]
             for side, kw in used:
                 trace = self.clock.line(kw, name, colour, width=0) | {"fillcolor": colour, "stackgroup": side}
-                data.append(trace | {"legendgroup": str(number), "showlegend": side == used[0][0]})
+                trace |= {"legendgroup": str(number), "legendrank": number + 1, "showlegend": side == used[0][0]}
+                data.append(trace)
+        # Below the axis the order is reversed, so that demand keeps its shape and charging is added to it.
+        data.sort(key=lambda t: 0 if t["stackgroup"] == "in" else 1 if t["fillcolor"] == INK else -t["legendrank"])
         around = int(lost_kw.argmax()) if column == "worst" else 0
         return self.clock.figure(data, "kW, supplied (+) and taken (\N{MINUS SIGN})", 400, around)
 
@@ -114,7 +117,8 @@ class Steps:
         data: list[Trace] = []
         if self.sampled and self.summary["monte_carlo"]["traced"] > 1 and self.has(key, "p05"):
             name = f"5% to 95% of {self.summary['monte_carlo']['traced']:,} traced trajectories"
-            data += figures.band(clock.x, *(clock.y(self.values(key, c)) for c in ("p05", "p95")), colour, name)
+            low, high = (clock.y(self.values(key, column)) for column in ("p05", "p95"))
+            data += figures.band(clock.x, low, high, colour, name)
         data.append(clock.line(self.values(key), "realised mean" if self.sampled else "realised", colour, width=2.2))
         if self.has(key, "plan"):
             data.append(clock.line(self.values(key, "plan"), "plan", INK, dash="dot", width=1.3))
@@ -140,10 +144,9 @@ class Steps:
         distinct, row = np.unique(periods, return_inverse=True)
         names = [f"{pd.Timestamp(p):%a %d %b}" if by_day else f"{pd.Timestamp(2001, p, 1):%b}" for p in distinct]
         total, count = np.zeros((2, len(names), 24))
-        for later in range(max(self.step_s // 3600, 1)):  # a long step covers several hours
-            cells = (row, (self.clock.wall_s // 3600 + later) % 24)
-            np.add.at(total, cells, chance)
-            np.add.at(count, cells, 1)
+        cells = (row, self.clock.wall_s // 3600 % 24)
+        np.add.at(total, cells, chance)
+        np.add.at(count, cells, 1)
         trace = {
             "type": "heatmap",
             "z": 100 * total / np.where(count, count, np.nan),

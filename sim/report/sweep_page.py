@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import combinations
+from itertools import combinations, islice
 from typing import TYPE_CHECKING
 
 from microcosim.sim.display import shown
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _METRICS = ("adjusted_cost", "unserved_kwh", "lole_h")
 _MOST_ROWS = 500
 _MOST_VIEWS = 12
+_MOST_MARKERS = 6000
+"""Over the views of one chart."""
 
 
 def content(sweep: Sweep) -> Content:
@@ -35,18 +37,20 @@ def content(sweep: Sweep) -> Content:
         findings = [f"The {name} point has {where(point)}." for name, point in best.items()]
         findings += ["No other point leaves less energy unserved."] * (len(best) == 1 and len(done) > 1)
         drawn += ["unserved_kwh"] * any(point["metrics"]["unserved_kwh"]["mean"] > 0 for point in done)
-    half, most = len(drawn) > 1, _MOST_VIEWS if len(done) <= 1000 else 3
-    pairs = list(combinations(points.moving, 2))[:most]
+    half, most = len(drawn) > 1, min(max(_MOST_MARKERS // len(points.every), 1), _MOST_VIEWS)
+    more = f" {most} of {len(points.moving)} paths are here; sweep.plot draws any." * (most < len(points.moving))
+    pairs = {f"{x} and {y}" * (len(points.moving) > 2): (x, y) for x, y in islice(combinations(points.moving, 2), most)}
     sections = [
         Section(
             "Along each path",
-            "Whiskers are 95% intervals. Points share their draws, so their differences are surer than these suggest.",
+            "Whiskers are 95% intervals; where no load was ever lost, the bound is in the table below. "
+            f"Points that share their draws differ more surely than their whiskers suggest.{more}",
             *(Chart({path: points.lines(key, path) for path in points.moving[:most]}, half) for key in drawn),
         ),
         Section(
             "Heat map",
             "Lighter is better." + " A gap may be a point that failed." * bool(summary["failed"]),
-            *(Chart({f"{x} and {y}": points.heat_map(key, x, y) for x, y in pairs}, half) for key in drawn),
+            *(Chart({name: points.heat_map(key, x, y) for name, (x, y) in pairs.items()}, half) for key in drawn),
         ),
         Section(
             "Frontier",

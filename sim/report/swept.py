@@ -14,6 +14,7 @@ from microcosim.sim.report.figures import (
     GREY,
     SERIES,
     Figure,
+    Trace,
     axis,
     figure,
     named_axis,
@@ -29,7 +30,7 @@ _MOST_CELLS = 40
 
 def written(value: Any) -> str:
     if isinstance(value, float):
-        return amount(value)
+        return np.format_float_positional(value, precision=6, fractional=False, trim="-")
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
@@ -92,7 +93,7 @@ class Points:
         bar = {"title": {"text": title, "side": "right"}, "thickness": 12, "exponentformat": "none"}
         if 2 * len(cells) <= shape[0] * shape[1]:
             means = [point["metrics"][metric]["mean"] for point in points]
-            trace = {
+            trace: Trace = {
                 "type": "scatter",
                 "mode": "markers",
                 "x": [across.place(point) for point in points],
@@ -119,7 +120,7 @@ class Points:
         if not (points := self.having("adjusted_cost")):
             return None
         data = []
-        for best, name, colour in ((False, "beaten on both", GREY), (True, "frontier", BLUE)):
+        for best, name, colour in ((False, "other points", GREY), (True, "frontier", BLUE)):
             own = [point for point in points if point["frontier"] == best]
             own.sort(key=lambda point: point["metrics"]["unserved_kwh"]["mean"])
             lost, cost = ([point["metrics"][key] for point in own] for key in ("unserved_kwh", "adjusted_cost"))
@@ -130,6 +131,7 @@ class Points:
                 "x": [found["mean"] for found in lost],
                 "y": [found["mean"] for found in cost],
                 "marker": {"color": colour, "size": 11 if best else 7},
+                "cliponaxis": False,
                 "hovertext": [self._hover(point, "adjusted_cost", "unserved_kwh") for point in own],
                 "hoverinfo": "text",
             }
