@@ -60,6 +60,7 @@ agents:
     start_heat_kwh: 10   # stand-in
     stop_heat_kwh: 5     # stand-in
     dispatch_ahead: true
+    quick_start: false
   chp-2:   # Table 6
     type: chp
     region: [[0, 142], [35, 142], [118, 120], [69, 40], [11, 48], [0, 48]]
@@ -71,6 +72,7 @@ agents:
     start_heat_kwh: 10   # stand-in
     stop_heat_kwh: 5     # stand-in
     dispatch_ahead: true
+    quick_start: false
   fuel-cell-1:   # Table 5, with the curves of eq. 29. Stand-ins: 0.06 kg/kWh, stored at 0.95, from an empty tank.
     type: fuel_cell
     min_kw: 25
@@ -80,6 +82,7 @@ agents:
     stop_cost: 1
     tank: {min_kg: 0.2, max_kg: 14, use_kg_per_h: 2.3, pump_per_kwh: 0.012, kg_per_kwh: 0.06, efficiency: 0.95}
     dispatch_ahead: true
+    quick_start: false
   fuel-cell-2:
     type: fuel_cell
     min_kw: 34
@@ -89,6 +92,7 @@ agents:
     stop_cost: 1
     tank: {min_kg: 0.2, max_kg: 16, use_kg_per_h: 2.8, pump_per_kwh: 0.012, kg_per_kwh: 0.06, efficiency: 0.95}
     dispatch_ahead: true
+    quick_start: false
   boiler: {type: boiler, max_kw: 600, cost_per_kwh: 0.0775, dispatch_ahead: true}   # stand-ins: 600 kW, gas / 0.8
   tank:   # Table 9
     type: heat_tank

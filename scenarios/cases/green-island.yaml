@@ -93,6 +93,7 @@ agents:
 operator:
   policy: wait_and_see   # every variable of the paper's model follows the scenario; stochastic gives one plan to send out
   scenarios: {samples: 1000, count: 10, reduce: kmedoids}
+  gap: 0.01   # proving the last percent takes most of the time
   horizon: 1d
   rules:
     - {type: green_storage, stores: [battery, hydro], first: battery, threshold: 0.8}   # eqs 33-44
