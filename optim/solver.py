@@ -151,6 +151,10 @@ class Solver:
         if answer["status"] == "error":
             raise PlanningError(f"{name} gave no plan: {answer['message']}.")
         self._load(model, answer["values"], integers)
+        # Stopped in its first relaxation, CBC writes zeros. They pass for on/off states, and would shed all load.
+        if integers and (broken := _broken_row(model, every=answer["status"] != "optimal")):
+            how = "returned one that does not hold" if answer["status"] == "optimal" else "found none in its time limit"
+            raise PlanningError(f"{name} gave no plan: it {how} ({broken} is not met).")
         bound, objective = answer["bound"], answer.get("objective", 0.0)
         gap = abs(objective - bound) / max(abs(objective), 1e-9) if bound is not None and abs(bound) < 1e30 else None
         duals = {int(row.split("_")[2][1:]): dual for row, dual in answer["duals"].items() if row[4:5] == "r"}
@@ -180,6 +184,25 @@ class Solver:
                 item.set_value(values.get(f"x{index}", item.lb or 0.0), skip_validation=True)
         if any(abs(item.value - round(item.value)) > 1e-4 for item in integers):
             raise PlanningError(f"{self.name} gave no plan: it returned a fractional on/off state.")
+
+
+def _broken_row(model: Model, every: bool) -> str | None:
+    """A limit or row that the variables break. Without `every`, only the buses' balances are tried."""
+    from pyomo.repn import generate_standard_repn
+
+    for index, item in model.pyomo.x.items() if every else ():
+        low, high = item.bounds
+        slack = 1e-3 + 1e-4 * abs(item.value)
+        if (low is not None and item.value < low - slack) or (high is not None and item.value > high + slack):
+            return f"a limit of {model.columns[index][0]}"
+    for index, row in model.pyomo.rows.items():
+        name = model.rows[index][0]
+        if row.active and (every or name.endswith(":balance")) and (miss := -min(row.lslack(), row.uslack())) > 1e-3:
+            terms = generate_standard_repn(row.body)
+            size = sum(abs(k * item.value) for k, item in zip(terms.linear_coefs, terms.linear_vars, strict=True))
+            if miss > 1e-4 * size:  # CBC prints eight digits
+                return name
+    return None
 
 
 def _listen(stream: IO[str], lines: queue.Queue[str]) -> None:

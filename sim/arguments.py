@@ -12,7 +12,7 @@ from typing import Any
 from microcosim.scenarios.problems import InputError, Problem
 from microcosim.sim.loading import load_study
 from microcosim.sim.study import Study
-from microcosim.sim.yaml_text import pairs, parse, read_text
+from microcosim.sim.yaml_text import pairs, parse, plain_value, read_text
 
 
 def study_from(
@@ -61,12 +61,12 @@ def points_from(file: Path) -> list[dict[str, Any]]:
 
 
 def _table_of_points(text: str, name: str) -> list[dict[str, Any]]:
-    lines = ["" if re.match(r'"?(#|sep=)', line) else line for line in re.split(r"\r\n?|\n", text)]
+    lines = ["" if re.match(r'"?(#( |$)|sep=)', line) else line for line in re.split(r"\r\n?|\n", text)]
     # The header is the first line that holds a dotted path, so a title may stand above it.
     first = next((n for n, line in enumerate(lines) if re.search(r'(^|[,;\t|])[ "]*[^\W\d][\w-]*\.\w', line)), None)
     first = next((n for n, line in enumerate(lines) if line.strip()), 0) if first is None else first
     delimiter = max(",;\t|", key=lines[first].count)
-    reader = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader((f"{line}\n" for line in lines[first:]), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(f"{name}:{first + reader.line_num}", [cell.strip() for cell in row]) for row in reader]
     except csv.Error as error:
@@ -90,7 +90,11 @@ def _cell(cell: str, path: str, place: str) -> Any:
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell):
         said = f"{cell} could have a decimal comma or a thousands separator. Write numbers as 1234.5."
         raise InputError(Problem(said, path, place))
+    if re.fullmatch(r"#[A-Z/0]+[!?]?", cell):
+        raise InputError(Problem(f"{cell} is a spreadsheet's error, not a value.", path, place))
+    if cell[0] not in "[{'\"":
+        return plain_value(cell.replace(",", ".") if re.fullmatch(r"[-+]?\d+,\d+( ?%)?", cell) else cell)
     try:
-        return parse(cell.replace(",", ".") if re.fullmatch(r"[-+]?\d+,\d+( ?%)?", cell) else cell, place)[0]
+        return parse(cell, place)[0]
     except InputError as error:
         raise InputError(*(Problem(problem.message, path, place) for problem in error.problems)) from None

@@ -19,6 +19,8 @@ from microcosim.sim.mistakes import Origin
 from microcosim.sim.study import Study, validated, variant_of
 from microcosim.sim.yaml_text import parse, read_text
 
+_LABELS = ("name", "description", "currency")
+
 
 def cases() -> dict[str, Path]:
     """The bundled cases' files, by name."""
@@ -48,7 +50,7 @@ def load_study(
     if not isinstance(fields, dict):
         raise InputError(Problem("this is no study. It needs at least time and agents.", place=path.name))
     origin = Origin(path.parent.resolve(), path.name, lines, allow_code=allow_code)
-    fields = {"name": path.stem, **fields}
+    fields = {"name": path.stem} | {k: v for k, v in fields.items() if v is not None or k not in _LABELS}
     first: Mapping[str, Any] = {}
     places: dict[str, str] = {}
     if variant is not None:

@@ -53,13 +53,13 @@ def sweep(
     """
     every = _points(study, vary or {}, points, ranges or {}, samples)
 
-    def prepared(point: Point) -> Prepared:
-        return ready(study._changed(point, dict.fromkeys(point, "the sweep")))
+    def prepared(point: Point, place: str = "the sweep") -> Prepared:
+        return ready(study._changed(point, dict.fromkeys(point, place)))
 
     digests, problems = [], list[Problem]()
-    for point in every:
+    for number, point in enumerate(every):
         try:
-            digests.append(fingerprint(prepared(point)))
+            digests.append(fingerprint(prepared(point, f"point {number}")))
         except InputError as error:
             known = {(problem.field, problem.message) for problem in problems}
             problems += [p for p in error.problems if (p.field, p.message) not in known]

@@ -38,7 +38,12 @@ def read_text(path: Path) -> str:
     try:
         return data.decode(marked or wide or "utf-8-sig").rstrip("\x1a\0")
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace").rstrip("\x1a\0")
+        pass
+    # Western text has its accents one or two at a time. Longer runs, or a piece of UTF-8, mean another code page.
+    if odd := re.search(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d\0]", data):
+        line = data.count(b"\n", 0, odd.start()) + 1
+        raise InputError(Problem("the text's encoding is unclear. Save it as UTF-8.", place=f"{path.name}:{line}"))
+    return data.decode("cp1252").rstrip("\x1a")
 
 
 def parse(text: str, source: str, commas_part: bool = False) -> tuple[Any, Lines]:
@@ -53,6 +58,8 @@ def parse(text: str, source: str, commas_part: bool = False) -> tuple[Any, Lines
         said = f"this is not valid YAML: {error.problem}"
         if "\t" in written:
             said = "this line has a tab. YAML needs spaces"
+        elif written.startswith("```"):
+            said = "this line is a Markdown fence. Remove it"
         elif "escape" in str(error.problem) or "hexdecimal" in str(error.problem):
             said = "a backslash within double quotes starts an escape. Put a Windows path in single quotes, or use /"
         elif error.context_mark and error.context_mark.line != line:
@@ -93,9 +100,11 @@ def pairs(texts: Sequence[str] | None, option: str, form: str = "PATH=VALUE") ->
 
 
 def _scalar(event: Any) -> Any:
-    text = str(event.value)
-    if event.style or (event.tag or "").endswith(":str"):
-        return text
+    return str(event.value) if event.style or (event.tag or "").endswith(":str") else plain_value(str(event.value))
+
+
+def plain_value(text: str) -> Any:
+    """What YAML makes of a value that has no quotes."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     if re.fullmatch(r"[-+]?\d{1,18}", text):

@@ -13,9 +13,7 @@ real, solution = [(here / "real").read_text(), *sys.argv[1:]], Path(sys.argv[-1]
 if not (here / "fault").exists():
     os.execv(real[0], real)
 fault = (here / "fault").read_text()
-# Only the on/off states are kept from a MILP, so a false plan has to last into the linear programme that follows.
-if fault != "infeasible plan" or not re.search(r"^(binary|general)", Path(sys.argv[1]).read_text(), re.M | re.I):
-    (here / "fault").unlink()
+(here / "fault").unlink()
 if fault == "overruns":
     helper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
     (here / "pids.new").write_text(f"{os.getppid()} {os.getpid()} {helper.pid}")
@@ -44,6 +42,7 @@ solution.write_text(
             "empty": [verdict],
             "rubbish": [verdict, "0 x1"],
             "claims infeasible": ["Infeasible - objective value 0"],
+            "stops with zeros": [verdict.replace("Optimal", "Stopped on time"), *columns(0)],
             "stops": [verdict.replace("Optimal", "Stopped on time"), *lines],
         }[fault]
     )

@@ -44,6 +44,7 @@ def pids(folder):
         ("rubbish", "gave no plan"),
         ("fractional", "fractional"),
         ("infeasible plan", "does not hold"),
+        ("stops with zeros", "found none in its time limit"),
         ("crashes", "crashed"),
         ("kills its host", "crashed"),
         ("overruns", "overran its time limit"),

@@ -64,12 +64,19 @@ def test_a_study_reads_the_same_however_it_is_saved(tmp_path, form):
         ("type: grid", "type: gird", r"study.yaml:5  agents.mains.*Did you mean grid"),
         ("duration: 8h", "duration: 8", r"study.yaml:1  time.duration"),
         ("operator:", "---\noperator:", r"study.yaml:7 .*second YAML document"),
+        ("time:", "```yaml\ntime:", r"study.yaml:1 .*Markdown fence"),
         (SMALL, "", r"study.yaml  this is no study"),
     ],
 )
 def test_a_slip_is_named(tmp_path, typed, slip, said):
     with pytest.raises(InputError, match=said):
         check(load_study(written(tmp_path, SMALL.replace(typed, slip))))
+
+
+@pytest.mark.parametrize("name", ["Остров".encode("cp1251"), "海岛微网".encode("gbk"), "Île".encode() + b" \xe9"])
+def test_an_unclear_encoding_is_not_guessed(tmp_path, name):
+    with pytest.raises(InputError, match=r"study.yaml:7 .*Save it as UTF-8"):
+        load_study(written(tmp_path, SMALL.encode() + b"name: " + name))
 
 
 def test_every_mistake_comes_at_once_and_nothing_is_written(tmp_path, monkeypatch):

@@ -84,7 +84,8 @@ def test_any_kind_of_value_can_be_varied_and_saved(study, tmp_path):
 def test_every_point_is_checked_before_the_first_runs(marked, runs, tmp_path):
     vary = "--vary=agents.diesel.max_kw=25,7,-1"
     said = cli("sweep", marked, vary, "--allow-code", "--out", tmp_path / "out")
-    assert said.status == 2 and "above max_kw (7)" in said.err and "-1 must be at least 0" in said.err
+    assert said.status == 2 and "above max_kw (7)" in said.err
+    assert "point 2  agents.diesel.max_kw: -1 must be at least 0" in said.err
     assert not runs() and not list(tmp_path.glob("out*"))
 
 
@@ -142,6 +143,7 @@ def test_a_table_of_points_as_spreadsheets_save_it(tmp_path, text):
         ("a.x,b.y\n\n1,0,5\n", "points.csv:3 .*3 cells"),
         ("a.x,a.x\n1,2\n", "twice"),
         ("a.x;b.y\n1,500;2\n", "points.csv:2 .*1,500"),
+        ("a.x,b.y\n#N/A,2\n3,4\n", "points.csv:2  a.x: #N/A is a spreadsheet's error"),
         ("", "no points"),
     ],
 )
