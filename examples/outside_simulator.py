@@ -29,7 +29,9 @@ with tempfile.TemporaryDirectory() as folder, Simulation(study) as simulation:
     pd.DataFrame({"kw": METERED_KW}, pd.date_range("2026-01-05 15:00", periods=6, freq="h", name="time")).to_csv(file)
 
     simulators = {"CSV": {"python": "mosaik_csv:CSV"}}
-    with mosaik.World(simulators, time_resolution=simulation.time_resolution, skip_greetings=True) as world:
+    with mosaik.World(
+        simulators, time_resolution=simulation.time_resolution, skip_greetings=True, configure_logging=False
+    ) as world:
         microgrid = simulation.attach(world)
         meter = world.start("CSV", sim_start="2026-01-05 15:00", datafile=file).Data()
         world.connect(meter, microgrid.assets["town"], ("kw", "demand_kw"))

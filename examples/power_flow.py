@@ -41,7 +41,9 @@ SIMULATORS = {
 
 with (
     Simulation(study) as simulation,
-    mosaik.World(SIMULATORS, time_resolution=simulation.time_resolution, skip_greetings=True) as world,
+    mosaik.World(
+        SIMULATORS, time_resolution=simulation.time_resolution, skip_greetings=True, configure_logging=False
+    ) as world,
 ):
     microgrid = simulation.attach(world)
     parts = {part.eid: part for part in world.start("Feeder", step_size=2).Grid(net=feeder).children}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import signal
 import threading
@@ -57,8 +58,9 @@ def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Finishing
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
     def fresh() -> Any:
-        pools.append(ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD))
-        return pools[-1]
+        pool = ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
+        pools[pool] = pool.submit(os.getpid)
+        return pool
 
     def submit(pool: Any, number: int, job: Job[T], tries: int = 1) -> None:
         try:
@@ -66,7 +68,7 @@ def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Finishing
         except BrokenProcessPool:
             submit(fresh(), number, job, tries)
 
-    pools: list[Any] = []
+    pools: dict[Any, Any] = {}  # each with its worker's process number, to come
     running: dict[Any, tuple[Any, int, Job[T], int]] = {}
     try:
         for number, job in islice(jobs, workers):
@@ -85,6 +87,14 @@ def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Finishing
                     raise error
                 yield number, error or future.result()
     finally:
+        # loky would kill a worker's solver with it. Left alone, the solver ends by itself and removes its files.
+        ending = []
+        for future, (pool, *_) in running.items():
+            if not future.done() and pools[pool].done() and not pools[pool].exception():
+                with contextlib.suppress(OSError):
+                    os.kill(pools[pool].result(), signal.SIGTERM)
+                ending.append(future)
+        wait(ending, timeout=5)
         for pool in pools:
             pool.shutdown(kill_workers=True)
 

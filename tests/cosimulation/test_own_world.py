@@ -46,7 +46,10 @@ def test_an_input_replaces_what_happens_and_set_points_come_out(tmp_path):
 
 
 def test_a_world_on_another_clock_is_refused(tmp_path):
-    with mosaik.World({}, skip_greetings=True) as world, pytest.raises(ValueError, match="must be 1800"):
+    with (
+        mosaik.World({}, skip_greetings=True, configure_logging=False) as world,
+        pytest.raises(ValueError, match="must be 1800"),
+    ):
         Simulation(load_study(written(tmp_path))).attach(world)
 
 

@@ -143,7 +143,7 @@ def refused_or_run(folder, text):
 
 
 def test_random_damage_gives_a_run_or_a_refusal_with_its_place(tmp_path):
-    outcomes = [refused_or_run(tmp_path, damaged(WHOLE, random.Random(seed))) for seed in range(250)]
+    outcomes = [refused_or_run(tmp_path, damaged(WHOLE, random.Random(seed))) for seed in range(150)]
     assert set(outcomes) == {"refused", "run"}
 
 

@@ -50,15 +50,16 @@ def test_a_job_that_always_kills_its_worker_fails_alone():
     assert "died 3 times" in str(found[0]) and found[1] == 2 and isinstance(found[2], ValueError)
 
 
-def test_workers_end_with_a_run_that_is_killed(marked, runs, tmp_path):
+@pytest.mark.parametrize("ending", ["SIGKILL", "SIGINT"])
+def test_workers_and_their_solvers_files_go_with_the_run(marked, runs, tmp_path, ending):
     settings = "--set=monte_carlo={trajectories: 5000, trajectories_per_plan: 1}", "--workers=2", "--allow-code"
-    process = forked(command, ("run", marked, "--out", tmp_path / "out", *settings), tmp_path / "log")
+    process = forked(command, ("run", marked, "--out", tmp_path / "out", *settings), tmp_path / "log", tmp_path)
     try:
-        eventually(lambda: len(set(runs())) == 2)
+        eventually(lambda: len(set(runs())) == 2 and list(tmp_path.glob("microcosim*")))
     finally:
-        process.kill()
+        os.kill(process.pid, getattr(signal, ending))
         ended(process)
-    eventually(lambda: not any(alive(int(pid)) for pid in runs()))
+    eventually(lambda: not any(alive(int(pid)) for pid in runs()) and not list(tmp_path.glob("microcosim*")))
 
 
 @pytest.fixture
