@@ -47,6 +47,8 @@ class Model:
         self.integers: list[Any] = []
         self.twins: list[Any] = []
         """Those of the integers whose sum over like units is an integer too."""
+        self.cuts: list[Any] = []
+        """Rows that only help the search. With the states fixed they would take a share of the buses' prices."""
         self.columns: list[tuple[str, int, int]] = []
         self.rows: list[tuple[str, int, int]] = []
         self.priced: dict[str, Array] = {}

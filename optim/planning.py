@@ -91,7 +91,11 @@ class _Search:
         items = list(self.model.integers)
         for item in items:
             item.fix(round(item.value))
+        for row in self.model.cuts:
+            row.deactivate()
         yield
+        for row in self.model.cuts:
+            row.activate()
         for item in items:
             item.unfix()
 

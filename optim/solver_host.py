@@ -36,6 +36,8 @@ _HIGHS_SMALL = {
     "mip_lp_age_limit": 2,
 }
 _CBC_SMALL = {"heuristicsOnOff": "off"}
+# Once CBC has tightened bounds, its duals belong to another problem.
+_CBC_PRICING = {"boundPropLevel": "off", "singletonBounds": "off", "presolve": "off"}
 _SMALL_INTEGERS = 300
 _OPTION_NAMES = {
     "glpk": ("mipgap", "tmlim"),
@@ -54,12 +56,20 @@ def cbc(request: dict[str, Any], model: Path) -> Answer:
     solution.unlink(missing_ok=True)
     options = {"ratioGap": request["gap"], "seconds": request["seconds"], "timeMode": "elapsed"}
     options |= (_CBC_SMALL if request["integers"] <= _SMALL_INTEGERS else {}) | request["options"]
+    if not request["integers"]:
+        options |= _CBC_PRICING
     command = [
         request["program"],
         model.name,
         *(word for key, value in options.items() for word in (f"-{key}", str(value))),
     ]
-    command += ["-printingOptions", "all", "-solve", "-solution", solution.name]
+    command += [
+        "-printingOptions",
+        "all",
+        "-solve" if request["integers"] else "-dualSimplex",
+        "-solution",
+        solution.name,
+    ]
     pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     child = subprocess.Popen(command, cwd=model.parent, text=True, errors="replace", **pipes)
     _children[:] = [child]

@@ -49,7 +49,8 @@ def cover_net_load(model: Model, bus: str) -> None:
             )
         # With one unit needed, every size gives the same inequality.
         useful = (needed > (0 if size_kw == sizes[-1] else 1)) & (last_kw < 0.99 * size_kw)
-        model.require(f"{bus}:cover", covered, low=np.where(useful, needed * last_kw, -math.inf))
+        rows = model.require(f"{bus}:cover", covered, low=np.where(useful, needed * last_kw, -math.inf))
+        model.cuts += [row for row in rows.flat if row is not None]
 
 
 def count_twins(model: Model) -> None:

@@ -205,7 +205,8 @@ class ControlSimulator(_Simulator):
             set_points, self.balance = self.operator.clear(self._from_all(inputs, "offer", step), step)
             self.outputs = {unit: {"set_point": set_point} for unit, set_point in set_points.items()}
         elif self.clock.plans_at(time):
-            self.on_plan(self._from_all(inputs, "bid", step), _one(inputs[WINDOW]["forecast"]))
+            bids = self._from_all(inputs, "bid", step)
+            self.on_plan(bids, _one(inputs[WINDOW]["forecast"]))
             schedules = self.operator.brief.schedules if self.operator.brief else {}
             self.outputs = {unit: {"schedule": schedule} for unit, schedule in schedules.items()}
         if step == self.clock.last:
