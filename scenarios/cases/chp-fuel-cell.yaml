@@ -1,6 +1,7 @@
 # SoltaniNejad Farsangi, Hadayeghparast, Mehdinejad and Shayanfar (2018), "A novel stochastic energy management of a
-# microgrid with various types of distributed energy resources in presence of demand response programs", Energy.
-# Numbers are from the table named beside them. Those marked "stand-in" are not in the paper.
+# microgrid with various types of distributed energy resources in presence of demand response programs".
+# Numbers are from the table named beside them.
+# Those marked "stand-in" are in neither its text nor its tables.
 # The gas price, 0.062 $/kWh, is FITTED to the published cost without demand response. Nothing else is fitted.
 name: chp-fuel-cell
 description: CHP units, fuel cells and twenty cars, planned in two stages (Farsangi et al. 2018)

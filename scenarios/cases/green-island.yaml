@@ -1,6 +1,7 @@
 # Tostado-Véliz et al. (2022), "A novel stochastic mixed-integer-linear-logical programming model for optimal
 # coordination of hybrid storage systems in isolated microgrids considering demand response", Batteries,
-# doi:10.3390/batteries8110198. Numbers are from the table named beside them. Those marked "stand-in" are not in the paper.
+# doi:10.3390/batteries8110198. Numbers are from the table named beside them.
+# Those marked "stand-in" are in neither its text nor its tables.
 name: green-island
 description: An island whose battery and pumped hydro store only renewable surplus (Tostado-Véliz et al. 2022)
 currency: USD

@@ -1,6 +1,7 @@
 # Marzband, Alavi, Ghazimirsaeid, Uppal and Fernando (2017), "Optimal energy management system based on stochastic
 # approach for a home microgrid with integrated responsive load demand and energy storage",
-# doi:10.1016/j.scs.2016.09.017. Numbers are from its Table 1. Those marked "stand-in" are not in the paper.
+# doi:10.1016/j.scs.2016.09.017. Numbers are from its Table 1.
+# Those marked "stand-in" are in neither its text nor its tables.
 name: home-market
 description: A home microgrid whose units bid into a local market (Marzband et al. 2017)
 currency: EUR

@@ -1,5 +1,6 @@
 # Battistelli, Agalgaonkar and Pal, "Probabilistic dispatch of remote hybrid microgrids including battery storage and
-# load management". Numbers are from its Tables I and II and section IV. Those marked "stand-in" are not in the paper.
+# load management". Numbers are from its Tables I and II and section IV.
+# Those marked "stand-in" are in neither its text nor its tables.
 # The stand-in profiles were shaped to give the paper's findings, so agreement with those findings proves nothing.
 #
 # The paper's sweeps (cases D and E):

@@ -1,6 +1,7 @@
 # Ahmadi, Tostado-Véliz, Ghadimi, Miveh and Jurado (2022), "A novel interval-based formulation for optimal scheduling of
 # microgrids with pumped-hydro and battery energy storage under uncertainty", doi:10.1002/er.8058.
-# Numbers are from its Table 2 and section 4.3. Those marked "stand-in" are not in the paper.
+# Numbers are from its Table 2 and section 4.3.
+# Those marked "stand-in" are in neither its text nor its tables.
 name: interval-grid
 description: A grid-connected microgrid with five price levels, planned on intervals (Ahmadi et al. 2022)
 currency: USD

@@ -11,7 +11,7 @@ def mean(result, metric):
     return result.metrics.loc[metric, "mean"]
 
 
-@pytest.mark.parametrize(("variant", "solver"), [*((variant, "highs") for variant in CHP), ("no-dr", "cbc")])
+@pytest.mark.parametrize(("variant", "solver"), [*((variant, "cbc") for variant in CHP), ("no-dr", "highs")])
 def test_chp_fuel_cell_meets_its_reference(as_bundled, variant, solver):
     result = as_bundled("chp-fuel-cell", variant, solver)
     assert mean(result, "planned_cost") == pytest.approx(CHP[variant], rel=0.002)
@@ -22,7 +22,7 @@ def test_chp_fuel_cell_meets_its_reference(as_bundled, variant, solver):
 
 @pytest.mark.parametrize(("variant", "saving"), [("shift-10", 121.7998), ("shift-20", 243.5996)])
 def test_shifting_saves_what_the_prices_allow(as_bundled, variant, saving):
-    without, shifted = (mean(as_bundled("chp-fuel-cell", name), "planned_cost") for name in ("no-dr", variant))
+    without, shifted = (mean(as_bundled("chp-fuel-cell", name, "cbc"), "planned_cost") for name in ("no-dr", variant))
     assert without - shifted == pytest.approx(saving, abs=GAP * CHP["no-dr"])
 
 
