@@ -12,7 +12,7 @@ from pydantic import Field, PlainValidator, model_validator
 from microcosim.agents.named import Named
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Flow
-from microcosim.optim.values import Values, most
+from microcosim.optim.values import Values, anywhere, most
 from microcosim.scenarios.series import Price
 from microcosim.scenarios.sources import AS_IT_IS
 from microcosim.scenarios.spec import Number, Spec
@@ -48,10 +48,14 @@ class Bidding(Spec):
     def ask(self, cost: Values, own_price: Values | None, past_prices: Sequence[float]) -> Values:
         if self.strategy:
             return self.strategy.ask(cost, past_prices)
-        return own_price if own_price is not None else cost + abs(cost) * (self.markup or 0.0)
+        return own_price if own_price is not None else cost + most(cost, -cost) * (self.markup or 0.0)
 
     def on_flow(self, flow: Flow, own_price: Values | None, past_prices: Sequence[float]) -> Flow:
-        if flow.role not in _FOR_SALE or not flow.into:
+        if flow.role == "supply" and not flow.into and not self.strategy:
+            # A cost that stands beside the output, such as fuel. A price of its own takes its place.
+            return replace(flow, asks=(self.ask(flow.price, None if own_price is None else 0.0, ()),))
+        converts = flow.role == "dump" and len(flow.into) > 1
+        if not (flow.role in _FOR_SALE or converts) or not flow.into:
             return flow
         costs = accumulate([flow.price, *(rise for _, rise in flow.blocks)])
         asked = list(accumulate((self.ask(cost, own_price, past_prices) for cost in costs), most))
@@ -59,6 +63,8 @@ class Bidding(Spec):
 
     def on_offer(self, offer: Offer, own_price: Values | None, past_prices: Sequence[float]) -> Offer:
         def asked(curve: Curve) -> Curve:
+            if offer.coupling and not anywhere(curve.top_kw > 0):
+                return curve  # it only draws on its own bus
             bands = [
                 band._replace(price=self.ask(band.price, own_price, past_prices)) if band.role in _FOR_SALE else band
                 for band in curve.bands
@@ -66,6 +72,8 @@ class Bidding(Spec):
             return curve._replace(bands=tuple(bands))
 
         coupling = offer.coupling
-        if coupling and coupling.high_kw is not None:
+        if coupling and any(
+            anywhere(kw > 0) for kw in coupling.high_kw or coupling.range_kw(offer.curve.floor_kw) + coupling.low_kw
+        ):
             coupling = coupling._replace(price=self.ask(coupling.price, own_price, past_prices))
         return offer._replace(curve=asked(offer.curve), options=tuple(map(asked, offer.options)), coupling=coupling)

@@ -101,7 +101,7 @@ class Timetabled(Deadlines):
             return float(min(later_kwh, self.max_kw * max(data["gone"][session] - step, 1e-12) * view.step_h))
         steps = np.arange(step, data["gone"][session])
         rivals = np.flatnonzero((arrive < (depart[session] if self.foreseen else view.step + 1)) & (depart > step))
-        asked_kw = sum(self._most_kw(view, rival, steps) for rival in rivals)
+        asked_kw = np.array([self._most_kw(view, int(rival), steps) for rival in rivals]).sum(axis=0)
         share = np.minimum(self.max_kw / np.maximum(asked_kw, 1e-12), 1.0)
         return float(np.sum(self._most_kw(view, session, steps) * share)) * view.step_h
 

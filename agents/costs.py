@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from itertools import pairwise
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 from microcosim.optim.offers import Band
 from microcosim.optim.terms import Role
-from microcosim.optim.values import Values, clip
+from microcosim.optim.values import TOLERANCE_KW, Values, clip, least, most, where
 from microcosim.scenarios.spec import NonNegative, Spec
 
 Blocks = tuple[tuple[float, float], ...]
@@ -40,6 +41,26 @@ def quadratic_blocks(per_kw2_h: float, low_kw: float, high_kw: float, tolerance:
     knots = sorted({0.0, *(low_kw + (high_kw - low_kw) * k / pieces for k in range(pieces + 1))})
     slopes = [per_kw2_h * (a + b) for a, b in pairwise(knots)]
     return slopes[0], tuple((knot, high - low) for knot, (low, high) in zip(knots[1:], pairwise(slopes), strict=False))
+
+
+def in_order(bands: Sequence[Band], floor_kw: Values, from_kw: Values) -> list[Band]:
+    """A curve whose prices fall, as a merit order may take it from `from_kw`.
+
+    No band is cheaper than one that must be passed to reach it, nor saves more than one that must be left first.
+    """
+    edges = accumulate((band.kw for band in bands), initial=floor_kw)
+    below_kw = [clip(from_kw - edge_kw, 0.0, band.kw) for edge_kw, band in zip(edges, bands, strict=False)]
+    lower: list[Band] = []
+    upper: list[Band] = []
+    price: Values = math.inf
+    for band, kw in reversed(list(zip(bands, below_kw, strict=True))):
+        lower.insert(0, Band(kw, least(price, band.price), band.role))
+        price = where(kw > TOLERANCE_KW, lower[0].price, price)
+    price = -math.inf
+    for band, kw in zip(bands, below_kw, strict=True):
+        upper.append(Band(band.kw - kw, most(price, band.price), band.role))
+        price = where(upper[-1].kw > TOLERANCE_KW, upper[-1].price, price)
+    return lower + upper
 
 
 def bands_between(low_kw: Values, high_kw: Values, price: Values, blocks: Blocks, role: Role = "supply") -> list[Band]:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from microcosim.agents.named import Named
 from microcosim.optim.offers import Offer
-from microcosim.optim.terms import Bid, Commitment, Family, Flow, Indicator, Relation, Store, Term
+from microcosim.optim.terms import Bid, Commitment, Family, Flow, Indicator, Region, Relation, Store, Term
 from microcosim.optim.values import TOLERANCE_KW, Values, anywhere, least, most, where
 from microcosim.scenarios.durations import Duration, seconds
 from microcosim.scenarios.spec import Fraction, NonNegative
@@ -85,8 +86,9 @@ class Rule(Named):
 
 
 class GreenStorage(Rule):
-    """The stores charge only from what renewables can deliver beyond the demand that is served.
+    """The stores charge only from what renewables can deliver beyond the demand.
 
+    Load that is curtailed or lost still counts as demand. Sheddable consumers and sessions count as they are served.
     With `first`, the others charge only in steps that leave that store at or above `threshold` of its capacity.
     Both hold in real time too. (Tostado-Véliz et al. 2022, eqs 33-44.)
     """
@@ -115,7 +117,9 @@ class GreenStorage(Rule):
         available_kw = sum(flow.max_kw for flow in overview.terms(Flow, renewables) if flow.role == "renewable")
         charging = overview.net(first + others, "charge")
         yield from self._gate(overview, "surplus", first + others)
-        served = overview.net(overview.family("load")) | overview.net(renewables, "demand")
+        served = overview.net(renewables, "demand")
+        for unit in overview.family("load"):
+            served |= overview.net([unit], "demand") if overview.net([unit], "lost") else overview.net([unit])
         yield Indicator("from_surplus", "surplus", served | charging, -available_kw)
         yield Relation("from_renewables", overview.net(renewables, "renewable") | charging, low=0.0)
         if levels := overview.terms(Store, first):
@@ -134,7 +138,7 @@ class GreenStorage(Rule):
         first, others = self._units(roster)
         charge_kw = {unit: most(-kw.get(unit, 0.0), 0.0) for unit in first + others}
         renewables = [unit for unit in kw if offers[unit].family == "renewable"]
-        served_kw = -sum(kw[unit] for unit in kw if offers[unit].family == "load")
+        served_kw = sum(_demand_kw(offers[unit], kw[unit]) for unit in kw if offers[unit].family == "load")
         spare_kw = most(sum(offers[unit].curve.top_kw for unit in renewables) - served_kw, 0.0)
         total_kw = sum(charge_kw.values())
         over = total_kw > spare_kw + TOLERANCE_KW
@@ -145,18 +149,35 @@ class GreenStorage(Rule):
         if not anywhere(broken | early):
             return {}
         left_kw, limits = spare_kw * (over & (not last)), Limits()
+        # Where the first store could pass its threshold in this step, the others first just make way for it.
+        short_kw = sum(most(self.threshold * lv.capacity_kwh - lv.kwh, 0.0) / lv.per_charge_kw for lv, _ in levels)
+        able = short_kw <= TOLERANCE_KW - sum(offers[unit].curve.floor_kw for unit in first)
+        others_kw, beside_kw = sum(charge_kw[unit] for unit in others), most(spare_kw - short_kw, 0.0)
+        kept = (able & (others_kw > beside_kw + TOLERANCE_KW) & (not last)) * beside_kw / most(others_kw, 1e-9)
         for unit, wanted_kw in charge_kw.items():
             allowed_kw = least(wanted_kw, left_kw)
             left_kw = left_kw - allowed_kw
             floor_kw = where(broken, -allowed_kw, -math.inf)
-            limits[unit] = (where(early | (broken & last), 0.0, floor_kw) if unit in others else floor_kw), math.inf
+            if unit in others:
+                floor_kw = where(early, most(floor_kw, -wanted_kw * kept), floor_kw)
+            limits[unit] = floor_kw, math.inf
         return limits
+
+
+def _demand_kw(offer: Offer, kw: Values) -> Values:
+    """What a load takes, with whatever has been curtailed or lost of it."""
+    floor_kw, bands, *_ = offer.curve
+    if all(band.role != "lost" for band in bands):
+        return -kw
+    asked_kw: Values = -least(kw, sum((band.kw for band in bands if band.role == "charge"), floor_kw))
+    return asked_kw
 
 
 class Reserve(Rule):
     """Each plan keeps this much headroom in running generators, stores and the grid. Real time is free to use it.
 
-    A plan that cannot keep it says by how much it falls short, and sheds no load for it.
+    A plan that cannot keep it says by how much it falls short, and sheds no load for it. A unit that also makes
+    heat holds only what it could add at the same heat.
     """
 
     kind: ClassVar[str] = "reserve"
@@ -176,9 +197,14 @@ class Reserve(Rule):
         held: dict[str, Values] = {}
         for unit in overview.family("generator", "store", *(["grid"] if self.count_grid else [])):  # type: ignore[arg-type]
             net, states = overview.net([unit]), overview.terms(Commitment, [unit])
+            heat = {flow.name for flow in overview.terms(Flow, [unit]) if flow.into and flow.name not in net}
             for flow in overview.terms(Flow, [unit]):
                 if flow.name not in net or flow.role not in ("supply", "discharge", "import") or flow.ahead:
                     continue
+                regions = [region for region in overview.terms(Region, [unit]) if flow.name in region.axes]
+                regions = [region for region in regions if heat & set(region.axes)]
+                if any(len(corners) < 3 for region in regions for corners in region.pieces):
+                    continue  # its power follows from its heat
                 name = f"held{len(held)}"
                 held[name] = 1.0
                 yield Flow(name, {}, flow.ramp_kw, role="demand")
@@ -187,6 +213,11 @@ class Reserve(Rule):
                 yield Relation(
                     f"{name}_power", terms | ({on: -flow.max_kw} if on else {}), high=0.0 if on else flow.max_kw
                 )
+                for region in regions:
+                    yield Flow(top := f"{name}_top", {}, flow.max_kw, role="demand")
+                    yield Relation(f"{name}_sum", {flow.name: 1.0, name: 1.0, top: -1.0}, 0.0, 0.0)
+                    axes = tuple(top if axis == flow.name else axis for axis in region.axes)
+                    yield Region(f"{name}_region", axes, region.pieces, region.commitment)
                 for store in overview.terms(Store, [unit]):
                     if flow.name in store.flows:
                         drawn = store.flows[flow.name] * seconds(self.lasting) / 3600
@@ -195,6 +226,16 @@ class Reserve(Rule):
         needed = scaled(overview.net(overview.family("load"), "demand"), self.demand_share)
         needed |= scaled(overview.net(overview.family("renewable"), "renewable"), -self.renewable_share)
         yield Relation("enough", held | needed | {"the reserve": 1.0}, low=self.kw)
+
+
+def _top_kw(offer: Offer) -> Values:
+    """The most electric power that an offer can put out, started if need be."""
+    top_kw: Values = offer.curve.top_kw
+    for option in offer.options:
+        top_kw = most(top_kw, option.top_kw * option.allowed)
+    if offer.coupling:
+        top_kw = reduce(most, offer.coupling.high_kw or offer.coupling.range_kw(top_kw))
+    return top_kw
 
 
 class GridTie(Rule):
@@ -216,16 +257,23 @@ class GridTie(Rule):
 
     def limits(self, offers: Mapping[str, Offer], kw: Mapping[str, Values], roster: Roster, last: bool) -> Limits:
         grids = [unit for unit in kw if offers[unit].family == "grid"]
-        local_kw = sum(most(kw[unit], 0.0) for unit in kw if offers[unit].family in ("generator", "renewable", "store"))
-        total_kw = sum(abs(kw[unit]) for unit in grids)
+        local = [unit for unit in kw if offers[unit].family in ("generator", "renewable", "store")]
+        local_kw = sum(most(kw[unit], 0.0) for unit in local)
+        exchange_kw = {unit: most(kw[unit], -kw[unit]) for unit in grids}
+        total_kw = sum(exchange_kw.values())
         broken = total_kw > self.share * local_kw + TOLERANCE_KW
         if not anywhere(broken):
             return {}
         # Less export means less output, so its limit is reckoned from what stays on the site.
         sold_kw = sum(most(-kw[unit], 0.0) for unit in grids)
         allowed_kw = self.share * (local_kw - sold_kw) / where(sold_kw > 0, max(1 - self.share, 1e-9), 1.0)
+        if not last:
+            # What is not imported is made on the site, as far as there is headroom, and that raises the limit.
+            headroom_kw = sum(most(_top_kw(offers[unit]) - most(kw[unit], 0.0), 0.0) for unit in local)
+            made_kw = least((total_kw - self.share * local_kw) / (1 + self.share), headroom_kw)
+            allowed_kw = where(sold_kw > 0, allowed_kw, self.share * (local_kw + made_kw))
         each = {
-            unit: where(broken, most(allowed_kw, 0.0) * abs(kw[unit]) / most(total_kw, 1e-9), math.inf)
+            unit: where(broken, most(allowed_kw, 0.0) * exchange_kw[unit] / most(total_kw, 1e-9), math.inf)
             for unit in grids
         }
         return {unit: (-limit_kw, limit_kw) for unit, limit_kw in each.items()}

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from typing import Any, get_args
 
 import numpy as np
@@ -39,7 +39,8 @@ def to_json(value: Any, array: Callable[[Any], Any] = _inline) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return {"$": "number", "value": str(value)}
     if _CLASSES.get(type(value).__name__) is type(value):
-        names = [field.name for field in fields(value)] if is_dataclass(value) else value._fields
+        message: Any = value
+        names = message._fields if isinstance(value, tuple) else [field.name for field in fields(message)]
         return {"$": type(value).__name__, **{name: to_json(getattr(value, name), array) for name in names}}
     if isinstance(value, Mapping):
         items = {str(key): to_json(item, array) for key, item in value.items()}

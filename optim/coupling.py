@@ -47,11 +47,15 @@ def bands_on_own_bus(name: str, curve: Curve, coupling: Coupling, order: Order) 
     """The curve's bands, each priced with the electricity that it makes or uses."""
     loss = coupling.price - order.reference(coupling.bus)
     edge_kw, rungs = curve.floor_kw, []
+    converts = coupling.high_kw is None and not anywhere(coupling.low_kw[0]) and anywhere(coupling.low_kw[-1] < 0)
     below_kw = where(loss < 0, *reversed(coupling.range_kw(edge_kw)))
     for kw, price, role in curve.bands:
         edge_kw = edge_kw + kw
         above_kw = where(loss < 0, *reversed(coupling.range_kw(edge_kw)))
         aside = loss * (above_kw - below_kw) / most(kw, 1e-9)
+        if role == "supply" and converts:
+            # It makes nothing itself, so a rule must rank it with the stores whose energy it passes on.
+            role = "charge" if anywhere(curve.floor_kw < 0) else "discharge"
         rungs.append(Rung(name, kw, price + aside, role, price + aside, aside))
         below_kw = above_kw
     return rungs
@@ -90,12 +94,17 @@ def make_room(converters: list[Converter], rungs: Mapping[str, list[Rung]], orde
             _trade(converter, others, rising[converter.name], falling)
 
 
+def _not_zero(ratio: Values) -> Values:
+    safe: Values = where(most(ratio, -ratio) < 1e-9, 1e-9, ratio)
+    return safe
+
+
 def _trade(
     converter: Converter, others: list[Rung], rising: tuple[Values, Values], falling: tuple[Values, Values]
 ) -> None:
     ratio, coupling = converter.ratio, converter.coupling
     assert ratio is not None
-    ratio = where(abs(ratio) < 1e-9, 1e-9, ratio)
+    ratio = _not_zero(ratio)
     lowest, highest = converter.rungs[0], converter.rungs[-1]
     for other in others:
         for stretch, own, sign in ((rising, highest, 1), (falling, lowest, -1)):
@@ -103,7 +112,7 @@ def _trade(
                 price = coupling.price + (own.price - own.aside - other.price) / ratio
                 rank = coupling.price + (own.rank - own.aside - other.rank) / ratio
                 converter.low_kw = converter.low_kw + least(moved_kw, 0.0)
-                converter.electric.append(Rung(converter.name, abs(moved_kw), price, "supply", rank))
+                converter.electric.append(Rung(converter.name, most(moved_kw, -moved_kw), price, "supply", rank))
 
 
 def settle(converters: list[Converter], rungs: Mapping[str, list[Rung]]) -> None:
@@ -113,7 +122,7 @@ def settle(converters: list[Converter], rungs: Mapping[str, list[Rung]]) -> None
         copies, point_kw = _others(rungs[bus], converters)
         for converter in converters:
             if converter.offer.bus == bus and (ratio := converter.ratio) is not None and converter.electric:
-                moved_kw = (converter.electric_kw - converter.first_kw) / where(abs(ratio) < 1e-9, 1e-9, ratio)
+                moved_kw = (converter.electric_kw - converter.first_kw) / _not_zero(ratio)
                 left_kw, point_kw = converter.taken_kw + moved_kw, point_kw - moved_kw
                 for rung in converter.rungs:
                     rung.taken_kw = most(least(left_kw, rung.kw), 0.0)

@@ -101,7 +101,7 @@ class Car(Spec):
 
 
 class PluggedCar(Asset):
-    """`site.data` holds, by step, the share of it spent `home`, the energy `driven`, and the level `needed` after it."""
+    """`site.data` holds, for each step, its share spent `home`, the energy `driven`, and the level `needed` after."""
 
     family: ClassVar[Family] = "store"
 
@@ -140,8 +140,8 @@ class PluggedCar(Asset):
             needed[step] = min(max(needed[step + 1] + driven[step] - gain[step], car.min_kwh), car.capacity_kwh)
         if needed[0] > max(car.start_kwh, car.min_kwh) + 1e-6:
             setup.notes.append(
-                f"car {self.number + 1} starts {needed[0] - car.start_kwh:.4g} kWh short of what it needs for its trips "
-                f"from {grid.label(int((driven > 0).argmax()))}; that is counted as undelivered."
+                f"car {self.number + 1} starts {needed[0] - car.start_kwh:.4g} kWh short of what it needs "
+                f"for its trips from {grid.label(int((driven > 0).argmax()))}; that is counted as undelivered."
             )
         setup.data |= {"home": home, "driven": driven, "needed": needed[1:]}
 
@@ -205,8 +205,9 @@ class PluggedCar(Asset):
 
 
 class EVFleet(Asset):
-    """Cars, each with its own battery: level[t] = level[t-1] + h x (charge x efficiency - discharge / efficiency) - driving.
+    """Cars, each with its own battery.
 
+    level[t] = level[t-1] + h x (charge x charge_efficiency - discharge / discharge_efficiency) - km x kwh_per_km.
     A car that is away neither charges nor discharges, and none gives back what its next trip needs. What a trip
     lacks is bought elsewhere, as `undelivered_kwh`. With no plan, cars charge on arrival and give nothing back.
     (Farsangi et al. 2018, eqs 54-60.)

@@ -12,7 +12,7 @@ from numpy.polynomial.polynomial import polyval
 from pydantic import Field, model_validator
 
 from microcosim.agents.asset import not_above
-from microcosim.agents.context import Ahead, Now, Site, State
+from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.kinds.chp import Cogenerator
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.offers import Band, Coupling, Curve, Offer
@@ -62,7 +62,8 @@ class FuelCell(Cogenerator):
 
     fuel = g / efficiency(x); heat = g x heat_ratio(x); power into the bus = g - hydrogen made + hydrogen used.
     The plan follows both curves in straight pieces, to `tolerance`; the physics evaluates them exactly, and the
-    difference in heat is booked as a residual. (Farsangi et al. 2018, eqs 29-36, whose curves are the defaults.)
+    difference in heat is booked as a residual. `adjusted_cost` values its hydrogen at the fuel that a kWh takes at
+    full load. (Farsangi et al. 2018, eqs 29-36, whose curves are the defaults.)
     """
 
     kind: ClassVar[str] = "fuel_cell"
@@ -119,6 +120,13 @@ class FuelCell(Cogenerator):
             if (np.abs(piece - chords).max(axis=1) > self.tolerance * curves[:, -1]).any():
                 kept.append(k - 1)
         return tuple(tuple(row[[*kept, -1]].tolist()) for row in (gross_kw, *curves))
+
+    def prepare(self, setup: Setup) -> None:
+        price = setup.series["fuel_per_kwh"].expected.mean()
+        setup.data["gross_per_kwh"] = np.asarray(price / self._at(self.efficiency, self.max_kw))
+
+    def stored_per_kwh(self, site: Site) -> float:
+        return float(site.data["gross_per_kwh"])
 
     def start(self, site: Site) -> State:
         return super().start(site) | ({"level_kwh": self.tank.limits_kwh[1]} if self.tank else {})

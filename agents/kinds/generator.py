@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator
 
 from microcosim.agents.context import Ahead, Now, Site, State
-from microcosim.agents.costs import Blocks, Fuel, bands_between, quadratic_blocks
+from microcosim.agents.costs import Blocks, Fuel, bands_between, in_order, quadratic_blocks
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.agents.unit import Switch, Unit
 from microcosim.optim.offers import Curve, Offer
@@ -39,13 +39,19 @@ def _power_or_free(value: Any) -> float | str:
     return "free" if value == "free" else as_number(value)
 
 
+def as_planned(switch: Switch, now: Now) -> Switch:
+    """A unit whose output the plan has fixed is neither started nor left off in real time."""
+    return Switch(switch.on | (switch.could & (now.planned("on") > 0.5)), False) if now.schedule else switch
+
+
 class Generator(Unit):
     """A dispatchable unit.
 
     Cost per hour = no_load_per_h + cost_per_kwh x p + quadratic_per_kw2_h x p^2 + the blocks' cost, with
     min_kw <= p <= max_kw while it is on. A starting unit may reach, and a stopping one may leave from, the larger
     of min_kw and one step's ramp. A unit with no minimum, fixed cost, or up or down time is always available, and
-    counts as on while it produces. Blocks whose prices fall take binaries; other curves take none.
+    counts as on while it produces. Blocks whose prices fall take binaries; other curves take none. Away
+    from a plan, a cheap block is offered at the price of the dearest that must be passed to reach it.
     (Farsangi et al. 2018, eqs 18-26; Tostado-Véliz et al. 2022, eqs 2, 9, 10.)
     """
 
@@ -71,7 +77,7 @@ class Generator(Unit):
     budget_kwh: NonNegative | None = None
     """The most that each unit may produce over the study."""
     dispatch_ahead: bool = False
-    """Whether its output is fixed by the plan, alike in all scenarios and trajectories."""
+    """Whether its output is fixed by the plan, alike in all scenarios and trajectories. It overrides `quick_start`."""
     fuel: Fuel | None = None
     """Reports `fuel` and `co2_kg`. Their price belongs in the costs above."""
 
@@ -146,7 +152,7 @@ class Generator(Unit):
             min_kw,
             ahead["cost_per_kwh"] + price,
             blocks=blocks if convex else (),
-            commitment=unit and unit.name,
+            commitment=unit.name if unit else None,
             ramp_kw=ramp_kw,
             before_kw=before_kw,
             ahead=self.dispatch_ahead,
@@ -181,7 +187,10 @@ class Generator(Unit):
         if self.budget_kwh is not None:
             high_kw = least(most(self.budget_kwh - state["used_kwh"], 0.0) / now.step_h, high_kw)
             low_kw, able = least(low_kw, high_kw), high_kw >= self.min_kw - TOLERANCE_KW
-        return low_kw, high_kw, self.switch(now, able, may_stop) if self.committed else None
+        if not self.committed:
+            return low_kw, high_kw, None
+        switch = self.switch(now, able, may_stop)
+        return low_kw, high_kw, as_planned(switch, now) if self.dispatch_ahead else switch
 
     def offer(self, now: Now) -> Offer:
         now.memo = low_kw, high_kw, switch = self._range(now)
@@ -195,6 +204,8 @@ class Generator(Unit):
             if self.budget_kwh is not None:
                 price = price + min(float(np.sum(now.schedule.worth["budget"])), now.schedule.dear_per_kwh)
         bands = tuple(bands_between(low_kw, high_kw, price, blocks))
+        if any(rise < 0 for _, rise in blocks):
+            bands = tuple(in_order(bands, low_kw, target_kw or 0.0))
         if switch is None:
             return Offer(Curve(low_kw, bands), target_kw=target_kw, last_kw=now.state["kw"])
         beyond_first = sum(rise * most(low_kw - from_kw, 0.0) for from_kw, rise in blocks)

@@ -38,8 +38,10 @@ class _Converter(Asset):
 
     def offer(self, now: Now) -> Offer:
         hydrogen, electric = self.per_kw
-        band = Band(abs(hydrogen) * self.max_kw, self.cost_per_kwh / hydrogen)
+        # The cost is asked on the bus that it supplies.
+        band = Band(abs(hydrogen) * self.max_kw, max(self.cost_per_kwh / hydrogen, 0.0))
         coupling = Coupling.ratio(now.site.buses["bus"], electric / hydrogen)
+        coupling = coupling._replace(price=self.cost_per_kwh * (electric > 0))
         return Offer(Curve(min(hydrogen, 0.0) * self.max_kw, (band,)), coupling=coupling)
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:

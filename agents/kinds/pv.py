@@ -155,4 +155,4 @@ def _transposed(weather: Weather, grid: TimeGrid, tilt_deg: float, azimuth_deg: 
     light = irradiance.get_total_irradiance(
         tilt_deg, azimuth_deg, zenith, azimuth, dni, ghi, dhi, dni_extra=extra, albedo=0.2, model="haydavies"
     )
-    return np.maximum(np.nan_to_num(np.asarray(light["poa_global"], dtype=float)), 0)
+    return np.asarray(np.nan_to_num(np.asarray(light["poa_global"], dtype=float)).clip(0))

@@ -67,6 +67,8 @@ class Wind(Variable):
             raise ValueError("error goes with weather. Put the error on the series of speed_m_s instead.")
         if self.rated_kw is None and not self.power_curve:
             raise ValueError("give rated_kw or a power_curve.")
+        if self.model != "alpha_beta" and (self.alpha, self.beta) != (None, None):
+            raise ValueError("alpha and beta go with model: alpha_beta.")
         speeds = [speed for speed, _ in self.power_curve]
         if speeds and (any(a >= b for a, b in pairwise(speeds)) or not any(kw for _, kw in self.power_curve[1:])):
             raise ValueError("power_curve needs at least two [m/s, kW] points, with rising speeds and some output.")
@@ -97,9 +99,8 @@ class Wind(Variable):
         if self.model == "shifted_cubic":
             kw = rated_kw * ((speed - low) / (high - low)) ** 3
         else:
-            own = self.model == "alpha_beta"
-            alpha = self.alpha if own and self.alpha else rated_kw / (high**3 - low**3)
-            beta = self.beta if own and self.beta is not None else low**3 / (high**3 - low**3)
-            kw = alpha * speed**3 - beta * rated_kw
+            alpha, beta = self.alpha, self.beta
+            alpha = alpha or (rated_kw / (high**3 - low**3) if beta is None else rated_kw * (1 + beta) / high**3)
+            kw = alpha * speed**3 - (alpha * low**3 if beta is None else beta * rated_kw)
         kw = where(speed > high, rated_kw, clip(kw, 0.0, rated_kw))
         return kw * ((speed >= low) & (speed <= self.cut_out_m_s)) * self.efficiency  # type: ignore[no-any-return]
