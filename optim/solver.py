@@ -201,7 +201,7 @@ def _broken_row(model: Model, every: bool) -> str | None:
             terms = generate_standard_repn(row.body)
             size = sum(abs(k * item.value) for k, item in zip(terms.linear_coefs, terms.linear_vars, strict=True))
             if miss > 1e-4 * size:  # CBC prints eight digits
-                return name
+                return str(name)
     return None
 
 
