@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 from scipy.special import ndtri, pdtr
 
-from microcosim.agents.charging import Claim, Deadlines
+from microcosim.agents.charging import Claim, Deadlines, undelivered
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.offers import Offer
@@ -92,13 +92,7 @@ class RandomStation(Deadlines):
             arrived += weight * energy_kwh.sum() * (ends > step)
         limit_kw = min(self.max_kw, kw * self.arrivals.chargers)
         yield Flow("charge", {ahead.bus: -1.0}, np.minimum(most_kw, limit_kw), role="demand")
-        yield Flow(
-            "missed",
-            {},
-            np.diff(latest, prepend=0).clip(0) / ahead.step_h + 1e-9,
-            price=self.undelivered_per_kwh,
-            role="response",
-        )
+        yield from undelivered("missed", np.diff(latest, prepend=0).clip(0) / ahead.step_h, self.undelivered_per_kwh)
         yield Flow("arrived", {}, arrived, arrived, role="demand")
         yield Store("delivered", {"charge": 1.0, "missed": 1.0}, 0.0, earliest + 1e-6, (latest - 1e-6).clip(0))
 

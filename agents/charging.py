@@ -25,6 +25,13 @@ class Claim(NamedTuple):
     most_kw: Values
 
 
+def undelivered(name: str, most_kw: Array, price: float) -> Iterator[Term]:
+    """A flow that stands in for missing energy. As a shortfall, it is not run up to meet a store's end level."""
+    yield Flow(name, {}, most_kw, role="demand")
+    for step in np.flatnonzero(most_kw).tolist():
+        yield Budget(f"{name}{step}", {name: -1.0}, 0.0, first=step, last=step + 1, short_price=price)
+
+
 class Deadlines(Consumer):
     """Shares a limit among sessions: first what each must have, then what it is due, the earliest to leave first."""
 

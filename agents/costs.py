@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
 
-from microcosim.optim.offers import Band
+from microcosim.optim.offers import Band, Curve
 from microcosim.optim.terms import Role
-from microcosim.optim.values import TOLERANCE_KW, Values, clip, least, most, where
+from microcosim.optim.values import TOLERANCE_KW, Values, anywhere, clip, least, most, where
 from microcosim.scenarios.spec import NonNegative, Spec
 
 Blocks = tuple[tuple[float, float], ...]
@@ -41,6 +41,18 @@ def quadratic_blocks(per_kw2_h: float, low_kw: float, high_kw: float, tolerance:
     knots = sorted({0.0, *(low_kw + (high_kw - low_kw) * k / pieces for k in range(pieces + 1))})
     slopes = [per_kw2_h * (a + b) for a, b in pairwise(knots)]
     return slopes[0], tuple((knot, high - low) for knot, (low, high) in zip(knots[1:], pairwise(slopes), strict=False))
+
+
+def with_quadratic(curve: Curve, per_kw2_h: float, low_kw: float, high_kw: float) -> Curve:
+    """A store's curve with c * p^2 added to its cost, in three chords on each side of zero."""
+    knots = {"charge": [low_kw * k / 3 for k in (3, 2, 1, 0)], "discharge": [high_kw * k / 3 for k in range(4)]}
+    bands, edge_kw = [], curve.floor_kw
+    for kw, price, role in curve.bands:
+        for a, b in pairwise(knots[role]):
+            if anywhere(part_kw := clip(edge_kw + kw, a, b) - clip(edge_kw, a, b)):
+                bands.append(Band(part_kw, price + per_kw2_h * (a + b), role))
+        edge_kw = edge_kw + kw
+    return curve._replace(bands=tuple(bands))
 
 
 def in_order(bands: Sequence[Band], floor_kw: Values, from_kw: Values) -> list[Band]:

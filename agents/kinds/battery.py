@@ -9,7 +9,7 @@ from pydantic import Field
 
 from microcosim.agents.asset import Asset, not_above
 from microcosim.agents.context import Ahead, Now, Site, State
-from microcosim.agents.costs import quadratic_blocks
+from microcosim.agents.costs import quadratic_blocks, with_quadratic
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.agents.storing import Reservoir
 from microcosim.optim.offers import Offer
@@ -102,9 +102,14 @@ class Battery(Asset):
         level_kwh = now.state["level_kwh"] * reservoir.kept if self.self_discharge_per_h else now.state["level_kwh"]
         floor_kw, top_kw = reservoir.range_kw(level_kwh, now.step_h)
         now.memo = reservoir, level_kwh, floor_kw, top_kw
-        return reservoir.offer(
+        offer = reservoir.offer(
             now, level_kwh, floor_kw, top_kw, self.stored_per_kwh(now.site), (0.0, self.wear_per_kwh)
         )
+        if self.wear_per_kw2_h and now.schedule:
+            return offer._replace(
+                curve=with_quadratic(offer.curve, self.wear_per_kw2_h, -self.charge_kw, self.discharge_kw)
+            )
+        return offer
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         reservoir, level_kwh, floor_kw, top_kw = now.memo

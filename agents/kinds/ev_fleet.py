@@ -12,6 +12,7 @@ import pandas as pd
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from microcosim.agents.asset import MOST_UNITS, Asset, not_above
+from microcosim.agents.charging import undelivered
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.agents.storing import Reservoir
@@ -161,7 +162,7 @@ class PluggedCar(Asset):
         yield Flow("charge", {ahead.bus: -1.0}, home * car.charge_kw, role="charge")
         yield Flow("discharge", {ahead.bus: 1.0}, home * car.discharge_kw, price=car.wear_per_kwh, role="discharge")
         yield Exclusive("direction", ("charge", "discharge"))
-        yield Flow("elsewhere", {}, driven / ahead.step_h, price=self.undelivered_per_kwh, role="response")
+        yield from undelivered("elsewhere", driven / ahead.step_h, self.undelivered_per_kwh)
         flows = {"charge": car.charge_efficiency, "discharge": -1 / car.discharge_efficiency, "elsewhere": 1.0}
         level_kwh, end_kwh = ahead.mean("level_kwh"), max(self._end_kwh, float(needed[-1]))
         yield Store(

@@ -22,7 +22,7 @@ from microcosim.scenarios.spec import Fraction, NonNegative, Spec
 class ShiftableLoad(Load):
     """Demand that is moved within each local day: served = demand + up - down, and a day's up equals its down.
 
-    What has been put off and is not made up by midnight is lost load.
+    Real time puts off no more than the day's forecast can take back. What is not made up by midnight is lost load.
     (Farsangi et al. 2018, eqs 43-46; Marzband et al. 2017, eqs 20-23.)
     """
 
@@ -32,6 +32,11 @@ class ShiftableLoad(Load):
     """The share by which demand may be raised."""
     down: Share = 0.0
     """The share by which it may be lowered."""
+
+    def prepare(self, setup: Setup) -> None:
+        room_kwh = setup.series["demand_kw"].expected * setup.series["up"].expected * setup.grid.step_h
+        days, so_far_kwh = setup.grid.periods("day"), room_kwh.cumsum()
+        setup.data["returnable_kwh"] = so_far_kwh[days.searchsorted(days, side="right") - 1] - so_far_kwh
 
     def start(self, site: Site) -> State:
         return {"owed_kwh": 0.0}
@@ -80,7 +85,8 @@ class ShiftableLoad(Load):
         cuts, fixed_per_h = self.cuts(now, demand_kw - shift_kw)
         rest_kw = most(demand_kw - shift_kw - sum(cut.kw for cut in cuts), 0.0)
         planned_loss = now.schedule is not None and now.planned("lost") > TOLERANCE_KW
-        later_kw = least(down_kw - shift_kw, rest_kw) if steps_left and not planned_loss else 0.0
+        room_kw = (float(now.site.data["returnable_kwh"][now.step]) - owed_kwh) / now.step_h - shift_kw
+        later_kw = clip(room_kw, 0.0, least(down_kw - shift_kw, rest_kw)) if steps_left and not planned_loss else 0.0
         later = Band(later_kw, most(0.9 * price, cuts[-1].price if cuts else 0.0), "response")
         now.memo = shift_kw, early_kw, cuts, later_kw, fixed_per_h
         bands = (Band(early_kw, 0.0, "charge"), *cuts, later, Band(rest_kw - later_kw, price, "lost"))
@@ -138,6 +144,7 @@ class ReadinessLoad(ShiftableLoad):
         return self
 
     def prepare(self, setup: Setup) -> None:
+        super().prepare(setup)
         dearest = self.reduction_per_kwh + max(tier.ready_per_kwh for tier in self.tiers)
         if dearest > (lost := setup.series["lost_load_per_kwh"].low.min()):
             raise setup.refuse("lost_load_per_kwh", f"{lost:g} is below the dearest contract's {dearest:g}. Raise it.")

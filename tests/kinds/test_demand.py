@@ -75,3 +75,10 @@ def test_readiness_bought_ahead_is_paid_for_even_if_unused():
     result = small({"town": load(100, **READY, buy_ahead=True), "sun": supply}, 1, policy="stochastic")
     ready = 10 * 0.05 + 5 * 0.5
     assert (total(result), total(result, "planned_cost")) == approx((ready, ready + 0.5 * 15 * 0.2))
+
+
+def test_a_rule_puts_off_no_more_than_the_day_can_take_back():
+    agents = {"town": load([20, 20, 4], type="shiftable_load", up=0.25, down=0.5), "grid": grid(0.1)}
+    result = small(agents, 3, start="2026-06-01 21:00", policy="conventional")
+    assert kw(result, "town") == approx([-14, -25, -5])
+    assert total(result, "unserved_kwh") == approx(0)

@@ -146,3 +146,20 @@ def test_one_meter_cannot_buy_and_sell_at_once():
     meter = grid(0.1, import_kw=50, export_kw=50, sell_per_kwh=0.3, co2_kg_per_kwh=0.5)
     result = small({"town": load(10), "sun": sun([0, 15]), "grid": meter}, 2)
     assert (total(result), total(result, "grid.co2_kg")) == approx((10 * 0.1 - 5 * 0.3, 5))
+
+
+def test_real_time_weighs_quadratic_wear():
+    """The wear on the last 10 of 30 kW is 0.05 x (30^2 - 20^2) = 25, which the spare unit beats."""
+    town = load({"forecast": 10, "actual": 40})
+    agents = {"town": town, "grid": grid(0.1, import_kw=10), "spare": generator(10, 2.2)}
+    result = small(agents | {"battery": store(100, 30, 50, wear_per_kw2_h=0.05)}, 1)
+    assert total(result) == approx(10 * 0.1 + 10 * 2.2 + 0.05 * 20**2)
+
+
+def test_a_plan_that_loses_load_and_misses_an_end_level_is_still_followed():
+    agents = {"town": load([0, 20], lost_load_per_kwh=5), "grid": grid(0.1, import_kw=10)}
+    agents |= {"battery": store(20, 4, 4, end_kwh=20, charge_efficiency=0.9), "dear": generator(2, [4, 4])}
+    agents["second"] = store(5, 5, 5, discharge_efficiency=0.5)
+    agents["pump"] = {"type": "energy_agreement", "energy_kwh": 120, "max_kw": 10, "undelivered_per_kwh": 0.25}
+    result = small(agents, 2)
+    assert total(result) == approx(total(result, "planned_cost"))

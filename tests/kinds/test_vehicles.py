@@ -36,6 +36,11 @@ def test_what_a_trip_lacks_is_undelivered(policy):
     assert (total(result, "cars.undelivered_kwh"), total(result)) == approx((18 - 15, 15 * 0.1 + 3 * 10))
 
 
+def test_no_energy_is_bought_elsewhere_to_meet_an_end_level():
+    result = small({"cars": fleet(50, "01:00", "02:00", initial_kwh=20), "town": load(1), "grid": grid(0.1)}, 2)
+    assert (total(result), total(result, "planned_cost")) == approx((0.2, 0.2))
+
+
 def session(arrive, depart, energy_kwh, max_kw=10):
     return {
         "arrive": f"2026-06-01 {arrive}",
