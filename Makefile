@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLOORS := agents optim scenarios sim
 
-.PHONY: demo test lint links
+.PHONY: demo test lint bench links
 
 demo: .venv/.run
 	$(BIN)/python run_sim.py
@@ -14,6 +14,14 @@ lint: .venv/.dev links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/.run .venv-peers/.ready
+	$(BIN)/python benchmarks/speed.py
+
+.venv-peers/.ready: benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --requirement $<
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -14,7 +14,7 @@ from microcosim.optim.terms import Flow
 from microcosim.optim.values import TOLERANCE_KW, Array
 from microcosim.optim.window import Plan, Window, owner_of
 
-_DEARER = 1.15
+_DEARER = 1.03
 """What a store's reserve asks over the dearest supply. Much more, and units start only to spare it."""
 
 

@@ -138,7 +138,7 @@ class Clearing:
             take(bus.rungs + bus.passed_on, bus.need_kw)
 
     def weight(self, firm_above: Values, scale: float) -> Values:
-        """What this clearing costs in the operator's order. Load dearer than `firm_above` is lost only as a last resort."""
+        """Its cost in the operator's order. Load dearer than `firm_above` is lost only as a last resort."""
         weight = self.base
         for _, rungs in self.own.values():
             for rung in rungs:
@@ -184,6 +184,14 @@ class Clearing:
                     price, rank = where(free, above[0] * factor, price), where(free, above[1] * factor, rank)
                 found[branch.bus] = price, rank
         return found
+
+    def takes_above(self, rank: Values) -> bool:
+        """Whether any trajectory lacks power, or takes some that ranks above this."""
+        for bus in self.buses.values():
+            for rung in bus.rungs:
+                if anywhere(dearer := rung.rank > rank) and anywhere(dearer & (rung.taken_kw > 0)):
+                    return True
+        return any(anywhere(bus.need_kw > bus.total_kw) for bus in self.buses.values())
 
     def lost_kw(self) -> Values:
         lost = [rung.taken_kw for _, rungs in self.own.values() for rung in rungs if rung.role == "lost"]

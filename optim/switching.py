@@ -13,7 +13,7 @@ from microcosim.optim.clearing import Clearing, Ranked, rank_offer
 from microcosim.optim.merit import Order, Rung
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Offer
-from microcosim.optim.values import TOLERANCE_KW, Mask, Values, anywhere, mean, most, negate, where
+from microcosim.optim.values import TOLERANCE_KW, Mask, Values, anywhere, least, mean, most, negate, where
 
 Choices = Mapping[str, Values]
 MOST_COMBINATIONS = 32
@@ -30,29 +30,26 @@ def clear(
 ) -> Clearing:
     """Clear a step. Options are weighed where `unsettled` finds cause, unless `choices` has settled them."""
     ranked = {name: rank_offer(name, offer, order) for name, offer in offers.items()}
-
-    def with_(chosen: Choices) -> Clearing:
-        return Clearing(network, offers, ranked, order, chosen)
-
-    plain = with_(choices or {})
+    last = Clearing(network, offers, ranked, order, choices or {})
     open_ = {
         name: numbers
         for name, offer in offers.items()
         if offer.options and (numbers := [k for k, option in enumerate(offer.options, 1) if anywhere(option.allowed)])
     }
     if choices is not None or not open_:
-        return plain
-    cause = unsettled(plain) if unsettled else True
-    if not anywhere(cause):
-        return plain
-    firm_above = reduce(
-        most, (r.rank for name in open_ for curve in ranked[name][1:] for r in curve.rungs if r.role != "lost"), 0.0
-    )
-    best: dict[str, Values] = dict.fromkeys(open_, 0)
-    lightest = plain.weight(firm_above, scale)
-    if math.prod(len(numbers) + 1 for numbers in open_.values()) <= MOST_COMBINATIONS:
+        return last
+    hopeless = _Hopeless(offers, ranked, open_)
+    if hopeless.note(last, {}) or not anywhere(cause := unsettled(last) if unsettled else True):
+        return last
+    ranks = [rung.rank for name in open_ for curve in ranked[name][1:] for rung in curve.rungs if rung.role != "lost"]
+    firm_above = reduce(most, ranks, 0.0)
+    best: Choices = {}
+    lightest = last.weight(firm_above, scale)
+    exact = math.prod(len(numbers) + 1 for numbers in open_.values()) <= MOST_COMBINATIONS
+    if exact:
         every = itertools.product(*([0, *numbers] for numbers in reversed(open_.values())))
-        candidates: Iterator[Choices] = (dict(zip(reversed(open_), c, strict=True)) for c in every if any(c))
+        combinations = ({name: k for name, k in zip(reversed(open_), c, strict=True) if k} for c in every if any(c))
+        candidates: Iterator[Choices] = (each for each in combinations if not hopeless.holds(each))
     else:
         candidates = _likely(open_, ranked, lambda relaxed: Clearing(network, offers, {**ranked, **relaxed}, order, {}))
     for candidate in candidates:
@@ -61,11 +58,44 @@ def clear(
             if not isinstance(number, ndarray) and number:
                 allowed = allowed & ranked[name][int(number)].curve.allowed
         if anywhere(allowed):
-            weight = with_(candidate).weight(firm_above, scale)
+            last = Clearing(network, offers, ranked, order, candidate)
+            weight = last.weight(firm_above, scale)
+            if exact:
+                hopeless.note(last, candidate)
             if anywhere(better := allowed & (weight < lightest - scale * TOLERANCE_KW)):
                 lightest = where(better, weight, lightest)
-                best = {name: where(better, candidate[name], number) for name, number in best.items()}
-    return with_(best)
+                best = {
+                    name: where(better, candidate.get(name, 0), best.get(name, 0)) for name in {**best, **candidate}
+                }
+                best = candidate if better is True else best
+    return last if exact and best is last.choices else Clearing(network, offers, ranked, order, best)
+
+
+class _Hopeless:
+    """Starts that cannot pay beside others, because nothing dearer than them is being used."""
+
+    def __init__(
+        self, offers: Mapping[str, Offer], ranked: Mapping[str, list[Ranked]], open_: Mapping[str, list[int]]
+    ) -> None:
+        self.found: list[set[tuple[str, int]]] = []
+        self.plain = all(offers[name].family == "generator" for name in open_) and not any(
+            offer.coupling for offer in offers.values()
+        )
+        self.cheapest: dict[str, Values] = {}
+        for name in open_ if self.plain else ():
+            _, (curve, rungs, base), *others = ranked[name]
+            if rungs and not others and not anywhere((base < curve.floor_kw * rungs[0].rank) | (rungs[0].rank < 0)):
+                self.cheapest[name] = reduce(least, (rung.rank for rung in rungs))
+        self.count = len(open_)
+
+    def note(self, clearing: Clearing, started: Choices) -> bool:
+        """Learn from a clearing. Returns whether no further start can pay."""
+        rest = [name for name in self.cheapest if name not in started and not clearing.takes_above(self.cheapest[name])]
+        self.found += [{*started.items(), (name, 1)} for name in rest]  # type: ignore[arg-type]
+        return len(rest) + len(started) == self.count
+
+    def holds(self, candidate: Choices) -> bool:
+        return any(found <= candidate.items() for found in self.found)
 
 
 def _likely(

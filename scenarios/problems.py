@@ -38,8 +38,9 @@ class InputError(ValueError):
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them."""
     choices = [str(choice) for choice in known]
-    near = difflib.get_close_matches(str(word), choices, n=1)
+    folded = {choice.casefold(): choice for choice in choices}
+    near = difflib.get_close_matches(str(word).casefold(), folded, n=1)
     if near:
-        return f"Did you mean {near[0]}?"
+        return f"Did you mean {folded[near[0]]}?"
     more = ", ..." if len(choices) > 30 else ""
     return f"Known: {', '.join(choices[:30])}{more}." if choices else "None is defined."

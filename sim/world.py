@@ -146,6 +146,8 @@ class Group:
         )
         try:
             world.run(self.attach(world, last)[1], print_progress=False, shutdown=False)
+            if self.ledger.recorded < last:
+                raise KeyboardInterrupt  # mosaik has caught it, and returned early
             self.step = last
         finally:
             running = [task for task in asyncio.all_tasks(loop) if not task.get_name().startswith("handle remote")]

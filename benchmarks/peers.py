@@ -1,0 +1,120 @@
+"""The peers' side of `speed.py`. It runs in their own environment, reads a task as JSON, and prints one as its last line."""
+
+from __future__ import annotations
+
+import json
+import logging
+import sys
+import time
+import warnings
+from statistics import median
+
+import numpy as np
+
+
+def timed(make, repeats: int) -> float:
+    """The median time of a job, after one run to warm up. Making the job is not timed."""
+    times = []
+    for _ in range(repeats + 1):
+        job = make()
+        began = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - began)
+    return median(times[1:])
+
+
+def network(task):
+    import pypsa
+
+    n, store = pypsa.Network(), task["battery"]
+    n.set_snapshots(range(len(task["demand"])))
+    n.add("Bus", ["main", "cells"])
+    n.add("Load", "island", bus="main", p_set=task["demand"])
+    n.add("Generator", "lost", bus="main", p_nom=1e4, marginal_cost=5)
+    n.add("Generator", "renewables", bus="main", p_nom=1e4, p_max_pu=np.array(task["renewables"]) / 1e4)
+    for name, unit in task["units"].items():
+        costs = {
+            "marginal_cost": unit["cost_per_kwh"],
+            "stand_by_cost": unit["no_load_per_h"],
+            "start_up_cost": unit["start_cost"],
+        }
+        limits = {"p_nom": unit["max_kw"], "p_min_pu": unit["min_kw"] / unit["max_kw"], "min_up_time": 2}
+        n.add("Generator", name, bus="main", committable=True, up_time_before=0, down_time_before=1, **costs, **limits)
+    capacity_kwh, out = store["capacity_kwh"], store["discharge_efficiency"]
+    n.add(
+        "Store",
+        "battery",
+        bus="cells",
+        e_nom=capacity_kwh,
+        e_min_pu=store["min_kwh"] / capacity_kwh,
+        e_initial=store["initial_kwh"],
+    )
+    n.add("Link", "charge", bus0="main", bus1="cells", p_nom=store["charge_kw"], efficiency=store["charge_efficiency"])
+    n.add(
+        "Link",
+        "discharge",
+        bus0="cells",
+        bus1="main",
+        p_nom=store["discharge_kw"] / out,
+        efficiency=out,
+        marginal_cost=store["wear_per_kwh"] * out,
+    )
+    return n
+
+
+def pypsa_rolling(task):
+    def end_level(n, snapshots):
+        n.model.add_constraints(n.model["Store-e"].loc[snapshots[-1]] >= task["battery"]["initial_kwh"], name="end")
+
+    options = {"solver_name": "highs", "extra_functionality": end_level, "log_to_console": False}
+    options["solver_options"] = {"mip_rel_gap": task["gap"], "threads": 1, "output_flag": False}
+    first = network(task)
+    first.optimize(first.snapshots[:36], **options)
+
+    def make():
+        n = network(task)
+        return lambda: n.optimize.optimize_with_rolling_horizon(horizon=36, overlap=12, **options)
+
+    return {"optimum": first.objective, "seconds": timed(make, task["repeats"])}
+
+
+def microgrids_py(task):
+    import microgrids as mg
+
+    store, max_kw = task["battery"], sum(unit["max_kw"] for unit in task["units"].values())
+    site = mg.Microgrid(
+        mg.Project(),
+        np.array(task["demand"]),
+        mg.DispatchableGenerator(max_kw, 0.0, 0.24, 1.0, 0.0, 0.0, 15000.0),
+        mg.Battery(store["capacity_kwh"], 0.0, 0.0, 15.0, 3000.0, 0.4, 0.4, 0.05),
+        {"renewables": mg.WindPower(1.0, np.array(task["renewables"]), 0.0, 0.0, 25.0)},
+    )
+    return {"seconds": timed(lambda: lambda: mg.sim_operation(site), 15)}
+
+
+def python_microgrid(task):
+    if not hasattr(np, "product"):
+        np.product = np.prod  # it still uses the name that NumPy 2 removed
+    from pymgrid import Microgrid, modules
+    from pymgrid.algos import RuleBasedControl
+
+    def make():
+        store = task["battery"]
+        parts = [modules.GensetModule(u["min_kw"], u["max_kw"], u["cost_per_kwh"]) for u in task["units"].values()]
+        parts += [
+            modules.BatteryModule(
+                store["min_kwh"], store["capacity_kwh"], store["charge_kw"], store["discharge_kw"], 0.95, init_soc=0.5
+            ),
+            modules.RenewableModule(np.array(task["renewables"])),
+            modules.LoadModule(np.array(task["demand"])),
+        ]
+        return RuleBasedControl(Microgrid(parts)).run
+
+    return {"seconds": timed(make, task["repeats"])}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
+    jobs = {job.__name__: job for job in (pypsa_rolling, microgrids_py, python_microgrid)}
+    print("\n" + json.dumps(jobs[sys.argv[1]](json.load(sys.stdin))))

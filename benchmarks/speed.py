@@ -1,0 +1,189 @@
+"""Speed and memory beside the peers, in one run. `make bench` runs all of it; name parts to run only those."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from extensive import plain_extensive_form
+from island import REAL, island
+
+from microcosim.agents import Policy
+from microcosim.optim import planning
+from microcosim.sim import Study, run, sweep
+
+HERE = Path(__file__).resolve().parent
+PEERS = HERE.parent / ".venv-peers" / "bin" / "python"
+REPEATS = int(os.environ.get("REPEATS", "3"))
+RULE = {"operator.policy": "load_following"}
+
+
+def timed(job: Callable[[], object], repeats: int = REPEATS) -> float:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - began)
+    return median(times)
+
+
+def say(work: str, ours: str, other: str, ratio: str) -> None:
+    print(f"| {work} | {ours} | {other} | {ratio} |", flush=True)
+
+
+def peer(name: str, study: Study) -> dict[str, float]:
+    result = run(study.change({**RULE, "agents.sink": {"type": "load", "demand_kw": 1e5, "lost_load_per_kwh": 0.01}}))
+    kw, agents = result.by_step(), result.study["agents"]
+    task = {
+        "demand": (-kw["island"]).tolist(),
+        "renewables": (kw["solar"] + kw["wind"]).tolist(),
+        "battery": agents["battery"],
+    }
+    task |= {
+        "units": {name: agents[name] for name in ("large", "small")},
+        "gap": study.operator.gap,
+        "repeats": REPEATS,
+    }
+    done = subprocess.run([PEERS, HERE / "peers.py", name], input=json.dumps(task), capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def rolling() -> None:
+    study = island(errors=False)
+    theirs = peer("pypsa_rolling", study)
+    optimum = run(study.change({"time.duration": "36h", "operator.horizon": "study"})).metrics.loc[
+        "planned_cost", "mean"
+    ]
+    assert abs(optimum / theirs["optimum"] - 1) <= 2 * study.operator.gap, (optimum, theirs["optimum"])
+    say("The first window's optimum", f"{optimum:.1f}", f"PyPSA {theirs['optimum']:.1f}", "")
+    for solver in ("highs", "cbc"):
+        seconds = timed(lambda solver=solver: run(study.change({"operator.solver": solver})))
+        say(
+            f"One rolling day, {solver}",
+            f"{seconds / 14:.2f} s",
+            f"PyPSA {theirs['seconds'] / 14:.2f} s",
+            f"{theirs['seconds'] / seconds:.1f}",
+        )
+
+
+class Recorded(Policy):
+    def scenarios(self, outlook: Any, settings: Any) -> Any:
+        SEEN.append(outlook.scenarios(settings.scenarios))
+        return SEEN[-1]
+
+
+SEEN: list[Any] = []
+
+
+def stochastic() -> None:
+    changes = {
+        "time.duration": "36h",
+        "operator.horizon": "study",
+        "operator.policy": Recorded,
+        "operator.time_limit": "120s",
+    }
+    for day in ("2016-04-01", "2016-04-03", "2016-04-05"):
+        study = island({**changes, "time.start": day, "monte_carlo.trajectories": 2}, quick_start=False)
+        plan = run(study).plans.iloc[0]
+        seconds, optimum, proved = plain_extensive_form(study, SEEN[-1], 120)
+        theirs = f"plain form {seconds:.1f} s ({optimum:.0f}{'' if proved else ', unproven'})"
+        say(
+            f"Ten scenarios, {day}",
+            f"{plan.seconds:.1f} s ({plan.planned_cost:.0f}, {plan.status})",
+            theirs,
+            f"{seconds / plan.seconds:.1f}",
+        )
+
+
+def replay() -> None:
+    for work, name, label, count, days in (
+        ("Replay, 10,000 trajectories", "microgrids_py", "Microgrids.py", 10_000, 60),
+        ("Replay, one trajectory", "python_microgrid", "python-microgrid", 1, 120),
+    ):
+        changes = {**RULE, "time.duration": f"{days}d"}
+        theirs = 24 * days / peer(name, island(changes, errors=False))["seconds"]
+        study = island({**changes, "monte_carlo.trajectories": count}, errors=count > 1)
+        ours = 24 * days * count / timed(lambda study=study: run(study))
+        say(work, f"{ours:,.0f} steps/s", f"{label} {theirs:,.0f}", f"{ours / theirs:.1f}")
+
+
+def workers() -> None:
+    study, sizes = island({"time.duration": "7d"}), {"agents.battery.capacity_kwh": range(1500, 3500, 125)}
+    one, two = (timed(lambda n=n: sweep(study, sizes, workers=n), 1) for n in (1, 2))
+    say("A sweep of 16 points on two workers", f"{two:.0f} s", f"on one, {one:.0f} s", f"{one / two:.2f}")
+
+
+def year() -> None:
+    code = "import resource, sys, speed; s = speed.island({**speed.RULE, 'time.start': '2016-01-01', 'time.duration': sys.argv[1], 'monte_carlo.trajectories': 10000}); "
+    code += "print(speed.timed(lambda: speed.run(s), 1), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)"
+    (short_s, _), (long_s, peak_gb) = (
+        map(float, subprocess.check_output([sys.executable, "-c", code, hours], cwd=HERE).split())
+        for hours in ("876h", "8760h")
+    )
+    say(
+        "A year, 10,000 trajectories",
+        f"{long_s:.0f} s, {peak_gb:.2f} GB",
+        f"a tenth, {short_s:.1f} s",
+        f"{long_s / short_s:.1f} times as long",
+    )
+
+
+def _phases(study: Study) -> tuple[float, float, float]:
+    """Seconds in building the model, in the rest of planning, and in replay."""
+    build, building = planning.build, []
+
+    def watched(window: Any) -> Any:
+        began = time.perf_counter()
+        model = build(window)
+        building.append(time.perf_counter() - began)
+        return model
+
+    planning.build = watched
+    began = time.perf_counter()
+    planned_s = run(study).plans["seconds"].sum()
+    planning.build = build
+    return sum(building), planned_s - sum(building), time.perf_counter() - began - planned_s
+
+
+def agents() -> None:
+    study = island({"time.duration": "36h", "operator.horizon": "study", "monte_carlo.trajectories": 200})
+    trips = [{"depart": "08:00", "back": "17:00", "km": 40}]
+
+    def cars(count: int) -> Study:
+        each = [
+            {"capacity_kwh": 40 + k / 10, "charge_kw": 7, "discharge_kw": 7, "charge_efficiency": 0.9, "trips": trips}
+            for k in range(count)
+        ]
+        return study.change({"agents.fleet": {"type": "ev_fleet", "cars": each}})
+
+    for work, small, large in (
+        ("60 agents against 6", study, study.change({f"agents.{name}.count": 10 for name in study.agents})),
+        ("200 cars against 20", cars(20), cars(200)),
+    ):
+        for phase, few_s, many_s in zip(("building", "solving", "replay"), _phases(small), _phases(large), strict=True):
+            say(f"{work}: {phase}", f"{many_s:.2f} s", f"{few_s:.2f} s", f"{many_s / few_s:.1f} times as long")
+
+
+def start() -> None:
+    command = [Path(sys.executable).with_name("microcosim"), "--help"]
+    ours, bare = (timed(lambda c=c: subprocess.check_output(c), 9) for c in (command, [sys.executable, "-c", ""]))
+    say("`--help`", f"{ours:.2f} s", f"Python alone {bare:.2f} s", "")
+
+
+if __name__ == "__main__":
+    print(
+        f"The island on {'Ouessant' if REAL else 'stand-in'} data.\n\n| Work | microcosim | Beside | Times faster |\n|---|---|---|---|"
+    )
+    run(island({"time.duration": "2h"}))  # imports are start-up
+    parts = {part.__name__: part for part in (rolling, stochastic, replay, workers, year, agents, start)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
