@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +103,7 @@ class Ahead(_View):
     def periods(self, period: str) -> list[tuple[int, int]]:
         """The window cut at the ends of days or months, as (first, one past the last) steps."""
         edges = [0, *(np.flatnonzero(np.diff(self.site.periods(period)[self.window])) + 1).tolist(), self.steps]
-        return list(zip(edges, edges[1:], strict=False))
+        return list(pairwise(edges))
 
 
 class Now(_View):

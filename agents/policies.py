@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from microcosim.agents.market import Market
 from microcosim.agents.named import Named
@@ -27,16 +27,21 @@ _BY_PRICE = 100
 _PLACE = 1e-6
 
 
+def _squeezed(price: Any, typical_per_kwh: float) -> Any:
+    """Prices in their order, between -0.4 and 0.4."""
+    return 0.4 * price / (abs(price) + typical_per_kwh)
+
+
 def following(role: Role, price: Values, typical_per_kwh: float) -> Values:
     """Load following's rank for a band: renewables, then stores, then the rest by price.
 
     Power to spare goes to the stores, then to export if that pays, and is then curtailed.
     """
-    within = 0.4 * price / (abs(price) + typical_per_kwh)
+    within = _squeezed(price, typical_per_kwh)
     if role not in _PLACES:
         return most(price, 0.0) + (_BY_PRICE + within) * (_PLACE * typical_per_kwh)  # type: ignore[no-any-return]
     place = where(price < 0, -150, _PLACES[role]) if role == "export" else _PLACES[role]
-    return (place + within) * (_PLACE * typical_per_kwh)
+    return (place + within) * (_PLACE * typical_per_kwh)  # type: ignore[no-any-return]
 
 
 class Policy(Named):
@@ -146,9 +151,8 @@ class CycleCharging(Policy):
 
         def rank(name: str, offer: Offer, role: Role, price: Values) -> Values:
             usual = following(role, price, market.typical_per_kwh)
-            ahead_of_stores = (
-                _FULL_OUTPUT * market.typical_per_kwh + usual / (1 + abs(usual) / market.typical_per_kwh)
-            ) * _PLACE
+            typical = market.typical_per_kwh
+            ahead_of_stores = (_FULL_OUTPUT + _squeezed(price, typical)) * _PLACE * typical
             return where(running[name], ahead_of_stores, usual) if name in running else usual  # type: ignore[no-any-return]
 
         return market.clear(rank, choices=choices)
@@ -170,7 +174,7 @@ class Conventional(Policy):
         def rank(name: str, offer: Offer, role: Role, price: Values) -> Values:
             place = {"supply": 1, "discharge": 10, "response": 20, "import": 30, "lost": 100}.get(role)
             if place is not None:
-                return typical * (place + 0.4 * price / (abs(price) + typical))
+                return typical * (place + _squeezed(price, typical))  # type: ignore[no-any-return]
             return following(role, price, typical) - (offer.family == "load") * 10 * _PLACE * typical
 
         return market.clear(rank, starts_count=False)

@@ -1,4 +1,4 @@
-"""The peers' side of `speed.py`. It runs in their own environment, reads a task as JSON, and prints one as its last line."""
+"""The peers' side of `speed.py`, run in their own environment: a task in as JSON, and the timing out."""
 
 from __future__ import annotations
 

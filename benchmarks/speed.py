@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-import os
+import resource
 import subprocess
 import sys
 import time
@@ -21,7 +21,7 @@ from microcosim.sim import Study, run, sweep
 
 HERE = Path(__file__).resolve().parent
 PEERS = HERE.parent / ".venv-peers" / "bin" / "python"
-REPEATS = int(os.environ.get("REPEATS", "3"))
+REPEATS = 3
 RULE = {"operator.policy": "load_following"}
 
 
@@ -122,9 +122,14 @@ def workers() -> None:
     say("A sweep of 16 points on two workers", f"{two:.0f} s", f"on one, {one:.0f} s", f"{one / two:.2f}")
 
 
+def alone(duration: str) -> None:
+    """Print the seconds and peak GB of one run, in a process that does nothing else."""
+    study = island({**RULE, "time.start": "2016-01-01", "time.duration": duration, "monte_carlo.trajectories": 10_000})
+    print(timed(lambda: run(study), 1), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
+
+
 def year() -> None:
-    code = "import resource, sys, speed; s = speed.island({**speed.RULE, 'time.start': '2016-01-01', 'time.duration': sys.argv[1], 'monte_carlo.trajectories': 10000}); "
-    code += "print(speed.timed(lambda: speed.run(s), 1), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)"
+    code = "import sys, speed; speed.alone(sys.argv[1])"
     (short_s, _), (long_s, peak_gb) = (
         map(float, subprocess.check_output([sys.executable, "-c", code, hours], cwd=HERE).split())
         for hours in ("876h", "8760h")
@@ -180,9 +185,8 @@ def start() -> None:
 
 
 if __name__ == "__main__":
-    print(
-        f"The island on {'Ouessant' if REAL else 'stand-in'} data.\n\n| Work | microcosim | Beside | Times faster |\n|---|---|---|---|"
-    )
+    print(f"The island on {'Ouessant' if REAL else 'stand-in'} data.\n")
+    print("| Work | microcosim | Beside | Times faster |\n|---|---|---|---|")
     run(island({"time.duration": "2h"}))  # imports are start-up
     parts = {part.__name__: part for part in (rolling, stochastic, replay, workers, year, agents, start)}
     for name in sys.argv[1:] or parts:

@@ -179,7 +179,7 @@ class Clearing:
                     flow_kw = bus.received_kw
                     factor = where(flow_kw > 0, efficiency, 1 / efficiency)
                     free = (flow_kw > TOLERANCE_KW - max_kw) & (flow_kw < max_kw * efficiency - TOLERANCE_KW)
-                    free = free & (abs(flow_kw) > TOLERANCE_KW)
+                    free = free & (most(flow_kw, -flow_kw) > TOLERANCE_KW)
                     above = found[branch.parent]
                     price, rank = where(free, above[0] * factor, price), where(free, above[1] * factor, rank)
                 found[branch.bus] = price, rank

@@ -48,6 +48,8 @@ class _Search:
         self.answers: list[Answer] = []
         self.gap: float | None = 0.0
         self.caps: list[Any] = []
+        self.uncapped: Answer | None = None
+        """The answer before the end levels were pressed further. The caps distort the prices of the one after."""
 
     def run(self, lp_file: Path | None) -> Plan:
         prices = {flow.name: (flow.asks or (flow.price,))[0] for flow in self.window.each(Flow)}
@@ -64,7 +66,8 @@ class _Search:
             # A clash moves to the next store or step when it is forbidden, so each round guards more widely.
             steps = np.array(list(clashes.values())).any(axis=(0, 1))
             for term, cells in clashes.items():
-                self._guard(term, self.window.spread([steps, steps | np.any(cells), True][min(attempt, 2)]))
+                wider: Any = [steps, steps | np.any(cells), True][min(attempt, 2)]
+                self._guard(term, self.window.spread(wider))
         return self._plan(values, answer)
 
     def _guard(self, term: Exclusive, cells: Any) -> None:
@@ -148,6 +151,7 @@ class _Search:
         while self.caps:
             self.caps.pop().deactivate()
         self._shut(True)
+        self.uncapped = None
         if lp_file:
             model.pyomo.goal.set_value(self.cost)
             write_lp(model, lp_file, readable=True)
@@ -164,16 +168,18 @@ class _Search:
         if model.scenarios == 1 and (missed_kwh := value(short)) > 1e-4:
             # The penalty on an end level is kept low so that it sheds nothing, and dear supply may then go unused.
             solution = [(item, item.value) for item in model.pyomo.x.values()]
-            self._cap(model.expected(model.losses))
+            for losses in model.losses:
+                self._cap(model.expected([losses]))
             if self._minimise(short) and value(short) < missed_kwh * (1 - self.solver.gap) - 1e-4:
                 self._cap(short)
+                self.uncapped = answer
                 return self._must(self._cheapest())
             for item, number in solution:
                 item.set_value(number, skip_validation=True)
         return answer
 
     def _plan(self, values: dict[str, Array], answer: Answer) -> Plan:
-        def marginal(name: str) -> Array:
+        def marginal(name: str, answer: Answer = self.uncapped or answer) -> Array:
             duals = [
                 [0.0 if row is None else answer.duals.get(row.index(), 0.0) for row in line]
                 for line in self.model.priced[name]
@@ -181,7 +187,11 @@ class _Search:
             return np.asarray(np.sum(duals, axis=0) * self.unit)
 
         window = self.window
-        prices = {bus: marginal(f"{bus}:balance") / window.step_h for bus in window.buses}
+        prices = {bus: marginal(f"{bus}:balance", answer) / window.step_h for bus in window.buses}
+        for flow in window.each(Flow) if self.uncapped else ():
+            if flow.role == "lost" and flow.into:
+                served = np.where(values[flow.name] < flow.max_kw - _NOTHING, flow.price, np.inf)[0]
+                prices = {bus: np.minimum(price, served) for bus, price in prices.items()}
         worth = {store.name: marginal(store.name) for store in window.each(Store)}
         worth |= {budget.name: -marginal(budget.name) for budget in window.each(Budget)}
         proven = all(each.proven for each in self.answers)

@@ -190,7 +190,8 @@ def _findings(
         pair, found = f"{row['entry']} against {row['baseline']}", Estimate(row["mean"], row["low"], row["high"])
         if not row["within_noise"]:
             share = f", or {row['relative']:+.2%}" if row["relative"] is not None else ""
-            yield f"{pair}: {row['metric']} is {'lower' if found.mean < 0 else 'higher'}; the difference is {found}{share}."
+            way = "lower" if found.mean < 0 else "higher"
+            yield f"{pair}: {row['metric']} is {way}; the difference is {found}{share}."
         elif found.high - found.low > 1e-9:
             yield f"{pair}: the difference in {row['metric']}, {found}, is within noise."
         elif row["metric"] == "adjusted_cost":
@@ -206,4 +207,5 @@ def _findings(
             yield f"The value of perfect information ({against} less perfect_foresight) is {found}.{noise}"
         else:
             percent = Estimate(*(100 * number for number in found))
-            yield f"{key.partition('.')[2]} closes {percent} percent of the distance from load following to perfect foresight."
+            name = key.partition(".")[2]
+            yield f"{name} closes {percent} percent of the distance from load following to perfect foresight."

@@ -65,7 +65,7 @@ def method(found: Gathering, group: int, outages: bool, windows: Mapping[int, tu
         yield policy.caveat
     if not policy.plans:
         if slow := sorted({m.agent for m in found.members if getattr(m.asset, "quick_start", True) is False}):
-            yield f"With no plan, {', '.join(slow)} may start at once although quick_start is false, which flatters this policy."
+            yield f"This policy is flattered: with no plan, it starts {', '.join(slow)} at once despite quick_start."
         for rule in settings.rules:
             if not rule.in_real_time:
                 yield f"The rule {rule.type_name()} binds only plans, and this policy makes none."

@@ -77,7 +77,7 @@ class Ledger:
         when = f"at {self.grid.label(balance.step)} (the first time)"
         if side == "surplus":
             return f"{kw:.4g} kW from {who} has nowhere to go on {bus} {when}. It is counted as surplus_kwh."
-        return f"{kw:.4g} kW that {who} must draw cannot be supplied on {bus} {when}. It is counted as unserved, at no cost."
+        return f"{kw:.4g} kW that {who} must draw is missing on {bus} {when}. It is counted as unserved, at no cost."
 
     def planned(self, outcome: Outcome) -> None:
         tally, steps = self.tally, outcome.until - outcome.step

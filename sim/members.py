@@ -100,7 +100,7 @@ class Gathering:
                 )
             measures = Measures(
                 kinds[0], all(use.signed for use in uses), min((use.most for use in uses), default=np.inf)
-            )  # type: ignore[arg-type]
+            )
             try:
                 self.series[name] = self._load(series, measures)
                 self.notes += [f"{name}: {note}" for note in self.series[name].notes]

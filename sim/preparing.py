@@ -73,7 +73,8 @@ def prepare(study: Study) -> Prepared:
             *check_futures(found.series, outages, study.correlations, grid),
             *doubts.endless_trade(found),
         ]
-    random = any(item.random for item in (*found.series.values(), *outages.values(), *(m.asset for m in found.members)))
+    random = any(data.random for data in found.series.values()) or any(outage.random for outage in outages.values())
+    random = random or any(member.asset.random for member in found.members)
     trajectories = study.monte_carlo.trajectories or (1000 if random else 1)
     per_plan = study.monte_carlo.trajectories_per_plan
     group = min(trajectories, _BATCH if not policy.plans else trajectories if per_plan == "all" else per_plan)

@@ -85,7 +85,7 @@ class Group:
             )
 
     def attach(self, world: Any, last: int) -> tuple[Entities, int]:
-        """Start the simulators for the steps up to `last`, and connect them. Returns the entities and the ticks to run."""
+        """Start and connect the simulators for the steps up to `last`. Returns the entities and the ticks to run."""
         prepared = self.prepared
         clock = Clock(self.step, last, frozenset(step for step in prepared.windows if self.step <= step < last))
         local = {name: agent for name, agent in self.agents.items() if not agent.asset.process}
