@@ -153,7 +153,7 @@ class CycleCharging(Policy):
             usual = following(role, price, market.typical_per_kwh)
             typical = market.typical_per_kwh
             ahead_of_stores = (_FULL_OUTPUT + _squeezed(price, typical)) * _PLACE * typical
-            return where(running[name], ahead_of_stores, usual) if name in running else usual  # type: ignore[no-any-return]
+            return where(running[name], ahead_of_stores, usual) if name in running else usual
 
         return market.clear(rank, choices=choices)
 

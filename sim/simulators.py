@@ -67,7 +67,7 @@ class _Simulator(mosaik_api_v3.Simulator):
     clock: Clock
 
     def __init__(self, meta: Any) -> None:
-        super().__init__(meta)
+        super().__init__(meta)  # type: ignore[no-untyped-call]
         self.outputs: dict[str, dict[str, Any]] = {}
 
     def create(self, num: int, model: str, **parameters: Any) -> Any:
