@@ -76,8 +76,8 @@ def _claim(folder: Path, digest: str, resume: bool) -> None:
             found = dict(json.loads(manifest.read_text("utf-8")))
         except (ValueError, TypeError):
             found = {}
-        if any(found.get(key) != wanted[key] for key in ("format", "microcosim")):
-            raise InputError(f"{folder} is damaged, or was written by another version of microcosim. {again}")
+        if found.get("format") != FORMAT:
+            raise InputError(f"{folder} is damaged, or has a format that this microcosim does not read. {again}")
         if found.get("digest") != digest:
             raise InputError(f"The study or its data has changed since {folder} was written. {again}")
     else:

@@ -48,7 +48,8 @@ class Prepared:
 
     def digest(self) -> str:
         """Changes whenever the study or its data does, but not when their folder moves."""
-        fields = self.study.model_dump(mode="json", exclude={"variants", "description"})
+        # Without the defaults, a field that a later version adds does not disown a checkpoint.
+        fields = self.study.model_dump(mode="json", exclude={"variants", "description"}, exclude_defaults=True)
         digest = hashlib.sha256(json.dumps(fields).encode())
         for data in self.series.values():
             digest.update(data.digest().encode())

@@ -1,0 +1,37 @@
+"""Files written by earlier releases still open. The ones under formats/ are never written again."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from microcosim.sim import load_result, load_study, run
+
+ONE = Path(__file__).with_name("formats") / "1"
+COST = 40 + 52
+
+
+def test_a_result_opens_and_its_report_is_rebuilt(tmp_path):
+    result = load_result(ONE / "result")
+    assert result.metrics.loc["cost", "mean"] == pytest.approx(COST)
+    assert result.by_step()["town"].sum() == pytest.approx(-480)
+    assert (len(result.plans), len(result.survival)) == (2, 2)
+    result.report(tmp_path / "report.html")
+    assert "diesel" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_sweep_opens():
+    assert load_result(ONE / "sweep").table["cost"].tolist() == pytest.approx([COST, COST + 4])
+
+
+def test_a_resolved_study_runs():
+    assert run(load_study(ONE / "result" / "study.yaml")).metrics.loc["cost", "mean"] == pytest.approx(COST)
+
+
+def test_a_checkpoint_is_continued(tmp_path):
+    shutil.copytree(ONE / "checkpoint", tmp_path / "out.checkpoint")
+    result = run(load_study(ONE / "study.yaml"), tmp_path / "out", resume=True, write_lp=tmp_path / "models")
+    assert result.metrics.loc["cost", "mean"] == pytest.approx(COST)
+    assert [path.name for path in (tmp_path / "models").iterdir()] == [
+        "window-24.lp"
+    ]  # the first day was not run again
