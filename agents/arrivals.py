@@ -123,7 +123,8 @@ class RandomStation(Deadlines):
             total_kw = now.planned("charge") * left.sum(axis=0) / max(backlog_kwh, 1e-9)
             free_kw = most_kw - must_kw
             wanted_kw = must_kw + np.clip(total_kw - must_kw.sum(axis=0) - free_kw.cumsum(axis=0) + free_kw, 0, free_kw)
-        claims = list(map(Claim, must_kw, wanted_kw if now.schedule else most_kw, most_kw))
+        wanted_kw = wanted_kw if now.schedule else most_kw
+        claims = list(map(Claim, must_kw, wanted_kw, wanted_kw, most_kw))
         now.memo = claims, turned_away
         return self.offer_for(now, claims)
 

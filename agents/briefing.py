@@ -10,7 +10,7 @@ import numpy as np
 
 from microcosim.agents.messages import Schedule
 from microcosim.agents.ordering import Brief
-from microcosim.optim.terms import Flow
+from microcosim.optim.terms import Commitment, Flow
 from microcosim.optim.values import TOLERANCE_KW, Array
 from microcosim.optim.window import Plan, Window, owner_of
 
@@ -45,7 +45,9 @@ def brief(window: Window, plan: Plan, units: Iterable[str], step: int, until: in
     dear = min(_DEARER * dear, 0.98 * window.cheapest_loss_per_kwh)
     schedules = {unit: Schedule(step, until, values[unit], worth[unit], dear, ceiling) for unit in kw}
     prices = {bus: np.minimum(numbers, 0.99 * ceiling) for bus, numbers in plan.prices.items()}
-    return Brief(step, until, schedules, kw, prices, lost_kw * (len(plan.probabilities) == 1), surplus_kw)
+    out = {owner_of(unit.name): window.spread(unit.allowed)[0] == 0 for unit in window.each(Commitment)}
+    out = {unit: steps for unit, steps in out.items() if steps.any()}
+    return Brief(step, until, schedules, kw, prices, lost_kw * (len(plan.probabilities) == 1), surplus_kw, out)
 
 
 def _by_owner(named: Mapping[str, Array]) -> dict[str, dict[str, Array]]:

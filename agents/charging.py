@@ -18,10 +18,11 @@ from microcosim.scenarios.spec import Limit, NonNegative
 
 
 class Claim(NamedTuple):
-    """What one session takes in this step: at least to stay feasible, by its schedule, and at most."""
+    """What one session takes in this step: to stay feasible, by its schedule, to beat that schedule, and at most."""
 
     must_kw: Values
     wanted_kw: Values
+    eager_kw: Values
     most_kw: Values
 
 
@@ -42,11 +43,12 @@ class Deadlines(Consumer):
 
     def offer_for(self, now: Now, claims: Sequence[Claim]) -> Offer:
         limit_kw = min(self.max_kw, UNLIMITED_KW)
-        must_kw, wanted_kw, most_kw = (least(sum(claim[k] for claim in claims), limit_kw) for k in range(3))
+        must_kw, wanted_kw, eager_kw, most_kw = (least(sum(each[k] for each in claims), limit_kw) for k in range(4))
         price = self.undelivered_per_kwh
         put_off = min(now.schedule.dear_per_kwh, price) if now.schedule else price / 2
         bands = (
-            Band(most_kw - wanted_kw, 0.01 * min(now.site.typical_per_kwh, price), "charge"),
+            Band(most_kw - eager_kw, 0.01 * min(now.site.typical_per_kwh, price), "charge"),
+            Band(eager_kw - wanted_kw, price, "response"),
             Band(wanted_kw - must_kw, put_off, "response"),
             Band(must_kw, price, "response"),
         )
@@ -56,7 +58,7 @@ class Deadlines(Consumer):
         """The power of each claim."""
         left_kw = clip(-set_point.kw[now.bus], 0.0, self.max_kw) * now.up
         shares: list[Values] = [0.0] * len(claims)
-        for layer in range(3):
+        for layer in range(4):
             for number, claim in enumerate(claims):
                 taken_kw = least(claim[layer] - shares[number], left_kw)
                 shares[number], left_kw = shares[number] + taken_kw, left_kw - taken_kw
@@ -136,14 +138,20 @@ class Timetabled(Deadlines):
         sessions, claims = self._present(now, now.step + 1), []
         for session in sessions:
             left_kwh = self._left_kwh(now, session)
-            wanted_kw = most_kw = least(left_kwh / now.step_h, self._most_kw(now, session, now.step))
+            wanted_kw = eager_kw = most_kw = least(left_kwh / now.step_h, self._most_kw(now, session, now.step))
             if now.schedule and f"session{session}" in now.schedule.values:
                 # It steers to what the plan leaves undone after this step.
                 at_plan_kwh = now.planned(f"left{session}")
                 done_kwh = float(now.schedule.values[f"session{session}"][: now.offset + 1].sum()) * now.step_h
                 wanted_kw = clip((left_kwh - at_plan_kwh + done_kwh) / now.step_h, 0.0, most_kw)
+                # What the plan has given up on is taken whenever there is power for it after all.
+                planned_kw = now.onward(f"session{session}")
+                later_kwh = float(planned_kw[1:].sum()) * now.step_h + self._later_kwh(
+                    now, session, now.step + len(planned_kw)
+                )
+                eager_kw = clip((left_kwh - later_kwh) / now.step_h, wanted_kw, most_kw)
             must_kw = clip((left_kwh - self._later_kwh(now, session, now.step + 1)) / now.step_h, 0.0, wanted_kw)
-            claims.append(Claim(must_kw, wanted_kw, most_kw))
+            claims.append(Claim(must_kw, wanted_kw, eager_kw, most_kw))
         now.memo = sessions, claims
         return self.offer_for(now, claims)
 

@@ -20,6 +20,7 @@ from microcosim.scenarios.spec import Spec
 
 N = TypeVar("N", bound="Named")
 _CONSENT: ContextVar[tuple[bool, Path | None]] = ContextVar("consent", default=(True, None))
+_ALSO_CALLED = {"solar": "pv", "diesel": "generator", "genset": "generator", "storage": "battery", "demand": "load"}
 _DEFINED: dict[str, type[Named]] = {}
 
 
@@ -112,7 +113,8 @@ class Named(Spec):
             raise ValueError(f"give its type. {suggest('', cls.built_in())}")
         found = cls.built_in().get(name) or (import_class(name) if re.search(r"\w[:.]\w", name) else None)
         if found is None:
-            raise ValueError(f"{name} is not a known {cls.__name__.lower()}. {suggest(name, cls.built_in())}")
+            hint = suggest(_ALSO_CALLED.get(name, name), sorted(cls.built_in()))
+            raise ValueError(f"{name} is not a known {cls.__name__.lower()}. {hint}")
         if not (isinstance(found, type) and issubclass(found, cls)):
             raise ValueError(f"{name} is not a subclass of {cls.__name__}.")
         return found.model_validate(fields)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from microcosim.agents.messages import Schedule
+from microcosim.agents.messages import NOTHING, Schedule
 from microcosim.optim.clearing import Clearing
 from microcosim.optim.merit import Rung
 from microcosim.optim.offers import Curve, Offer
@@ -45,6 +45,8 @@ class Brief(NamedTuple):
     prices: Mapping[str, Array]
     lost_kw: Array
     surplus_kw: Array
+    out: Mapping[str, Array] = NOTHING
+    """Where the plan took a unit that can start to be out of service."""
 
 
 class ByPlan:
@@ -97,10 +99,13 @@ class ByPlan:
         return ranked or rungs[:1]
 
     def unsettled(self, clearing: Clearing) -> Mask:
-        """Where errors have made the step dearer than planned, which alone is cause to start or stop anything."""
+        """Where errors have made the step dearer than planned, or a unit is back early."""
         cause = clearing.lost_kw() > self.brief.lost_kw[self.offset] + _NOTICED_KW
         surplus_kw = sum(bus.surplus_kw for bus in clearing.buses.values())
         cause = cause | (surplus_kw > self.brief.surplus_kw[self.offset] + _NOTICED_KW)
+        for unit, out in self.brief.out.items():
+            for option in clearing.offers[unit].options if out[self.offset] else ():
+                cause = cause | option.allowed
         for bus, (_, rank) in clearing.margins().items():
             cause = cause | (rank > self.reference(bus) + 3 * _MARGIN * self.typical)
         return cause  # type: ignore[no-any-return]

@@ -178,3 +178,21 @@ class Conventional(Policy):
             return following(role, price, typical) - (offer.family == "load") * 10 * _PLACE * typical
 
         return market.clear(rank, starts_count=False)
+
+
+class HoldingOut(Policy):
+    """The rule of a survival study: generators go first and keep the stores full, for what they cannot cover."""
+
+    plans: ClassVar[bool] = False
+
+    def dispatch(self, market: Market) -> Clearing:
+        typical = market.typical_per_kwh
+
+        def rank(name: str, offer: Offer, role: Role, price: Values) -> Values:
+            # These are small beside the weight of a surplus, so that no unit burns fuel for nothing to spare a store.
+            place = {"supply": 1, "charge": 2, "discharge": 3}.get(role)
+            if place is None or offer.family in ("load", "converter"):
+                return following(role, price, typical)
+            return 1e-3 * typical * (place + _squeezed(price, typical))  # type: ignore[no-any-return]
+
+        return market.clear(rank, starts_count=False)

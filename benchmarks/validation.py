@@ -190,7 +190,7 @@ def savings() -> Iterator[str]:
             for case, what, published, before, after in rows
         ),
     )
-    yield f"""The conventional controller puts load off before it buys, and what it has not made up by midnight is lost:
+    yield f"""The conventional controller puts load off before it buys, and what it cannot make up by midnight is lost:
         {", ".join(losses)} kWh in the three rows, at a stand-in 10 EUR/kWh. With lost load left unpriced, the savings
         are {", ".join(bare)}."""
 

@@ -12,7 +12,7 @@ from microcosim.optim.coupling import Converter, bands_on_own_bus, make_room, se
 from microcosim.optim.merit import Order, Rung, margin, overlap, queue, take
 from microcosim.optim.network import Branch, Network
 from microcosim.optim.offers import Curve, Line, Offer
-from microcosim.optim.values import TOLERANCE_KW, Mask, Values, anywhere, clip, most, where
+from microcosim.optim.values import TOLERANCE_KW, Mask, Values, anywhere, clip, least, most, where
 
 
 class Ranked(NamedTuple):
@@ -144,7 +144,7 @@ class Clearing:
             for rung in rungs:
                 rank = rung.rank - rung.aside
                 weight = weight + rung.taken_kw * (
-                    where(rank > firm_above, 1e3 * rank, rank) if rung.role == "lost" else rank
+                    where(rank > firm_above, 1e6 * rank, rank) if rung.role == "lost" else rank
                 )
         for converter in self.converters:
             weight = weight + converter.electric_kw * converter.coupling.price
@@ -182,6 +182,8 @@ class Clearing:
                     free = free & (most(flow_kw, -flow_kw) > TOLERANCE_KW)
                     above = found[branch.parent]
                     price, rank = where(free, above[0] * factor, price), where(free, above[1] * factor, rank)
+                if anywhere(spilling := bus.need_kw < -TOLERANCE_KW):
+                    price, rank = (where(spilling, least(value, 0.0), value) for value in (price, rank))
                 found[branch.bus] = price, rank
         return found
 

@@ -67,7 +67,7 @@ def add_commitment(model: Model, unit: Commitment) -> None:
     model.require(
         unit.name, (on - before - start + stop) * 1.0, np.where(tied, 0, -math.inf), np.where(tied, 0, math.inf)
     )
-    model.require(f"{unit.name}:up", _recent(start, unit.up_steps) - on, high=0)
+    model.require(f"{unit.name}:up", _recent(start, unit.up_steps, allowed[: len(on)]) - on, high=0)
     busy = _recent(stop, unit.down_steps) + on
     step_h = model.window.step_h
     if unit.quick_start and unit.ahead and model.scenarios > 1:
@@ -81,8 +81,17 @@ def add_commitment(model: Model, unit: Commitment) -> None:
     model.pay(stop, unit.stop_cost)
 
 
-def _recent(items: Array, steps: int) -> Any:
-    return sum((shifted(items, 0.0, back) for back in range(1, min(steps, items.shape[1]))), items)
+def _recent(items: Array, steps: int, allowed: Array | None = None) -> Any:
+    """The sum over the last steps. It stops at one that is not allowed, since a trip cancels what is owed."""
+    recent = items
+    unbroken: Any = allowed
+    for back in range(1, min(steps, items.shape[1])):
+        earlier = shifted(items, 0.0, back)
+        if allowed is not None and not allowed.all():
+            unbroken = unbroken * shifted(allowed, 0.0, back)
+            earlier = earlier * unbroken
+        recent = recent + earlier
+    return recent
 
 
 def add_flow(model: Model, flow: Flow, reach_kw: Array) -> None:
@@ -199,6 +208,7 @@ def add_budget(model: Model, budget: Budget) -> None:
         short = model.variable(f"{budget.name}:short", 0, math.inf, once=True)
         model.pay(short, budget.short_price)
         model.losses.append(short)
+        model.tie_breaks.append(each_step * (np.arange(model.steps) / model.steps))  # early delivery is the safer
         used = used + short
     model.require(budget.name, used, low=budget.low)
 

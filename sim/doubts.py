@@ -37,6 +37,22 @@ def units(found: Gathering) -> Iterator[str]:
         yield f"Demand peaks at {peak_kw:.4g} kW against {supply_kw:.4g} kW of supply. Is one of them in W or MW?"
 
 
+def slips(found: Gathering) -> Iterator[str]:
+    study = found.study
+    users = {
+        bus for m in found.members if m.asset.family in ("load", "link", "converter") for bus in m.site.buses.values()
+    }
+    for name, bus in study.buses.items():
+        if bus.carrier != "electricity" and name not in users:
+            yield f"Nothing uses the {bus.carrier} on {name}. A load of it needs bus: {name}."
+    for name, asset in study.agents.items():
+        given = asset.model_fields_set
+        if "reduction" in given and getattr(asset, "reduction", 0) and not getattr(asset, "reduction_per_kwh", 0):
+            yield f"{name} may be cut at no cost, so it will be. Set reduction_per_kwh."
+        if asset.count > 1 and getattr(asset, "budget_kwh", None):
+            yield f"{name}: budget_kwh is for each of its {asset.count} units."
+
+
 def endless_trade(found: Gathering) -> Iterator[Problem]:
     """Buying without limit to sell or dump without limit at a profit has no optimum."""
     for buyer in found.members:
@@ -76,7 +92,7 @@ def method(found: Gathering, group: int, outages: bool, windows: Mapping[int, tu
             yield (
                 f"{group:,} trajectories share each plan, so no plan reacts to one trajectory's "
                 f"{'outage' if random_outages else 'forecast error'}; only real time does. "
-                "Set monte_carlo.trajectories_per_plan: 1 for the exact closed loop."
+                "For that, set monte_carlo.trajectories_per_plan: 1 and a short operator.replan_every."
             )
     if policy.kind == "interval" and not settings.degrees:
         yield "operator.degrees is empty, so the interval policy plans on the forecast."

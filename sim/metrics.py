@@ -224,7 +224,7 @@ def _about_precision(prepared: Prepared, table: pd.DataFrame, sections: Mapping[
     for carrier, own in sections["carriers"].items():
         if carrier != "electricity" and own["unserved_kwh"]["mean"] > 0:
             lost_kwh = own["unserved_kwh"]["mean"]
-            yield f"{lost_kwh:.4g} kWh of {carrier} is unserved. The headline metrics are electricity's."
+            yield f"{lost_kwh:.4g} kWh of {carrier} is unserved. That is in the cost, but not in unserved_kwh."
     for agent, own in sections["agents"].items():
         if (missing_kwh := own.get("undelivered_kwh", {"mean": 0})["mean"]) > 1e-3:
             yield f"{agent}: {missing_kwh:.4g} kWh is not delivered in time. That is in the cost, but is not lost load."

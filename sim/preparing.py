@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import json
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from statistics import median
@@ -13,7 +12,6 @@ from microcosim.agents.operator import Charter
 from microcosim.agents.rules import Roster
 from microcosim.optim.network import Network
 from microcosim.optim.solver import available_solvers, solver_available
-from microcosim.scenarios.durations import after, seconds
 from microcosim.scenarios.futures import check_futures
 from microcosim.scenarios.outages import Outage
 from microcosim.scenarios.problems import Problem, suggest
@@ -22,6 +20,7 @@ from microcosim.scenarios.timegrid import TimeGrid
 from microcosim.sim import doubts, limits
 from microcosim.sim.members import Gathering, Member
 from microcosim.sim.study import Study
+from microcosim.sim.windows import plan_windows
 
 _BATCH = 10_000
 """Without plans, trajectories run this many at a time."""
@@ -68,7 +67,7 @@ def prepare(study: Study) -> Prepared:
     lines = [member for member in found.members if member.asset.family == "link"]
     network = Network(carriers, {m.name: (m.site.buses["from_"], m.site.buses["to"]) for m in lines})
     outages = {m.outage: m.asset.outage for m in found.members if m.outage and m.asset.outage}
-    windows = _windows(study, grid, found.problems) if policy.plans else {}
+    windows = plan_windows(study, grid, found.problems) if policy.plans else {}
     if not found.problems:
         found.problems += [
             *check_futures(found.series, outages, study.correlations, grid),
@@ -90,7 +89,12 @@ def prepare(study: Study) -> Prepared:
     typical = _typical_per_kwh(found, carriers)
     members = [replace(m, site=replace(m.site, typical_per_kwh=typical[m.site.bus])) for m in found.members]
     roster = Roster({m.name: m.agent for m in members}, tuple(b for b in carriers if carriers[b] == "electricity"))
-    notes = [*found.notes, *doubts.units(found), *doubts.method(found, group, bool(outages), windows)]
+    notes = [
+        *found.notes,
+        *doubts.units(found),
+        *doubts.slips(found),
+        *doubts.method(found, group, bool(outages), windows),
+    ]
     return Prepared(
         study,
         grid,
@@ -117,40 +121,6 @@ def _typical_per_kwh(found: Gathering, carriers: Mapping[str, str]) -> dict[str,
         losses += [float(expected["lost_load_per_kwh"].mean())] if "lost_load_per_kwh" in expected else []
     every = [price for each in prices.values() for price in each] or [min(filter(None, losses), default=10.0) / 100]
     return {bus: median(prices[carrier] or every) for bus, carrier in carriers.items()}
-
-
-def _windows(study: Study, grid: TimeGrid, problems: list[Problem]) -> dict[int, tuple[int, int]]:
-    whole_s, horizon, every = grid.steps * grid.step_s, study.operator.horizon, study.operator.replan_every
-
-    def length_s(span: str) -> float:
-        return whole_s if span == "study" else min(seconds(span), whole_s)
-
-    every = every or (horizon if horizon and (horizon == "study" or seconds(horizon) < 86400) else "1d")
-    horizon = horizon or (every if length_s(every) > 36 * 3600 else "36h")
-    if length_s(horizon) < length_s(every):
-        problems.append(
-            Problem(
-                f"{horizon} is shorter than replan_every ({every}), which leaves steps unplanned.", "operator.horizon"
-            )
-        )
-    elif length_s(every) % grid.step_s:
-        problems.append(
-            Problem(f"{every} is not a whole number of steps ({study.time.step}).", "operator.replan_every")
-        )
-    else:
-
-        def step_after(first: int, span: str, times: int = 1) -> int:
-            if span == "study" or seconds(span) * times > 2 * whole_s + 86400:
-                return grid.steps
-            return min(math.ceil(grid.position(after(grid.span(first, 1).start, span, times)) - 1e-9), grid.steps)
-
-        windows: dict[int, tuple[int, int]] = {}
-        step = 0
-        while step < grid.steps:
-            until = max(step_after(0, every, len(windows) + 1), step + 1)
-            windows[step], step = (until, max(step_after(step, horizon), until) - step), until
-        return windows
-    return {}
 
 
 def _links(network: Network, lines: list[Member]) -> Iterator[Problem]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from microcosim.agents.policies import LoadFollowing
+from microcosim.agents.policies import HoldingOut
 from microcosim.optim.values import Array
 from microcosim.scenarios.durations import whole_steps
 from microcosim.sim.ledger import Ledger
@@ -36,9 +36,7 @@ def starts(prepared: Prepared) -> list[int]:
 def lasted(group: Group) -> Array:
     """For how many steps each trajectory serves its critical load with no grid, no plan and no other load."""
     prepared, steps = group.prepared, outage_steps(group.prepared)
-    settings = prepared.charter.settings
-    if settings.chosen.plans:
-        settings = settings.model_copy(update={"policy": LoadFollowing()})
+    settings = prepared.charter.settings.model_copy(update={"policy": HoldingOut()})
     prepared = replace(prepared, windows={}, charter=replace(prepared.charter, settings=settings))
     branch = Group(prepared, group.trajectories, group.operator.solver)
     branch.ledger = Ledger(prepared, group.trajectories, trace=0)

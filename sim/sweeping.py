@@ -6,6 +6,7 @@ import contextlib
 import itertools
 import json
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from os import PathLike
@@ -220,21 +221,27 @@ def _assembled(study: Study, every: Sequence[Point], summaries: Sequence[Mapping
     failed = [
         f"Point {number} failed: {point['error']}" for number, point in enumerate(points) if point["status"] != "ok"
     ]
-    said = pd.Series([text for point in points for text in point.get("warnings", ())], dtype=object).value_counts(
-        sort=False
-    )
-    warnings = [
-        text if count == len(points) else f"At {count} of {len(points)} points: {text}" for text, count in said.items()
-    ]
-    warnings = warnings[:15] + [f"{len(warnings) - 15} more warnings are with their points in summary.json."] * (
-        len(warnings) > 15
-    )
     summary = {"format": FORMAT, "kind": "sweep", "name": study.name, "currency": study.currency, "varied": varied}
     summary |= {
         "failed": len(failed),
         "skipped": skipped,
-        "warnings": failed + warnings,
+        "warnings": failed + _warnings(points),
         "points": points,
         "versions": metrics.versions(),
     }
     return Sweep(summary, resolved(study), table)
+
+
+def _warnings(points: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Each kind of warning once, in the words of the first point that has it."""
+    kinds: dict[str, dict[int, str]] = {}
+    for number, point in enumerate(points):
+        for text in point.get("warnings", ()):
+            kinds.setdefault(re.sub(r"(?<![\w#])-?\d[\d,.e+]*", "", text), {}).setdefault(number, text)
+    warnings = []
+    for texts in kinds.values():
+        number, text = next(iter(texts.items()))
+        everywhere = len(texts) == len(points) and len(set(texts.values())) == 1
+        others = f" and {len(texts) - 1} more" if len(texts) > 1 else ""
+        warnings.append(text if everywhere else f"Point {number}{others}: {text}")
+    return warnings

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -116,6 +117,12 @@ class PV(Variable):
             return weather.poa_w_m2
         if weather.latitude is None or weather.longitude is None:
             raise setup.refuse("weather", "the file does not say where the site is. Set latitude and longitude.")
+        ahead_h = (setup.grid.start.utcoffset() or dt.timedelta()).total_seconds() / 3600 - weather.longitude / 15
+        if abs((ahead_h + 12) % 24 - 12) > 3.5:
+            noon = (12 + round(ahead_h)) % 24
+            setup.notes.append(
+                f"the sun is highest there at about {noon}:00 on the study's clock. Is time.timezone set?"
+            )
         tilt_deg = abs(weather.latitude) if self.tilt_deg is None else self.tilt_deg
         azimuth_deg = (180.0 if weather.latitude >= 0 else 0.0) if self.azimuth_deg is None else self.azimuth_deg
         return _transposed(weather, setup.grid, tilt_deg, azimuth_deg)

@@ -120,6 +120,17 @@ def test_survival_starts_from_the_level_that_the_policy_leaves():
     assert planned.metrics.loc["cost", "mean"] == pytest.approx(48 * 15 * 0.2)
 
 
+def test_survival_keeps_the_store_for_the_peak_that_the_generator_cannot_cover():
+    agents = {
+        "dairy": {"type": "load", "demand_kw": [30, 30, 70, 70, 30, 70, 70, 70]},
+        "diesel": DIESEL | {"max_kw": 50, "min_kw": 10, "start_cost": 5},
+        "battery": {"type": "battery", "capacity_kwh": 40, "initial_kwh": 40, "charge_kw": 50, "discharge_kw": 50},
+        "mains": {"type": "grid", "buy_per_kwh": 0.2},
+    }
+    table = run(study(agents, "8h", survival={"duration": "8h"})).survival
+    assert table["probability"].tolist() == [1] * 6 + [0] * 2  # 40 kWh for two peaks, then 20 for one more
+
+
 def test_survival_on_a_unit_that_can_fail():
     agents = {
         "town": TOWN,
