@@ -46,8 +46,7 @@ def slips(found: Gathering) -> Iterator[str]:
         if bus.carrier != "electricity" and name not in users:
             yield f"Nothing uses the {bus.carrier} on {name}. A load of it needs bus: {name}."
     for name, asset in study.agents.items():
-        given = asset.model_fields_set
-        if "reduction" in given and getattr(asset, "reduction", 0) and not getattr(asset, "reduction_per_kwh", 0):
+        if getattr(asset, "reduction", None) and not getattr(asset, "reduction_per_kwh", None):
             yield f"{name} may be cut at no cost, so it will be. Set reduction_per_kwh."
         if asset.count > 1 and getattr(asset, "budget_kwh", None):
             yield f"{name}: budget_kwh is for each of its {asset.count} units."
