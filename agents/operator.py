@@ -115,7 +115,7 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
             clearing = market.clear_in(order, order.unsettled)
         else:
             clearing = self.policy.dispatch(market)
-        positions, prices = clearing.positions(), {bus: price for bus, (price, _) in clearing.margins().items()}
+        positions, prices = clearing.positions(), clearing.margins()
         paid = (
             uniform(positions, prices) if charter.settings.settlement == "uniform" else pay_as_bid(positions, clearing)
         )

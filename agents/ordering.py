@@ -106,6 +106,6 @@ class ByPlan:
         for unit, out in self.brief.out.items():
             for option in clearing.offers[unit].options if out[self.offset] else ():
                 cause = cause | option.allowed
-        for bus, (_, rank) in clearing.margins().items():
+        for bus, rank in clearing.margins("rank").items():
             cause = cause | (rank > self.reference(bus) + 3 * _MARGIN * self.typical)
         return cause  # type: ignore[no-any-return]

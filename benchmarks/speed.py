@@ -119,7 +119,10 @@ def replay() -> None:
 def workers() -> None:
     study, sizes = island({"time.duration": "7d"}), {"agents.battery.capacity_kwh": range(1500, 3500, 125)}
     one, two = (timed(lambda n=n: sweep(study, sizes, workers=n), 1) for n in (1, 2))
-    say("A sweep of 16 points on two workers", f"{two:.0f} s", f"on one, {one:.0f} s", f"{one / two:.2f}")
+    short = study.change({**RULE, "time.duration": "1h"})
+    start_s = timed(lambda: sweep(short, {"monte_carlo.seed": [1, 2]}, workers=2))
+    ours = f"{two - start_s:.0f} s, after {start_s:.0f} s of start-up"
+    say("A sweep of 16 points on two workers", ours, f"on one, {one:.0f} s", f"{one / (two - start_s):.2f}")
 
 
 def alone(duration: str) -> None:

@@ -54,11 +54,11 @@ class Bus:
 
     @property
     def surplus_kw(self) -> Values:
-        return most(-self.need_kw, 0.0)  # type: ignore[no-any-return]
+        return most(-self.need_kw, 0.0) if anywhere(self.need_kw < 0) else 0.0
 
     @property
     def deficit_kw(self) -> Values:
-        return most(self.need_kw - self.total_kw, 0.0)  # type: ignore[no-any-return]
+        return most(self.need_kw - self.total_kw, 0.0) if anywhere(self.need_kw > self.total_kw) else 0.0
 
 
 class Clearing:
@@ -149,7 +149,8 @@ class Clearing:
         for converter in self.converters:
             weight = weight + converter.electric_kw * converter.coupling.price
         for bus in self.buses.values():
-            weight = weight + (bus.deficit_kw * 1e9 + bus.surplus_kw * 1e-2) * scale
+            if anywhere(imbalance := bus.deficit_kw * 1e9 + bus.surplus_kw * 1e-2):
+                weight = weight + imbalance * scale
         return weight
 
     def positions(self) -> dict[str, dict[str, Values]]:
@@ -167,24 +168,21 @@ class Clearing:
                 found[branch.link or ""] = {branch.parent or "": received_kw, branch.bus: -sent_kw}
         return found
 
-    def margins(self) -> dict[str, tuple[Values, Values]]:
-        """Each bus's marginal price and rank. A link with room to spare carries its parent's, less its loss."""
-        found: dict[str, tuple[Values, Values]] = {}
+    def margins(self, of: str = "price") -> dict[str, Values]:
+        """Each bus's marginal `price` or `rank`. A link with room to spare carries its parent's, less its loss."""
+        found: dict[str, Values] = {}
         for tree in self.network.trees:
             for branch in tree:
                 bus = self.buses[branch.bus]
-                price, rank = margin(bus.rungs + bus.passed_on, bus.need_kw, bus.total_kw)
+                own = margin(bus.rungs + bus.passed_on, bus.need_kw, bus.total_kw, of)
                 if branch.parent:
                     _, max_kw, efficiency = self._line(branch)
                     flow_kw = bus.received_kw
-                    factor = where(flow_kw > 0, efficiency, 1 / efficiency)
                     free = (flow_kw > TOLERANCE_KW - max_kw) & (flow_kw < max_kw * efficiency - TOLERANCE_KW)
                     free = free & (most(flow_kw, -flow_kw) > TOLERANCE_KW)
-                    above = found[branch.parent]
-                    price, rank = where(free, above[0] * factor, price), where(free, above[1] * factor, rank)
-                if anywhere(spilling := bus.need_kw < -TOLERANCE_KW):
-                    price, rank = (where(spilling, least(value, 0.0), value) for value in (price, rank))
-                found[branch.bus] = price, rank
+                    own = where(free, found[branch.parent] * where(flow_kw > 0, efficiency, 1 / efficiency), own)
+                spilling = bus.need_kw < -TOLERANCE_KW
+                found[branch.bus] = where(spilling, least(own, 0.0), own) if anywhere(spilling) else own
         return found
 
     def takes_above(self, rank: Values) -> bool:

@@ -9,7 +9,7 @@ from numpy import ndarray
 
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Role
-from microcosim.optim.values import TOLERANCE_KW, Values, clip, most, where
+from microcosim.optim.values import TOLERANCE_KW, Values, anywhere, clip, most, where
 
 
 class Rung:
@@ -76,15 +76,15 @@ def take(rungs: list[Rung], need_kw: Values) -> None:
                 rung.taken_kw = rung.kw * share
 
 
-def margin(rungs: list[Rung], need_kw: Values, total_kw: Values, otherwise: Values = 0.0) -> tuple[Values, Values]:
-    """The price and the rank of the last rung accepted, or of the first on offer where none is."""
+def margin(rungs: list[Rung], need_kw: Values, total_kw: Values, of: str) -> Values:
+    """The `price` or `rank` of the last rung accepted, or of the first on offer where none is."""
     point_kw = clip(need_kw, 2 * TOLERANCE_KW, total_kw) - TOLERANCE_KW
-    price, rank = otherwise, otherwise
+    found: Values = 0.0
     for rung in rungs:
         depth_kw = point_kw - rung.before_kw
-        there = (depth_kw > 0) & (depth_kw <= rung.kw)
-        price, rank = where(there, rung.price, price), where(there, rung.rank, rank)
-    return price, rank
+        if anywhere(there := (depth_kw > 0) & (depth_kw <= rung.kw)):
+            found = where(there, getattr(rung, of), found)
+    return found
 
 
 def overlap(rung: Rung, low_kw: Values, high_kw: Values) -> Values:

@@ -14,7 +14,7 @@ from microcosim.sim.members import Member
 from microcosim.sim.preparing import Prepared
 from microcosim.sim.tally import TRACED, Tally, column
 
-_BLOCK_VALUES = 20_000
+_BLOCK_VALUES = 5_000
 _TRACE_VALUES = 20_000_000
 
 
@@ -46,9 +46,7 @@ class Ledger:
         self.state: dict[str, Array] = {}
         """Whether each scope lost load in the last step, and the last day on which it did."""
         self._traced = clip(traced(prepared) - trajectories.start, 0, len(trajectories)) if trace is None else trace
-        self._block = min(
-            max(_BLOCK_VALUES // len(trajectories), 1), max(_BLOCK_VALUES // len(prepared.members or [0]) // 4, 1), 500
-        )
+        self._block = clip(_BLOCK_VALUES // max(len(trajectories), len(prepared.members)), 1, 500)
         self._waiting: list[tuple[Mapping[str, Record], Balance]] = []
         self._days = self.grid.periods("day")
         self._carriers = prepared.charter.network.carriers

@@ -96,7 +96,7 @@ def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Finishing
                 ending.append(future)
         wait(ending, timeout=5)
         for pool in pools:
-            pool.shutdown(kill_workers=True)
+            pool.shutdown(kill_workers=bool(running))
 
 
 def _on_cluster(jobs: Iterator[tuple[int, Job[T]]], scheduler: Any) -> Finishing[T]:

@@ -69,4 +69,4 @@ def test_clearing_equals_the_linear_programme(seed):
             for name, offer in offers.items():
                 edges = np.cumsum([at(offer.curve.floor_kw, k), *(at(band.kw, k) for band in offer.curve.bands)])
                 if offer.bus == bus and not offer.line and abs(edges - at(found[name][bus], k)).min() > 1e-3:
-                    assert at(margins[bus][0], k) == approx(price), bus
+                    assert at(margins[bus], k) == approx(price), bus
