@@ -32,11 +32,24 @@ def rank_offer(name: str, offer: Offer, order: Order) -> list[Ranked]:
         else:
             rungs = [Rung(name, kw, price, role, price) for kw, price, role in curve.bands]
         rungs = order.rank(offer, offer.bus, curve.floor_kw, rungs, offer.target_kw)
-        base: Values = 0.0
-        if offer.options:
-            base = order.fixed(offer, curve) + (curve.floor_kw * (rungs[0].rank - rungs[0].aside) if rungs else 0.0)
+        base = order.fixed(offer, curve) + _floor_weight(curve, rungs) if offer.options else 0.0
         ranked.append(Ranked(curve, [rung for rung in rungs if anywhere(rung.kw)], base))
     return ranked
+
+
+def _floor_weight(curve: Curve, rungs: list[Rung]) -> Values:
+    """The weight of the way from zero to the floor. What no band covers counts at the rank of the nearest one."""
+    if not rungs:
+        return 0.0
+    weight = curve.floor_kw * (rungs[0].rank - rungs[0].aside)
+    if not anywhere(curve.floor_kw < 0):
+        return weight
+    nearest = rungs[-1].rank - rungs[-1].aside
+    covered: Values = 0.0
+    for rung in rungs:
+        nearest = where(rung.kw > 0, rung.rank - rung.aside, nearest)
+        covered = covered + rung.kw * (rung.rank - rung.aside)
+    return where(curve.top_kw <= TOLERANCE_KW, curve.top_kw * nearest - covered, weight)  # type: ignore[no-any-return]
 
 
 @dataclass
