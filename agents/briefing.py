@@ -30,7 +30,7 @@ def brief(window: Window, plan: Plan, units: Iterable[str], step: int, until: in
         if flow.role == "lost" and flow.into:
             lost_kw += plan.expected(flow.name)
         if flow.role in ("supply", "import") and flow.into:
-            price, *rises = flow.asks or (flow.price, *(rise for _, rise in flow.blocks))
+            price, *rises = flow.asked
             price = price + sum(rise * (power > from_kw) for (from_kw, _), rise in zip(flow.blocks, rises, strict=True))
             counted = np.asarray(flow.max_kw) > 0 if flow.role == "import" else power > TOLERANCE_KW
             dear = max(dear, float(np.max(price * counted)))

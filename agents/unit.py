@@ -44,11 +44,8 @@ class Unit(Asset):
     """Whether it may be started in real time although the plan left it off."""
     commit_ahead: bool = True
     """Whether it is on or off alike in all of a plan's scenarios. If not, each scenario commits it afresh."""
-
-    @property
-    def starts_unplanned(self) -> bool:
-        """A unit whose output is fixed ahead does not."""
-        return self.quick_start and not getattr(self, "dispatch_ahead", False)
+    dispatch_ahead: bool = False
+    """Whether its output is fixed by the plan, alike in all scenarios and trajectories. It overrides `quick_start`."""
 
     def _steps(self, site: Site) -> tuple[int, int]:
         step_s = site.grid.step_s
@@ -94,7 +91,9 @@ class Unit(Asset):
         planned = now.onward("on")[: state["down_steps"]] > 0.5
         # A unit that runs unplanned stays on if a stop would keep it off when the plan wants it.
         wanted = wanted | bool(planned[0]) | (on & bool(planned.any()))
-        return Switch(wanted & could, negate(wanted) & (could if self.starts_unplanned else could & on))
+        if self.dispatch_ahead:
+            return Switch(wanted & could, False)
+        return Switch(wanted & could, negate(wanted) & (could if self.quick_start else could & on))
 
     def curves(
         self, now: Now, switch: Switch, running: Curve, idle_kw: Values = 0.0

@@ -113,7 +113,7 @@ def add_flow(model: Model, flow: Flow, reach_kw: Array) -> None:
     if math.isfinite(flow.ramp_kw):
         add_ramp(model, flow, max_kw)
     window = model.window
-    price, *rises = flow.asks or (flow.price, *(rise for _, rise in flow.blocks))
+    price, *rises = flow.asked
     model.pay(power, (window.cheapest_loss_per_kwh / 2 if flow.role == "slack" else price) * window.step_h)
     for number, ((from_kw, _), rise) in enumerate(zip(flow.blocks, rises, strict=True)):
         above = model.variable(f"{flow.name}:block{number}", 0, np.maximum(max_kw - from_kw, 0), flow.ahead)

@@ -52,7 +52,7 @@ class _Search:
         """The answer before the end levels were pressed further. The caps distort the prices of the one after."""
 
     def run(self, lp_file: Path | None) -> Plan:
-        prices = {flow.name: (flow.asks or (flow.price,))[0] for flow in self.window.each(Flow)}
+        prices = {flow.name: flow.asked[0] for flow in self.window.each(Flow)}
         for term in self.window.each(Exclusive):
             self._guard(term, self.window.spread(sum(prices[name] for name in term.flows) < 0))
         for attempt in range(4):

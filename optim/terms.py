@@ -44,6 +44,11 @@ class Flow:
     asks: tuple[Values, ...] | None = None
     """What the agent asks in place of `price` and of each block's rise, which remain its true cost."""
 
+    @property
+    def asked(self) -> tuple[Values, ...]:
+        """The price and each block's rise, as the operator sees them."""
+        return self.asks or (self.price, *(rise for _, rise in self.blocks))
+
 
 @dataclass(frozen=True)
 class Commitment:

@@ -62,7 +62,7 @@ def count_twins(model: Model) -> None:
     for terms in owned.values():
         match terms:
             case [Commitment() as unit, Flow(ramp_kw=math.inf) as flow]:
-                numbers = [flow.min_kw, flow.max_kw, *flow.into.values(), *(flow.asks or (flow.price,))]
+                numbers = [flow.min_kw, flow.max_kw, *flow.into.values(), *flow.asked]
                 numbers += [unit.no_load_per_h, unit.start_cost, unit.stop_cost, unit.up_steps, unit.down_steps]
                 numbers += [unit.allowed, unit.ahead, unit.quick_start, *(n for block in flow.blocks for n in block)]
                 key = b"".join(np.asarray(number, dtype=float).tobytes() for number in numbers)

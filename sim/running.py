@@ -132,9 +132,9 @@ def carry_out(prepared: Prepared, options: Options, with_worst: bool = True) -> 
         shown.advance(done.tally.count * prepared.grid.steps if done else 0)
         while True:
             done = _up_to(min(last, cap), done, prepared, options, saving, shown)
-            table = metrics.trajectory_table(prepared, done.tally)
             if until is None or not prepared.random:
                 break
+            table = metrics.trajectory_table(prepared, done.tally)
             mean, low, high = metrics.mean_of_column(table, until.metric)
             if mean and high > low and (high - low) / 2 <= until.precision * abs(mean):
                 break

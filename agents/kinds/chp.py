@@ -12,13 +12,12 @@ from pydantic import field_validator
 
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.costs import Fuel
-from microcosim.agents.kinds.generator import as_planned
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.agents.regions import Point, Slices, slices
-from microcosim.agents.unit import Switch, Unit
+from microcosim.agents.unit import Unit
 from microcosim.optim.offers import Band, Coupling, Curve, Offer
 from microcosim.optim.terms import Flow, Region, Relation, Term
-from microcosim.optim.values import Array, Mask, Values, clip, negate
+from microcosim.optim.values import Array, Values, clip, negate
 from microcosim.scenarios.series import Price
 from microcosim.scenarios.spec import Efficiency, NonNegative
 
@@ -32,15 +31,9 @@ class Cogenerator(Unit):
     """The bus that takes its heat. By default the first heat bus."""
     initially_on: bool = False
     """Whether it runs before the first step."""
-    dispatch_ahead: bool = False
-    """Whether its output is fixed by the plan, alike in all scenarios and trajectories. It overrides `quick_start`."""
 
     def start(self, site: Site) -> State:
         return self.unit_state(site, self.initially_on)
-
-    def switch(self, now: Now, able: Mask = True, may_stop: Mask = True) -> Switch:
-        switch = super().switch(now, able, may_stop)
-        return as_planned(switch, now) if self.dispatch_ahead else switch
 
 
 class CHP(Cogenerator):

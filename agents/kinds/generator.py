@@ -39,11 +39,6 @@ def _power_or_free(value: Any) -> float | str:
     return "free" if value == "free" else as_number(value)
 
 
-def as_planned(switch: Switch, now: Now) -> Switch:
-    """A unit whose output the plan has fixed is neither started nor left off in real time."""
-    return Switch(switch.on | (switch.could & (now.planned("on") > 0.5)), False) if now.schedule else switch
-
-
 class Generator(Unit):
     """A dispatchable unit.
 
@@ -76,8 +71,6 @@ class Generator(Unit):
     """Output before the first step. 0 is off; `free` ties the first step to nothing."""
     budget_kwh: NonNegative | None = None
     """The most that each unit may produce over the study."""
-    dispatch_ahead: bool = False
-    """Whether its output is fixed by the plan, alike in all scenarios and trajectories. It overrides `quick_start`."""
     fuel: Fuel | None = None
     """Reports `fuel` and `co2_kg`. Their price belongs in the costs above."""
 
@@ -189,8 +182,7 @@ class Generator(Unit):
             low_kw, able = least(low_kw, high_kw), high_kw >= self.min_kw - TOLERANCE_KW
         if not self.committed:
             return low_kw, high_kw, None
-        switch = self.switch(now, able, may_stop)
-        return low_kw, high_kw, as_planned(switch, now) if self.dispatch_ahead else switch
+        return low_kw, high_kw, self.switch(now, able, may_stop)
 
     def offer(self, now: Now) -> Offer:
         now.memo = low_kw, high_kw, switch = self._range(now)
