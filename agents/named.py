@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from types import ModuleType
 from typing import Any, ClassVar, TypeVar
 
 import cloudpickle
@@ -40,27 +41,52 @@ def require_consent(what: str) -> None:
 
 
 def import_class(path: str) -> Any:
-    """`package.module:Class`, or `file.py:Class` beside the study."""
-    allowed, folder = _CONSENT.get()
-    module_name, _, name = path.rpartition(":") if ":" in path else path.rpartition(".")
-    file = (folder or Path()) / (module_name.replace("\\", "/").removesuffix(".py") + ".py")
-    if path in _DEFINED and not (allowed and folder and file.is_file()):
-        return _DEFINED[path]  # this program has defined it already
+    """`package.module:Class` for an installed module, or `file.py:Class` for a file beside the study."""
+    folder = _CONSENT.get()[1] or Path()
+    source, _, name = path.rpartition(":") if ":" in path else path.rpartition(".")
+    names_a_file = source.endswith(".py") or "/" in source or "\\" in source
+    if not names_a_file and path in _DEFINED:
+        return _DEFINED[path]  # this program has defined it already, so no new code runs
     require_consent(f"{path} names Python code to run")
+    file = folder / (source.replace("\\", "/").removesuffix(".py") + ".py")
     try:
-        module = _load_file(file.resolve()) if file.is_file() else importlib.import_module(module_name)
-        found = getattr(module, name)
+        return getattr(_load_file(file.resolve()) if names_a_file else importlib.import_module(source), name)
     except Exception as error:
-        raise ValueError(f"{path} cannot be imported: {type(error).__name__}: {error}") from None
-    return found
+        meant_the_file = not names_a_file and isinstance(error, ModuleNotFoundError) and file.is_file()
+        hint = f". For the file beside the study, write {source}.py:{name}." if meant_the_file else ""
+        raise ValueError(f"{path} cannot be imported: {type(error).__name__}: {error}{hint}") from None
 
 
-def _load_file(file: Path) -> Any:
+def load_module(name: str, file: Path) -> None:
+    """In a child process, load a module that the parent has loaded, from the very same file."""
+    if _file_of(name) == file.resolve():
+        importlib.import_module(name)
+    else:
+        _execute(name, file)
+
+
+def _file_of(module: str) -> Path | None:
+    """Where Python has found a module of this name, or would find one. None if the name is free."""
+    if module in sys.modules:
+        return Path(getattr(sys.modules[module], "__file__", None) or "built-in").resolve()
+    try:
+        spec = importlib.util.find_spec(module)
+    except ModuleNotFoundError:
+        return None
+    return None if spec is None or spec.origin is None else Path(spec.origin).resolve()
+
+
+def _load_file(file: Path) -> ModuleType:
+    """A file as a module, under a name that hides no installed one."""
     name = re.sub(r"\W", "_", file.stem)
-    while name in sys.modules:
-        if Path(getattr(sys.modules[name], "__file__", None) or "").resolve() == file:
-            return sys.modules[name]
+    while _file_of(name) not in (None, file):
         name += "_"
+    if name not in sys.modules:
+        cloudpickle.register_pickle_by_value(_execute(name, file))  # a worker may not have the file
+    return sys.modules[name]
+
+
+def _execute(name: str, file: Path) -> ModuleType:
     spec = importlib.util.spec_from_file_location(name, file)
     assert spec is not None and spec.loader is not None
     sys.modules[name] = module = importlib.util.module_from_spec(spec)
@@ -69,7 +95,6 @@ def _load_file(file: Path) -> Any:
     except BaseException:
         del sys.modules[name]
         raise
-    cloudpickle.register_pickle_by_value(module)  # a worker may not have the file
     return module
 
 

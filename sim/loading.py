@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -88,29 +88,33 @@ def resolved(study: Study) -> dict[str, Any]:
     return dict(findable(walk(study.model_dump(mode="json", by_alias=True, exclude={"variants"}))))
 
 
-def _module_file(key: str, value: Any) -> tuple[str, str] | None:
-    """The module and its file, where a field names a user's class."""
-    named = (
-        key in ("type", "policy", "strategy") and isinstance(value, str) and re.fullmatch(r"([\w.]+):[\w.<>]+", value)
-    )
+def _module_file(key: str, value: Any) -> tuple[str, Path] | None:
+    """The module and its file, where a field names a class by import path."""
+    if key not in ("type", "policy", "strategy") or not isinstance(value, str):
+        return None
+    named = re.fullmatch(r"([\w.]+):[\w.<>]+", value)
     file = named and getattr(sys.modules.get(named[1]), "__file__", None)
-    return (named[1], str(file)) if named and file else None
+    return (named[1], Path(file)) if named and file else None
 
 
-def findable(value: Any, key: str = "") -> Any:
-    """The fields, with each class that came from a file beside the study named by that file in full."""
+def findable(value: Any, folder: Path | None = None, key: str = "") -> Any:
+    """The fields, with a class named by its file in full if the study named that file, or if it lies in `folder`."""
     if isinstance(value, dict):
-        return {name: findable(item, name) for name, item in value.items()}
+        return {name: findable(item, folder, name) for name, item in value.items()}
     if isinstance(value, list):
-        return [findable(item) for item in value]
-    if (found := _module_file(key, value)) and found[0] in cloudpickle.list_registry_pickle_by_value():
-        return f"{Path(found[1]).as_posix()}:{value.rpartition(':')[2]}"
+        return [findable(item, folder) for item in value]
+    if found := _module_file(key, value):
+        module, file = found
+        if module in cloudpickle.list_registry_pickle_by_value() or file.parent == folder:
+            return f"{file.as_posix()}:{value.rpartition(':')[2]}"
     return value
 
 
-def code_files(value: Any, key: str = "") -> Iterator[Path]:
-    """The files that define the user's classes which these fields name."""
+def code_files(value: Any, key: str = "") -> dict[str, Path]:
+    """The modules that define the classes which these fields name by import path, each with its file."""
+    files: dict[str, Path] = {}
     for name, item in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
-        yield from code_files(item, str(name))
-    if (found := _module_file(key, value)) and Path(found[1]).is_file():
-        yield Path(found[1])
+        files |= code_files(item, str(name))
+    if (found := _module_file(key, value)) and found[1].is_file():
+        files[found[0]] = found[1]
+    return files

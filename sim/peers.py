@@ -9,6 +9,8 @@ import shlex
 import signal
 import subprocess
 import sys
+from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from mosaik.proxies import RemoteProxy
@@ -22,7 +24,6 @@ from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Bid
 from microcosim.scenarios.durations import seconds
 
-_OWN_COMMAND = "%(python)s -P -m microcosim.sim.remote %(addr)s"
 _LEAST_START_S = 60.0
 _ANSWERS = {"forecast": ("bid", Bid), "realised": ("offer", Offer), "set_point": ("record", Record)}
 
@@ -34,8 +35,10 @@ class PeerError(RuntimeError):
 class PeerStarter(Starter):
     """mosaik's own starters wait out their time for a program that has exited, and cannot end one that hangs."""
 
-    def __init__(self, name: str, process: Process) -> None:
+    def __init__(self, name: str, process: Process, modules: Mapping[str, Path]) -> None:
         self.name, self.process, self.api_version = name, process, None
+        self.modules = modules
+        """The modules, already loaded here, that define the asset's classes."""
         self.limit_s = seconds(process.timeout)
         self.child: subprocess.Popen[bytes] | None = None
 
@@ -60,9 +63,7 @@ class PeerStarter(Starter):
         arrived: list[tuple[asyncio.StreamReader, asyncio.StreamWriter]] = []
         server = await asyncio.start_server(lambda *streams: arrived.append(streams), "127.0.0.1", 0)
         try:
-            address = f"127.0.0.1:{server.sockets[0].getsockname()[1]}"
-            words = shlex.split(self.process.command or _OWN_COMMAND, posix=os.name == "posix")
-            words = [w.strip('"').replace("%(python)s", sys.executable).replace("%(addr)s", address) for w in words]
+            words = self._command(f"127.0.0.1:{server.sockets[0].getsockname()[1]}")
             self.child = subprocess.Popen(words or [""], stdin=subprocess.DEVNULL, start_new_session=True)
             while not arrived:
                 if self.child.poll():  # a launcher may exit with 0 and leave its work to a child
@@ -71,6 +72,14 @@ class PeerStarter(Starter):
             return arrived[0]
         finally:
             server.close()
+
+    def _command(self, address: str) -> list[str]:
+        if self.process.command:
+            words = shlex.split(self.process.command, posix=os.name == "posix")
+            return [w.strip('"').replace("%(python)s", sys.executable).replace("%(addr)s", address) for w in words]
+        # Our own child resolves no name from the study, and -P keeps the current folder off its import path.
+        modules = [f"{name}={file}" for name, file in self.modules.items()]
+        return [sys.executable, "-P", "-m", "microcosim.sim.remote", address, "--only-modules", *modules]
 
     def end(self, grace_s: float = 0.0) -> None:
         child, self.child = self.child, None

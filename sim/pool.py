@@ -18,6 +18,7 @@ T = TypeVar("T")
 Job = Callable[[], T]
 Finishing = Generator[tuple[int, T | Exception], None, None]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_SAFE_PATH = "PYTHONSAFEPATH"
 _TRIES = 3
 _CONNECT_S = 15.0
 
@@ -40,8 +41,30 @@ def _attempt(job: Job[T]) -> T | Exception:
         return error
 
 
-def _follow(parent: int) -> None:
+def _set_safe_path(value: str | None) -> None:
+    if value is None:
+        os.environ.pop(_SAFE_PATH, None)
+    else:
+        os.environ[_SAFE_PATH] = value
+
+
+@contextlib.contextmanager
+def _no_imports_from_the_current_folder() -> Iterator[str | None]:
+    """loky starts its processes with `python -m`, which would import files that lie beside a study.
+
+    Gives the setting as it was, for the worker to put back for programs that it starts in turn.
+    """
+    before = os.environ.get(_SAFE_PATH)
+    _set_safe_path("1")
+    try:
+        yield before
+    finally:
+        _set_safe_path(before)
+
+
+def _start_worker(parent: int, safe_path: str | None) -> None:
     """A worker must not outlive a parent that is killed."""
+    _set_safe_path(safe_path)
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -58,8 +81,10 @@ def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Finishing
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
     def fresh() -> Any:
-        pool = ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD)
-        pools[pool] = pool.submit(os.getpid)
+        with _no_imports_from_the_current_folder() as before:
+            environment = _ONE_THREAD | {_SAFE_PATH: "1"}
+            pool = ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(), before), env=environment)
+            pools[pool] = pool.submit(os.getpid)
         return pool
 
     def submit(pool: Any, number: int, job: Job[T], tries: int = 1) -> None:

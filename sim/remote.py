@@ -6,7 +6,7 @@ import argparse
 import asyncio
 import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,7 @@ from mosaik_api_v3.connection import Channel, EndOfRequests
 from microcosim.agents import Asset, Process
 from microcosim.agents.agent import AssetAgent, Microgrid
 from microcosim.agents.context import Site
-from microcosim.agents.named import code_allowed
+from microcosim.agents.named import code_allowed, load_module
 from microcosim.agents.wire import from_json, to_json
 from microcosim.scenarios.timegrid import TimeGrid, zone
 from microcosim.sim.loading import findable
@@ -28,16 +28,17 @@ from microcosim.sim.simulators import AssetSimulator, Clock
 __all__ = ["PeerError", "RemoteAsset", "description", "main", "starter"]
 
 
-def starter(name: str, process: Process) -> Any:
-    return PeerStarter(name, process)
+def starter(name: str, process: Process, modules: Mapping[str, Path] | None = None) -> Any:
+    return PeerStarter(name, process, modules or {})
 
 
 def description(member: Member, site: Site, clock: Clock, timezone: str, folder: Path) -> dict[str, Any]:
     """What the other process is told in `init`."""
-    grid = site.grid
+    grid, process = site.grid, member.asset.process
+    fields = member.asset.model_dump(mode="json", by_alias=True, exclude={"process"})
     return {
         "clock": {"first": clock.first, "last": clock.last, "plans": sorted(clock.plans)},
-        "asset": findable(member.asset.model_dump(mode="json", by_alias=True, exclude={"process"})),
+        "asset": findable(fields, folder) if process and (process.command or process.connect) else fields,
         "folder": os.fspath(folder),
         "site": {
             "name": site.name,
@@ -100,12 +101,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("address", metavar="HOST:PORT", help="the study's address, or with --remote this program's")
     parser.add_argument("--remote", action="store_true", help="listen there, and serve every study that connects")
     parser.add_argument("--allow-code", action="store_true", help="let those studies name Python code to run")
+    parser.add_argument("--only-modules", nargs="*", metavar="NAME=FILE", help="load these, and no code that is named")
     given = parser.parse_args(arguments)
     host, _, port = given.address.rpartition(":")
     if not host or not port.isdigit() or int(port) > 65535:
         parser.error(f"{given.address} is not HOST:PORT.")
+    for module in given.only_modules or ():
+        name, _, file = module.partition("=")
+        load_module(name, Path(file))
+    # Without --remote, this program is the `command` of a study, and a study needs consent to give one.
+    allow_code = given.only_modules is None and (given.allow_code or not given.remote)
     try:
-        asyncio.run(_serve(host, int(port), given.remote, given.allow_code or not given.remote))
+        asyncio.run(_serve(host, int(port), given.remote, allow_code))
     except (OSError, KeyboardInterrupt) as error:
         parser.exit(1, f"{given.address}: {str(error) or 'interrupted'}\n")
 

@@ -105,17 +105,18 @@ def _cannot_run(study: Study) -> Iterator[Problem]:
         said = f"{program} is not a program that can be started. Remove this field to use the CBC that is installed."
         yield Problem(said, "operator.solver_path")
     for name, asset in study.agents.items():
-        kind = type(asset)
-        local = kind.__module__ == "__main__" or "<locals>" in kind.__qualname__
-        if local and asset.process and not (asset.process.command or asset.process.connect):
-            said = f"another process cannot import {kind.__name__}. Define it at the top of a file of its own."
-            yield Problem(said, f"agents.{name}.process")
+        if not asset.process or asset.process.command or asset.process.connect:
+            continue
+        for kind in (type(asset), type(asset.bidding and asset.bidding.strategy)):
+            if kind.__module__ == "__main__" or "<locals>" in kind.__qualname__:
+                said = f"another process cannot import {kind.__name__}. Define it at the top of a file of its own."
+                yield Problem(said, f"agents.{name}.process")
 
 
 def fingerprint(prepared: Prepared) -> str:
     """Changes with the study, its data, and the files of the user's classes that it names."""
     digest = hashlib.sha256(prepared.digest().encode())
-    for file in dict.fromkeys(code_files(prepared.study.model_dump(mode="json", exclude={"variants"}))):
+    for file in code_files(prepared.study.model_dump(mode="json", exclude={"variants"})).values():
         digest.update(file.read_bytes())
     return digest.hexdigest()
 

@@ -114,7 +114,7 @@ def validated(fields: Mapping[str, Any], origin: Origin) -> Study:
             return study
         except ValidationError as error:
             problems = list(problems_of(error, fields))
-        raise origin.error([*problems, *_unknown_series(fields), *_further(fields, problems, origin.folder)])
+        raise origin.error([*problems, *_unknown_series(fields), *_further(fields, problems, origin)])
 
 
 def _unknown_series(fields: Mapping[str, Any]) -> Iterator[Problem]:
@@ -138,7 +138,7 @@ def no_such_series(word: str, known: Mapping[str, Any]) -> str:
     return f"there is no series {word}. {suggest(word, known)}"
 
 
-def _further(fields: Mapping[str, Any], problems: list[Problem], folder: Path) -> list[Problem]:
+def _further(fields: Mapping[str, Any], problems: list[Problem], origin: Origin) -> list[Problem]:
     """Mistakes in the data of those parts that are valid."""
     from microcosim.sim.preparing import prepare
 
@@ -152,7 +152,7 @@ def _further(fields: Mapping[str, Any], problems: list[Problem], folder: Path) -
             n: s if sound(f"series.{n}") else {"forecast": 1} for n, s in (fields.get("series") or {}).items()
         }
         study = Study.model_validate(rest)
-        study._origin = Origin(folder)
+        study._origin = Origin(origin.folder, allow_code=origin.allow_code)
         prepare(study)
     except InputError as error:
         kept = ("agents.", "series.") if sound("buses") else ("series.",)

@@ -24,6 +24,7 @@ from microcosim.optim.terms import Bid
 from microcosim.scenarios.futures import Futures
 from microcosim.sim import remote
 from microcosim.sim.ledger import Ledger
+from microcosim.sim.loading import code_files
 from microcosim.sim.preparing import Prepared
 from microcosim.sim.simulators import WINDOW, AssetSimulator, Clock, ControlSimulator, FuturesSimulator
 from microcosim.sim.tally import Tally
@@ -112,7 +113,8 @@ class Group:
                     prepared.study.time.timezone,
                     prepared.study._origin.folder,
                 )
-                host = world.start(remote.starter(member.name, member.asset.process), f"Remote-{number}", **told)
+                starter = remote.starter(member.name, member.asset.process, code_files(told["asset"]))
+                host = world.start(starter, f"Remote-{number}", **told)
                 outward, inward = {"transform": to_json}, {"transform": from_json}
             assert host is not None
             entities[member.name], desks[member.name] = asset, desk = (
