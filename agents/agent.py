@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import mesa
 import numpy as np
@@ -43,6 +44,13 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
         self.past_prices: tuple[float, ...] = ()
         self._now: Now | None = None
 
+    def snapshot(self) -> dict[str, Any]:
+        """What it carries from one step into the next. A shallow copy is enough, since arrays are never changed."""
+        return {"state": dict(self.state), "past_prices": self.past_prices}
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        self.state, self.past_prices = dict(snapshot["state"]), snapshot["past_prices"]
+
     def bid(self, forecast: Forecast) -> Bid:
         terms: Iterable[Term] = list(self.asset.bid(Ahead(self.site, self.state, forecast)))
         if bidding := self.asset.bidding:
@@ -60,7 +68,7 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
             offer = bidding.on_offer(offer, realised.values.get(OWN_PRICE), self.past_prices)
         if realised.up is not True:
             offer = offer.only(realised.up)
-        return Offer(*offer[:-3], now.bus, self.asset.family, realised.step)
+        return offer._replace(bus=now.bus, family=self.asset.family, step=realised.step)
 
     def apply(self, set_point: SetPoint) -> Record:
         now, self._now = self._now, None
@@ -68,7 +76,7 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
             raise RuntimeError(f"{self.site.name} got a set-point for step {set_point.step}, but made no offer for it.")
         if self.asset.bidding and self.asset.bidding.strategy:
             self.past_prices = (*self.past_prices[-REMEMBERED_STEPS + 1 :], mean(set_point.price))
-        return Record(*self.asset.apply(now, set_point)[:-2], set_point.payment, set_point.step)
+        return self.asset.apply(now, set_point)._replace(payment=set_point.payment, step=set_point.step)
 
 
 def _stopped(terms: Iterable[Term], up: Array) -> Iterator[Term]:

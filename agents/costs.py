@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
+from typing import Self
+
+from pydantic import model_validator
 
 from microcosim.optim.offers import Band, Curve
 from microcosim.optim.terms import Role
@@ -24,6 +27,22 @@ class Fuel(Spec):
     """Use for each hour of running."""
     co2_kg_per_unit: NonNegative = 0.0
     """CO2 from each unit of fuel."""
+    price: NonNegative | None = None
+    """Cost of each unit of fuel, on top of `cost_per_kwh` and `no_load_per_h`."""
+
+    @model_validator(mode="after")
+    def _something_to_pay_for(self) -> Self:
+        if self.price and not (self.per_kwh or self.per_h):
+            raise ValueError("it has a price, but the unit burns none. Give per_kwh, per_h or both.")
+        return self
+
+    @property
+    def cost_per_kwh(self) -> float:
+        return self.per_kwh * (self.price or 0.0)
+
+    @property
+    def cost_per_h(self) -> float:
+        return self.per_h * (self.price or 0.0)
 
     def totals(self, kwh: Values, hours_on: Values) -> dict[str, Values]:
         used = kwh * self.per_kwh + hours_on * self.per_h

@@ -73,6 +73,8 @@ class Record(NamedTuple):
     """Amounts to add up over the study, such as `starts` or `fuel_l`."""
     payment: Values = 0.0
     step: int = 0
+    unserved_cost: Values | None = None
+    """The part of `cost` that is no money: the value of lost load and of energy not delivered."""
 
 
 class Balance(NamedTuple):

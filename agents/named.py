@@ -122,6 +122,9 @@ class Named(Spec):
     def _with_type(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
         return {"type": self.type_name(), **handler(self)}
 
+    def as_written(self) -> dict[str, Any]:
+        return {"type": self.type_name(), **super().as_written()}
+
     @classmethod
     def built_in(cls: type[N]) -> dict[str, type[N]]:
         return {name: found for name, found in _DEFINED.items() if ":" not in name and issubclass(found, cls)}

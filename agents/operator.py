@@ -69,29 +69,34 @@ class Charter:
 
 
 class OperatorAgent(mesa.Agent):  # type: ignore[misc]
-    def __init__(
-        self, model: Microgrid, charter: Charter, solver: Solver, strict: bool = False, lp_folder: Path | None = None
-    ) -> None:
+    def __init__(self, model: Microgrid, charter: Charter) -> None:
         super().__init__(model)
-        self.charter, self.solver, self.strict, self.lp_folder = charter, solver, strict, lp_folder
+        self.charter = charter
         self.policy = charter.settings.chosen
         self.brief: Brief | None = None
         self._rules = [rule for rule in charter.settings.rules if rule.in_real_time]
         self._typical = charter.typical_per_kwh
 
-    def plan(self, bids: Mapping[str, Bid], forecast: Forecast, until: int) -> Outcome:
+    def plan(
+        self,
+        bids: Mapping[str, Bid],
+        forecast: Forecast,
+        until: int,
+        solver: Solver,
+        strict: bool,
+        lp_file: Path | None,
+    ) -> Outcome:
         """Plan a window. If that fails, the steps up to `until` are run by load following."""
         from microcosim.optim.diagnosis import concessions
         from microcosim.optim.planning import solve
 
         began, step = time.perf_counter(), forecast.step
         window = self.charter.window(bids, forecast)
-        lp_file = self.lp_folder and self.lp_folder / f"window-{step}.lp"
         outcome = Outcome(step, until, window.shape[0], "fallback")
         try:
-            plan = self.policy.plan(window, partial(solve, solver=self.solver, lp_file=lp_file))
+            plan = self.policy.plan(window, partial(solve, solver=solver, lp_file=lp_file))
         except PlanningError as error:
-            if self.strict:
+            if strict:
                 raise PlanningError(f"There is no plan for the window from {window.times[0]}: {error}") from None
             self.brief = None
             return outcome._replace(seconds=time.perf_counter() - began, message=str(error))

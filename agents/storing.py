@@ -9,9 +9,15 @@ from microcosim.agents.context import Ahead, Now
 from microcosim.optim.offers import Band, Curve, Level, Offer
 from microcosim.optim.terms import Commitment, Flow, Indicator, Relation, Store, Term
 from microcosim.optim.values import Values, clip, least, most
+from microcosim.scenarios.percentages import ShareOf
 
 _SPARE = 0.5
 """The value, in typical prices, of energy that the plan has no use for: forecasts are often wrong about that."""
+
+STORE_SHARES = {
+    **dict.fromkeys(("min_kwh", "initial_kwh", "end_kwh"), ShareOf("capacity_kwh")),
+    **dict.fromkeys(("charge_kw", "discharge_kw"), ShareOf("capacity_kwh", c_rate=True)),
+}
 
 
 class Reservoir(NamedTuple):

@@ -47,6 +47,11 @@ class Unit(Asset):
     dispatch_ahead: bool = False
     """Whether its output is fixed by the plan, alike in all scenarios and trajectories. It overrides `quick_start`."""
 
+    @property
+    def _running_per_h(self) -> float:
+        """The whole cost of an hour of running, beside that of its output."""
+        return self.no_load_per_h
+
     def _steps(self, site: Site) -> tuple[int, int]:
         step_s = site.grid.step_s
         return max(whole_steps(self.min_up, step_s), 1), max(whole_steps(self.min_down, step_s), 1)
@@ -69,7 +74,7 @@ class Unit(Asset):
         owed = state["up_steps" if was_on else "down_steps"] - np.median(held[on == was_on])
         return Commitment(
             "on",
-            self.no_load_per_h,
+            self._running_per_h,
             self.start_cost,
             self.stop_cost,
             state["up_steps"],
@@ -108,7 +113,7 @@ class Unit(Asset):
         change = where(now.state["on"], -self.stop_cost, 0.0 if now.state["free"] else self.start_cost)
         if now.schedule and now.onward("on")[1:2].sum() > 0.5:
             change = change - self.start_cost  # it spares the start that the next step would need
-        fixed_per_h = running.fixed_per_h + self.no_load_per_h + change / max(now.step_h, 1.0)
+        fixed_per_h = running.fixed_per_h + self._running_per_h + change / max(now.step_h, 1.0)
         return own._replace(fixed_per_h=0.0), (running._replace(fixed_per_h=fixed_per_h, allowed=switch.could),)
 
     def turn(self, now: Now, on: Mask) -> tuple[Values, dict[str, Values]]:
@@ -124,6 +129,6 @@ class Unit(Asset):
         state["on"], state["free"] = on, False
         hours_on = on * now.step_h
         cost: Values = 0.0
-        for price, amount in ((self.no_load_per_h, hours_on), (self.start_cost, started), (self.stop_cost, stopped)):
+        for price, amount in ((self._running_per_h, hours_on), (self.start_cost, started), (self.stop_cost, stopped)):
             cost = cost + price * amount if price else cost
         return cost, {"starts": started * 1.0, "hours_on": hours_on}

@@ -48,6 +48,10 @@ class Outlook:
     up: dict[str, Flags]
     foreseen: Scenarios | None = None
 
+    def in_draw(self, number: int) -> Outlook:
+        """The same knowledge, from which other random scenarios follow. Draw 0 is the study's seed itself."""
+        return replace(self, seed=self.seed + number * 2**63)
+
     def forecast(self) -> Scenarios:
         return self._complete(Paths({}, np.ones(1)))
 

@@ -4,11 +4,25 @@ from __future__ import annotations
 
 import math
 import re
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    PlainSerializer,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from microcosim.scenarios.percentages import PERCENTAGE, ShareOf, first_percentage, has_a_unit
 
 Array = NDArray[np.float64]
 
@@ -22,6 +36,40 @@ class Spec(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, use_attribute_docstrings=True
     )
+    _shares: ClassVar[Mapping[str, ShareOf]] = {}
+    """The fields that may be written as a share of a rating, which must be declared before them."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _percentage(cls, value: Any, info: ValidationInfo) -> Any:
+        name = info.field_name or ""
+        if name in cls._shares:
+            return cls._shares[name].resolve(value, info.data)
+        if has_a_unit(name, cls.model_fields[name]) and (written := first_percentage(value)):
+            raise ValueError(f"{written} is a percentage, but of what? Give a number in this field's own unit.")
+        return value
+
+    def as_written(self) -> dict[str, Any]:
+        """The fields that were given, from which an equal instance can be made."""
+        fields = type(self).model_fields
+        return {info.alias or key: getattr(self, key) for key, info in fields.items() if key in self.model_fields_set}
+
+
+class Rated(Spec):
+    """Remembers which fields were written as shares, so that they follow a change of the rating."""
+
+    _written: dict[str, str] = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _remember_shares(cls, value: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        instance = handler(value)
+        if isinstance(value, Mapping):
+            instance._written = {key: value[key] for key, of in cls._shares.items() if of.matches(value.get(key))}
+        return instance
+
+    def as_written(self) -> dict[str, Any]:
+        return super().as_written() | self._written
 
 
 def as_typed(value: Any) -> Any:
@@ -32,7 +80,7 @@ def as_typed(value: Any) -> Any:
         text = value.strip()
         if re.fullmatch(r"[-+]?[\d.]+(,\d+)+\s*%?", text):
             raise ValueError(f"{text} has a decimal comma or thousands separator. Write numbers as 1234.5.")
-        if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)\s*%", text):
+        if PERCENTAGE.fullmatch(text):
             return float(text[:-1]) / 100
     return value
 

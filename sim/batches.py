@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,33 +11,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from microcosim.agents.ordering import Brief
+from microcosim.optim.solver import Solver
 from microcosim.optim.values import Array
-from microcosim.sim import survival
 from microcosim.sim.checkpoints import Checkpoint
+from microcosim.sim.group import Group
 from microcosim.sim.ledger import Ledger
+from microcosim.sim.planners import PlanLog, ReplayingPlanner, SolvingPlanner
 from microcosim.sim.preparing import Prepared
+from microcosim.sim.simulators import Services
+from microcosim.sim.survival import Islanding
 from microcosim.sim.tally import Tally, joined
-from microcosim.sim.world import Group
+from microcosim.sim.world import advance
 
 _UNPLANNED_STEPS = 720
 _PLANNED_STEPS = 12
 
 
-def _costs(tally: Tally) -> Array:
-    return sum(
-        (v for key, v in tally.totals.items() if key.startswith("agents.") and key.endswith(".cost")),
-        np.zeros(tally.count),
-    )
-
-
 class Done(NamedTuple):
     tally: Tally
     briefs: Sequence[Brief | None] | None
-    """The plans under which the dearest of its trajectories ran."""
+    """The plans under which the most expensive of its trajectories ran."""
 
     def then(self, other: Done) -> Done:
-        dearer = other if _costs(other.tally).max() > _costs(self.tally).max() else self
-        return Done(joined([self.tally, other.tally]), dearer.briefs)
+        worse = other if other.tally.cost.max() > self.tally.cost.max() else self
+        return Done(joined([self.tally, other.tally]), worse.briefs)
 
     def saved(self) -> Any:
         return vars(self.tally), self.briefs
@@ -48,14 +45,14 @@ class Done(NamedTuple):
 
 
 def pauses(prepared: Prepared) -> list[int]:
-    """The steps at which the world stops, for a checkpoint or a survival branch. They depend on the study alone."""
+    """The steps at which the world stops, so that a checkpoint can be saved. They depend on the study alone."""
     steps = prepared.grid.steps
     if any(member.asset.process for member in prepared.members):
         return [steps]
     found = [0]
     for step in prepared.windows or range(0, steps, _UNPLANNED_STEPS):
         found += [step] if step >= found[-1] + _PLANNED_STEPS else []
-    return sorted({*found[1:], *survival.starts(prepared), steps})
+    return [*found[1:], steps]
 
 
 @dataclass(frozen=True)
@@ -70,62 +67,74 @@ class Batch:
     """Told of each step that is run, times its trajectories."""
 
     def __call__(self) -> Done:
-        prepared, checkpoint = self.prepared, Checkpoint(self.checkpoint_file, self.checkpoint_every_s)
+        checkpoint = Checkpoint(self.checkpoint_file, self.checkpoint_every_s)
         saved = checkpoint.load() or {"group": 0, "done": None}
-        done, branching, stops = Done.of(saved["done"]), survival.starts(prepared), pauses(prepared)
-        report = self.on_steps or (lambda _: None)
-        report(done.tally.count * prepared.grid.steps if done else 0)
-        with prepared.study.operator.open_solver() as solver:
-            for number, trajectories in list(enumerate(self.groups))[saved["group"] :]:
-                group = Group(
-                    prepared, trajectories, solver, self.strict, None if trajectories.start else self.lp_folder
-                )
-                group.on_step = partial(report, len(trajectories))
-                if number == saved["group"] and "state" in saved:
-                    group.restore(saved["state"])
-                    group.reopen(saved["books"])
-                    report(group.step * len(trajectories))
-                resumed_at = group.step or -1
-                for stop in (stop for stop in stops if stop > resumed_at):
-                    if stop > group.step:
-                        group.run_to(stop)
-                    if stop in branching:
-                        group.ledger.tally.survived[str(stop)] = survival.lasted(group)
-                    if checkpoint.due and 0 < stop < prepared.grid.steps:
-                        checkpoint.save(
-                            {
-                                "group": number,
-                                "done": done and done.saved(),
-                                "state": group.state(),
-                                "books": group.books(),
-                            }
-                        )
-                finished = Done(group.finish(), group.briefs)
+        done = Done.of(saved["done"])
+        self._report(done.tally.count * self.prepared.grid.steps if done else 0)
+        with self.prepared.study.operator.open_solver() as solver:
+            for number in range(saved["group"], len(self.groups)):
+                begun = saved if number == saved["group"] and "state" in saved else None
+                earlier = {"group": number, "done": done and done.saved()}
+                finished = self._run_group(self.groups[number], solver, begun, checkpoint, earlier)
                 done = done.then(finished) if done else finished
         assert done is not None
         return done
 
+    def _report(self, steps: int) -> None:
+        if self.on_steps:
+            self.on_steps(steps)
+
+    def _run_group(
+        self,
+        trajectories: range,
+        solver: Solver,
+        begun: Mapping[str, Any] | None,
+        checkpoint: Checkpoint,
+        earlier: Mapping[str, Any],
+    ) -> Done:
+        """Run a group to the study's end, from where it has `begun`. Its checkpoints also hold the `earlier` groups."""
+        prepared, books = self.prepared, begun["books"] if begun else None
+        group = Group(prepared, trajectories)
+        ledger = Ledger(prepared, trajectories, saved=books)
+        log = PlanLog(books["briefs"], books["kept"]) if books else PlanLog([] if len(trajectories) > 1 else None)
+        islanding = Islanding(prepared, trajectories, ledger.tally.survived, books.get("islanding") if books else None)
+        if begun:
+            group.restore(begun["state"])
+            self._report(group.step * len(trajectories))
+        services = Services(
+            ledger,
+            SolvingPlanner(group, ledger, solver, self.strict, None if trajectories.start else self.lp_folder, log),
+            before_offer=islanding.keep_state if prepared.study.survival else None,
+            after_step=partial(self._report, len(trajectories)),
+        )
+        for stop in pauses(prepared):
+            if stop <= group.step:
+                continue
+            advance(group, services, stop)
+            islanding.run_waiting(at_the_end=stop == prepared.grid.steps)
+            if checkpoint.due and stop < prepared.grid.steps:
+                books = ledger.saved() | {"briefs": log.plans, "kept": log.size, "islanding": islanding.waiting}
+                checkpoint.save({**earlier, "state": group.state(), "books": books})
+        group.close()
+        return Done(ledger.finish(), log.plans)
+
 
 def worst_trajectory(prepared: Prepared, done: Done) -> dict[str, Array]:
-    """The dearest trajectory step by step: as traced, or else run again under its plans. Empty if it cannot be had."""
-    costs = _costs(done.tally)
+    """The most expensive trajectory by step: as traced, or else run again under its plans. Empty if neither works."""
+    costs = done.tally.cost
     worst = int(costs.argmax())
     if worst < min(trace.shape[1] for trace in done.tally.traces.values()):
         return {key: trace[:, worst] for key, trace in done.tally.traces.items()}
     shared = bool(prepared.windows) and prepared.group > 1
     if (shared and done.briefs is None) or any(member.asset.process for member in prepared.members):
         return {}
+    group = Group(prepared, range(worst, worst + 1))
+    ledger = Ledger(prepared, group.trajectories, trace=1)
     with prepared.study.operator.open_solver() as solver:
-        group = Group(prepared, range(worst, worst + 1), solver)
-        group.ledger, group.replaying = (
-            Ledger(prepared, group.trajectories, trace=1),
-            iter(done.briefs or ()) if shared else None,
-        )
-        group.run_to(prepared.grid.steps)
-        again = group.finish()
+        planner = ReplayingPlanner(group, done.briefs or ()) if shared else SolvingPlanner(group, ledger, solver)
+        advance(group, Services(ledger, planner), prepared.grid.steps)
+    group.close()
     # A bidding strategy that sees the group's mean prices behaves otherwise when the trajectory runs alone.
-    return (
-        {key: trace[:, 0] for key, trace in again.traces.items()}
-        if np.isclose(_costs(again)[0], costs[worst], rtol=1e-6)
-        else {}
-    )
+    if not np.isclose(ledger.tally.cost[0], costs[worst], rtol=1e-6):
+        return {}
+    return {key: trace[:, 0] for key, trace in ledger.tally.traces.items()}

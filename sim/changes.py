@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from microcosim.scenarios.problems import InputError, Problem, suggest
+from microcosim.scenarios.spec import Spec
 from microcosim.sim import limits
 
 _SHORT_FOR = {"policy": "type", "scenarios": "count", "weather": "file", "sessions": "file"}
@@ -35,7 +36,9 @@ def _set(holder: Any, path: str, value: Any, name: str) -> Any:
         items = list(holder)
         items[int(key)] = _set(items[int(key)], rest, value, key) if rest else value
         return [item for item in items if item is not None]
-    if isinstance(holder, BaseModel):
+    if isinstance(holder, Spec):
+        holder = holder.as_written()
+    elif isinstance(holder, BaseModel):
         holder = holder.model_dump(exclude_unset=True, by_alias=True)
     if holder is not None and not isinstance(holder, Mapping):
         if name not in _SHORT_FOR:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -11,19 +11,19 @@ from typing import Any
 import numpy as np
 
 from microcosim.agents import Policy
-from microcosim.optim.values import Array
 from microcosim.scenarios.problems import InputError, Problem
-from microcosim.sim import metrics, statistics
+from microcosim.sim.differences import Entry, difference_rows, findings, policy_values
 from microcosim.sim.folders import FORMAT, check_writable
+from microcosim.sim.group import futures_of
+from microcosim.sim.metrics import versions
 from microcosim.sim.preparing import Prepared
-from microcosim.sim.result import Comparison, Result
+from microcosim.sim.result import Comparison
 from microcosim.sim.running import Options, carry_out, ready
-from microcosim.sim.statistics import Estimate
 from microcosim.sim.study import Study
 
-_COMPARED = ("adjusted_cost", "cost", "unserved_kwh", "lole_h")
 _USUAL = ("load_following", "deterministic", "stochastic")
 _FORESIGHT_PLANS = 400
+_WINDOWS_ASKED = 8
 
 
 def compare(
@@ -33,6 +33,7 @@ def compare(
     *,
     variants: Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None,
     foresight_trajectories: int | None = None,
+    scenario_draws: int = 1,
     workers: int = 1,
     scheduler: Any = None,
     strict: bool = False,
@@ -43,28 +44,33 @@ def compare(
     `variants` names some of the study's own, or gives changes by name. With neither policies nor variants, load
     following, `deterministic` and `stochastic` are compared. Perfect foresight plans each trajectory apart, so it
     runs only the first `foresight_trajectories`: by default enough for about 400 plans.
+
+    An entry that plans on random scenarios is run `scenario_draws` times, and its intervals count their luck. With
+    one draw it gets no verdict.
     """
-    entries = _prepared(_entries(study, policies, variants))
+    if scenario_draws < 1:
+        raise InputError(f"scenario_draws must be at least 1, not {scenario_draws}.")
+    every = _prepared(_entries(study, policies, variants))
     if out is not None:
         check_writable(Path(out))
-    results: dict[str, Result] = {}
-    count, warnings = max(prepared.trajectories for prepared in entries.values()), []
-    for name, prepared in entries.items():
-        if results and prepared.study.monte_carlo.until:
+    entries: dict[str, Entry] = {}
+    warnings = []
+    for name, prepared in every.items():
+        if entries and prepared.study.monte_carlo.until:
             # The stopping rule has settled the number on the baseline.
-            count = len(next(iter(results.values())).trajectories)
-            prepared = ready(prepared.study.change({"monte_carlo.until": None, "monte_carlo.trajectories": count}))
+            prepared = _changed(prepared, {"trajectories": len(next(iter(entries.values())).first.trajectories)})
         if prepared.study.operator.chosen.foresight and prepared.random:
             few = foresight_trajectories or max(_FORESIGHT_PLANS // len(prepared.windows), 10)
             if few < prepared.trajectories:
                 warnings.append(f"{name} ran the first {few} trajectories only, and its differences are over those.")
-                prepared = ready(prepared.study.change({"monte_carlo.until": None, "monte_carlo.trajectories": few}))
+                prepared = _changed(prepared, {"trajectories": few})
         named = replace(prepared, study=prepared.study.model_copy(update={"name": f"{study.name} ({name})"}))
-        results[name] = carry_out(named, Options(workers, scheduler, strict, progress))
-    first = next(iter(entries.values()))
-    if any((p.grid, p.study.monte_carlo.seed) != (first.grid, first.study.monte_carlo.seed) for p in entries.values()):
+        entries[name] = _run_entry(named, scenario_draws, Options(workers, scheduler, strict, progress))
+    first = next(iter(every.values()))
+    if any((p.grid, p.study.monte_carlo.seed) != (first.grid, first.study.monte_carlo.seed) for p in every.values()):
         warnings.append("The entries differ in their seed or their time grid, so they do not share their draws.")
-    comparison = Comparison(_summary(study, results, warnings), next(iter(results.values())).study, results)
+    results = {name: entry.first for name, entry in entries.items()}
+    comparison = Comparison(_summary(study, entries, warnings), next(iter(results.values())).study, results)
     if out is not None:
         comparison.save(out)
     return comparison
@@ -104,108 +110,61 @@ def _prepared(entries: Mapping[str, Study]) -> dict[str, Prepared]:
     return prepared
 
 
-def _paired(results: Sequence[Result], key: str) -> tuple[list[Array], Array | None]:
-    """A metric over the trajectories that all have run. A study with nothing random stands for every trajectory."""
-    sampled = [result.trajectories for result in results if result.summary["monte_carlo"]["intervals"] != "none"]
-    count = min((len(table) for table in sampled), default=1)
-    groupings = [groups for table in sampled if (groups := metrics.groups_of(table.iloc[:count])) is not None]
-    columns = [np.resize(result.trajectories[key].to_numpy()[:count], count) for result in results]
-    return columns, min(groupings, key=lambda groups: groups[-1], default=None)
+def _changed(prepared: Prepared, monte_carlo: Mapping[str, int]) -> Prepared:
+    """With these settings of `monte_carlo`, and no stopping rule."""
+    changes = {f"monte_carlo.{key}": value for key, value in monte_carlo.items()}
+    return ready(prepared.study.change({"monte_carlo.until": None, **changes}))
 
 
-def difference(result: Result, baseline: Result, key: str) -> Estimate:
-    (own, other), groups = _paired([result, baseline], key)
-    return statistics.mean_of(own - other, groups)
+def _has_random_scenarios(prepared: Prepared) -> bool:
+    """Whether another draw would give the plans other scenarios. It asks the policy, in a few of the windows."""
+    settings, policy = prepared.study.operator, prepared.study.operator.chosen
+    uncertain = any(data.uncertain or data.band is not None for data in prepared.series.values())
+    if not uncertain or policy.foresight or type(policy).scenarios is Policy.scenarios:
+        return False
+    futures, windows = futures_of(prepared, range(1)), list(prepared.windows.items())
+    for step, (_, steps) in windows[:: max(len(windows) // _WINDOWS_ASKED, 1)]:
+        if step:
+            futures.realise(step - 1)
+        one, other = (policy.scenarios(futures.outlook(step, steps).in_draw(draw), settings) for draw in (0, 1))
+        if not all(np.array_equal(one.values[name], other.values[name]) for name in one.values):
+            return True
+    return False
 
 
-def _summary(study: Study, results: Mapping[str, Result], warnings: list[str]) -> dict[str, Any]:
-    (base_name, baseline), *others = results.items()
-    differences = []
-    for name, result in others:
-        for key in _COMPARED:
-            found, (own, base) = difference(result, baseline, key), _paired([result, baseline], key)[0]
-            size = abs(float(base.mean()))
-            noise = found.low <= 0 <= found.high or abs(found.mean) <= 1e-9 * size
-            row = {"entry": name, "baseline": base_name, "metric": key, **found._asdict()}
-            differences.append(
-                row | {"relative": found.mean / size if size else None, "within_noise": noise, "trajectories": len(own)}
-            )
-    values = _values(results)
-    said = {name: result.warnings for name, result in results.items()}
-    common = [text for text in said[base_name] if all(text in own for own in said.values())]
-    warnings = (
-        warnings + common + [f"{name}: {text}" for name, own in said.items() for text in own if text not in common]
-    )
+def _run_entry(prepared: Prepared, scenario_draws: int, options: Options) -> Entry:
+    draws, random_scenarios = [carry_out(prepared, options)], _has_random_scenarios(prepared)
+    for number in range(1, scenario_draws if random_scenarios else 1):
+        draw = prepared.study.monte_carlo.scenario_draw + number
+        again = _changed(prepared, {"trajectories": len(draws[0].trajectories), "scenario_draw": draw})
+        draws.append(carry_out(again, options, with_worst=False))
+    return Entry(draws, random_scenarios)
+
+
+def _summary(study: Study, entries: Mapping[str, Entry], warnings: list[str]) -> dict[str, Any]:
+    rows, values = list(difference_rows(entries)), policy_values(entries)
+    said = {name: entry.first.warnings for name, entry in entries.items()}
+    common = [text for text in next(iter(said.values())) if all(text in own for own in said.values())]
+    particular = [f"{name}: {text}" for name, own in said.items() for text in own if text not in common]
     return {
         "format": FORMAT,
         "kind": "comparison",
         "name": study.name,
         "currency": study.currency,
-        "entries": {
-            name: {key: result.summary[key] for key in ("policy", "metrics", "plans", "monte_carlo")}
-            for name, result in results.items()
-        },
-        "differences": differences,
-        "values": {name: found._asdict() for name, found in values.items()},
-        "findings": list(_findings(differences, values, results)),
-        "warnings": warnings,
-        "versions": baseline.summary["versions"],
+        "entries": {name: _entry_summary(entry) for name, entry in entries.items()},
+        "differences": rows,
+        "values": values,
+        "findings": list(findings(rows, values, entries)),
+        "warnings": warnings + common + particular,
+        "versions": versions(),
     }
 
 
-def _values(results: Mapping[str, Result]) -> dict[str, Estimate]:
-    """What hedging and foresight are worth in adjusted cost, where the entries differ in nothing but their policy."""
-    rest = [
-        {key: value for key, value in r.study.items() if key not in ("name", "operator", "monte_carlo")}
-        for r in results.values()
-    ]
-    by_policy = (
-        {r.summary["policy"]: r for r in reversed(list(results.values()))}
-        if all(own == rest[0] for own in rest)
-        else {}
-    )
-    values = {}
-    if {"deterministic", "stochastic"} <= by_policy.keys():
-        values["stochastic_solution"] = difference(by_policy["deterministic"], by_policy["stochastic"], "adjusted_cost")
-    if (foresight := by_policy.pop("perfect_foresight", None)) and by_policy:
-        best = by_policy.get("stochastic") or min(
-            by_policy.values(), key=lambda r: r.summary["metrics"]["adjusted_cost"]["mean"]
-        )
-        values["perfect_information"] = difference(best, foresight, "adjusted_cost")
-        for name, result in results.items() if "load_following" in by_policy else ():
-            (rule, own, ideal), groups = _paired([by_policy["load_following"], result, foresight], "adjusted_cost")
-            if result.summary["policy"] not in ("load_following", "perfect_foresight") and (
-                rule - ideal
-            ).mean() > 1e-6 * abs(rule.mean()):
-                values[f"share_closed.{name}"] = statistics.ratio_of(rule - own, rule - ideal, groups)
-    return values
-
-
-def _findings(
-    differences: Sequence[Mapping[str, Any]], values: Mapping[str, Estimate], results: Mapping[str, Result]
-) -> Iterator[str]:
-    for row in differences:
-        if row["metric"] not in ("adjusted_cost", "unserved_kwh"):
-            continue
-        pair, found = f"{row['entry']} against {row['baseline']}", Estimate(row["mean"], row["low"], row["high"])
-        if not row["within_noise"]:
-            share = f", or {row['relative']:+.2%}" if row["relative"] is not None else ""
-            way = "lower" if found.mean < 0 else "higher"
-            yield f"{pair}: {row['metric']} is {way}; the difference is {found}{share}."
-        elif found.high - found.low > 1e-9:
-            yield f"{pair}: the difference in {row['metric']}, {found}, is within noise."
-        elif row["metric"] == "adjusted_cost":
-            yield f"{pair}: adjusted_cost is the same."
-    against = (
-        "stochastic" if any(r.summary["policy"] == "stochastic" for r in results.values()) else "the best other policy"
-    )
-    for key, found in values.items():
-        noise = " That is within noise." if found.low < 0 < found.high else ""
-        if key == "stochastic_solution":
-            yield f"The value of the stochastic solution (deterministic less stochastic) is {found}.{noise}"
-        elif key == "perfect_information":
-            yield f"The value of perfect information ({against} less perfect_foresight) is {found}.{noise}"
-        else:
-            percent = Estimate(*(100 * number for number in found))
-            name = key.partition(".")[2]
-            yield f"{name} closes {percent} percent of the distance from load following to perfect foresight."
+def _entry_summary(entry: Entry) -> dict[str, Any]:
+    first = entry.first.summary
+    return {
+        "policy": first["policy"],
+        "metrics": entry.metrics(),
+        "plans": {key: sum(draw.summary["plans"][key] for draw in entry.draws) for key in first["plans"]},
+        "monte_carlo": first["monte_carlo"] | {"scenario_draws": len(entry.draws) if entry.random_scenarios else None},
+    }

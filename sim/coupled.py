@@ -5,10 +5,14 @@ from __future__ import annotations
 from typing import Any, Self
 
 from microcosim.sim.batches import Done
+from microcosim.sim.group import Group
+from microcosim.sim.ledger import Ledger
+from microcosim.sim.planners import SolvingPlanner
 from microcosim.sim.result import Result
 from microcosim.sim.running import assembled, ready
+from microcosim.sim.simulators import Services
 from microcosim.sim.study import Study
-from microcosim.sim.world import Entities, Group
+from microcosim.sim.world import Entities, attach, clock_of
 
 
 class Simulation:
@@ -22,7 +26,11 @@ class Simulation:
         alone = {"monte_carlo.trajectories_per_plan": trajectories, "monte_carlo.until": None, "survival": None}
         self._prepared = ready(study.change(alone))
         self._solver = study.operator.open_solver()
-        self._group = Group(self._prepared, range(trajectories), self._solver, strict)
+        self._group, self._ledger = (
+            Group(self._prepared, range(trajectories)),
+            Ledger(self._prepared, range(trajectories)),
+        )
+        self._services = Services(self._ledger, SolvingPlanner(self._group, self._ledger, self._solver, strict))
         self.time_resolution = self._prepared.grid.step_s / 2
         """Seconds in a tick. A step is two ticks, and is cleared on its second."""
         self.ticks = 2 * self._prepared.grid.steps + 1
@@ -37,11 +45,12 @@ class Simulation:
         """Start the simulators `Futures`, `Assets` and `Control` in the world, and connect them."""
         if world.time_resolution != self.time_resolution:
             raise ValueError(f"the world's time_resolution must be {self.time_resolution:g}, half of the study's step.")
-        return self._group.attach(world, self._prepared.grid.steps)[0]
+        return attach(world, self._group, self._services, clock_of(self._group, self._prepared.grid.steps))
 
     def result(self) -> Result:
-        if self._group.ledger.recorded < self._prepared.grid.steps:
+        if self._ledger.recorded < self._prepared.grid.steps:
             raise RuntimeError(f"the world has not run to the study's end. Run it until {self.ticks}.")
-        tally = self._group.finish()
+        tally = self._ledger.finish()
+        self._group.close()
         worst = {key: trace[:, 0] for key, trace in tally.traces.items()} if tally.count == 1 else {}
         return assembled(self._prepared, Done(tally, None), worst, [])

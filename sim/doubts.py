@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from microcosim.agents import Dump, Grid
+from microcosim.agents import CHP, Dump, Generator, Grid
 from microcosim.scenarios.problems import Problem
 from microcosim.sim.members import Gathering
 
@@ -48,8 +48,21 @@ def slips(found: Gathering) -> Iterator[str]:
     for name, asset in study.agents.items():
         if getattr(asset, "reduction", None) and not getattr(asset, "reduction_per_kwh", None):
             yield f"{name} may be cut at no cost, so it will be. Set reduction_per_kwh."
+        if isinstance(asset, Generator | CHP):
+            yield from _free_fuel(name, asset)
         if asset.count > 1 and getattr(asset, "budget_kwh", None):
             yield f"{name}: budget_kwh is for each of its {asset.count} units."
+
+
+def _free_fuel(name: str, unit: Generator | CHP) -> Iterator[str]:
+    if unit.fuel is None or unit.fuel.price is not None:
+        return
+    on_output = ("cost_per_kwh", "heat_cost_per_kwh", "quadratic_per_kw2_h", "blocks")
+    remedy = "Set fuel.price; 0 says that this is meant."
+    if unit.fuel.per_kwh and not any(getattr(unit, field, None) for field in on_output):
+        yield f"{name} burns fuel, but neither that fuel nor its output has a price, so it runs for free. {remedy}"
+    elif unit.fuel.per_h and not unit.no_load_per_h:
+        yield f"{name} burns fuel for each hour that it runs, but that fuel is free: no_load_per_h is 0. {remedy}"
 
 
 def endless_trade(found: Gathering) -> Iterator[Problem]:

@@ -40,10 +40,12 @@ def _stack(values: Sequence[Any]) -> Array:
 class Ledger:
     """Steps wait in blocks, so that few trajectories over many steps are added up as quickly as the reverse."""
 
-    def __init__(self, prepared: Prepared, trajectories: range, trace: int | None = None) -> None:
+    def __init__(
+        self, prepared: Prepared, trajectories: range, trace: int | None = None, saved: Mapping[str, Any] | None = None
+    ) -> None:
         self.prepared, self.grid = prepared, prepared.grid
-        self.tally = Tally(trajectories.start, len(trajectories))
-        self.state: dict[str, Array] = {}
+        self.tally = Tally.of(saved["tally"]) if saved else Tally(trajectories.start, len(trajectories))
+        self.state: dict[str, Array] = dict(saved["ledger"]) if saved else {}
         """Whether each scope lost load in the last step, and the last day on which it did."""
         self._traced = clip(traced(prepared) - trajectories.start, 0, len(trajectories)) if trace is None else trace
         self._block = clip(_BLOCK_VALUES // max(len(trajectories), len(prepared.members)), 1, 500)
@@ -59,6 +61,10 @@ class Ledger:
     def recorded(self) -> int:
         """The step up to which the tally is complete."""
         return int(self._steps.stop)
+
+    def saved(self) -> dict[str, Any]:
+        """All that has been booked so far, for a checkpoint."""
+        return {"tally": vars(self.tally), "ledger": self.state}
 
     def record(self, records: Mapping[str, Record], balance: Balance) -> None:
         self._waiting.append((records, balance))
@@ -124,7 +130,6 @@ class Ledger:
         step_h, nothing = self.grid.step_h, np.zeros((len(waiting), 1))
         entering = dict.fromkeys(self._carriers, nothing)
         unserved = dict.fromkeys(self._carriers.values(), nothing)
-        critical = nothing
         for agent, members in self._agents.items():
             into, lost_kw = self._agent(agent, [[records[m.name] for records, _ in waiting] for m in members], nothing)
             for bus, kw in into.items():
@@ -132,7 +137,6 @@ class Ledger:
             if lost_kw is not None and self._reliability(f"agents.{agent}", lost_kw):
                 carrier = self._carriers[members[0].site.bus]
                 unserved[carrier] = unserved[carrier] + lost_kw
-                critical = critical + lost_kw * getattr(members[0].asset, "critical", True)
         for bus, carrier in self._carriers.items():
             price, surplus_kw, deficit_kw = (_stack([balance[k][bus] for _, balance in waiting]) for k in (1, 2, 3))  # type: ignore[index]
             unserved[carrier] = unserved[carrier] + deficit_kw
@@ -145,11 +149,17 @@ class Ledger:
             self._reliability(f"carriers.{carrier}", lost_kw)
             self._by_step(column("unserved_kw", "", carrier), lost_kw)
             self._by_step(column("loss_probability", "", carrier), lost_kw > TOLERANCE_KW, trace=False)
-        if critical is not nothing:
-            steps = np.where(
-                critical > TOLERANCE_KW, np.arange(self._steps.start, self._steps.stop)[:, None], self.grid.steps
-            )
-            self.state["critical"] = np.minimum(self.state.get("critical", self.grid.steps), steps.min(axis=0))
+
+    def finish(self) -> Tally:
+        """The tally, with the value that the stores have lost over the study."""
+        totals = self.tally.totals
+        totals["stored_value_lost"] = np.zeros(self.tally.count)
+        for agent, units in self._agents.items():
+            stores = [(unit, state) for unit in units if "level_kwh" in (state := unit.asset.start(unit.site))]
+            if stores and f"agents.{agent}.final_kwh" in totals:
+                fall_kwh = sum(state["level_kwh"] for _, state in stores) - totals[f"agents.{agent}.final_kwh"]
+                totals["stored_value_lost"] += fall_kwh * stores[0][0].asset.stored_per_kwh(stores[0][0].site)
+        return self.tally
 
     def _agent(self, agent: str, units: list[list[Record]], nothing: Array) -> tuple[dict[str, Array], Array | None]:
         """Book one agent's units. Returns what they put into each bus, and their lost load."""
@@ -162,11 +172,13 @@ class Ledger:
         for records in units:
             for bus in records[0].kw:
                 add(into, bus, [record.kw[bus] for record in records])
-            for key in ("cost", "payment", "unserved_kw", "curtailed_kw", "level_kwh"):
+            for key in ("cost", "payment", "unserved_kw", "curtailed_kw", "level_kwh", "unserved_cost"):
                 if getattr(records[0], key) is not None:
                     add(parts, key, [getattr(record, key) for record in records])
             for key in dict.fromkeys(key for record in records for key in record.totals):
                 add(parts, key, [record.totals.get(key, 0.0) for record in records])
+        if "unserved_cost" not in parts and parts.keys() & {"unserved_kw", "undelivered_kwh"}:
+            parts["unserved_cost"] = self._unstated_unserved_cost(agent, parts)
         step_h, carriers = self.grid.step_h, {self._carriers[bus] for bus in into}
         for bus, kw in into.items() or [("", nothing)]:
             named = f"{self._carriers[bus]}_" if len(carriers) > 1 and self._carriers[bus] != "electricity" else ""
@@ -184,6 +196,16 @@ class Ledger:
         for key, block in ({"cost": nothing, "payment": nothing} | parts).items():
             self._total(f"agents.{agent}.{key}", block)
         return into, lost_kw
+
+    def _unstated_unserved_cost(self, agent: str, parts: Mapping[str, Array]) -> Array:
+        """For a user's asset that goes short, and does not say what that costs."""
+        short = parts.get("unserved_kw", 0.0) + parts.get("undelivered_kwh", 0.0) > TOLERANCE_KW
+        if np.any(short):
+            self.tally.warnings[f"{agent}:unserved_cost"] = (
+                f"{agent} gives no unserved_cost in its Record, so cash_cost leaves out all of its cost in the steps "
+                "in which it goes short."
+            )
+        return parts["cost"] * short
 
     def _reliability(self, scope: str, lost_kw: Array) -> bool:
         """Add up the energy, hours, spells and days of lost load. Returns whether there is any."""

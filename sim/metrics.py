@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from importlib.metadata import version
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
 from platform import python_version
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from microcosim.optim.values import Array
-from microcosim.sim import statistics
+from microcosim.sim import rare_events, statistics
 from microcosim.sim.folders import FORMAT
 from microcosim.sim.ledger import traced
 from microcosim.sim.preparing import Prepared
@@ -23,8 +24,10 @@ RELIABILITY = ("unserved_kwh", "lole_h", "lolp", "lolf", "lole_d")
 METRICS = (
     "cost",
     "adjusted_cost",
+    "cash_cost",
     "planned_cost",
     *RELIABILITY,
+    "unserved_share",
     "curtailed_kwh",
     "surplus_kwh",
     "residual_kwh",
@@ -47,7 +50,11 @@ _TAIL_TRAJECTORIES = 100
 
 
 def versions() -> dict[str, str]:
-    return {"python": python_version(), **{name: version(name) for name in _LIBRARIES}}
+    found = {"python": python_version()}
+    for name in _LIBRARIES:
+        with suppress(PackageNotFoundError):  # cbcbox has no wheel for some systems
+            found[name] = version(name)
+    return found
 
 
 def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
@@ -65,11 +72,16 @@ def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
         elif name == "payment":
             totals[f"{scope}.profit"] = totals[key] - totals[f"{scope}.cost"]
     bus = next((name for name, carrier in carriers.items() if carrier == "electricity"), next(iter(carriers)))
-    lead = {"cost": over_agents("cost")}
+    lead = {"cost": tally.cost}
     lead["adjusted_cost"] = lead["cost"] + totals.pop("stored_value_lost")
+    lead["cash_cost"] = lead["cost"] - over_agents("unserved_cost")
     if not np.isnan(planned := totals.pop("planned_cost", zero + np.nan)).any():
         lead["planned_cost"] = planned
     lead |= {key: totals[f"carriers.{carriers[bus]}.{key}"] for key in (*RELIABILITY, "surplus_kwh", "residual_kwh")}
+    loads = {m.agent: m.site.bus for m in prepared.members if m.asset.family == "load"}
+    served = (totals[f"agents.{agent}.consumed_kwh"] for agent, on in loads.items() if carriers[on] == carriers[bus])
+    demand_kwh = sum(served, lead["unserved_kwh"])
+    lead |= {"demand_kwh": demand_kwh, "unserved_share": lead["unserved_kwh"] / np.maximum(demand_kwh, 1e-300)}
     lead |= {"curtailed_kwh": over_agents("curtailed_kwh"), "clearing_price": totals[f"buses.{bus}.clearing_price"]}
     if any(key.endswith(".co2_kg") for key in totals):
         lead["co2_kg"] = over_agents("co2_kg")
@@ -97,6 +109,9 @@ def _indices(
     found = {key: estimate(values, groups) for key, values in own.items()}
     count = len(next(iter(own.values())))
     sampled = prepared.random and count > 1
+    if "demand_kwh" in own and own["demand_kwh"].any():
+        share = statistics.ratio_of(own["unserved_kwh"], own["demand_kwh"], groups)
+        found["unserved_share"] = share._replace(low=max(share.low, 0.0), high=min(share.high, 1.0))
     tails = {"cost": own["cost"]} if "adjusted_cost" in own else {}
     if "lole_h" in own:
         lost = own["lole_h"] > 0
@@ -112,6 +127,8 @@ def _indices(
                 key: Estimate(0.0, 0.0, float(most) * statistics.never_seen(count))
                 for key, most in zip(RELIABILITY, worst, strict=True)
             }
+            if "unserved_share" in found:
+                found["unserved_share"] = Estimate(0.0, 0.0, statistics.never_seen(count))
     for key, values in tails.items() if sampled and count >= _TAIL_TRAJECTORIES else ():
         found |= {f"{key}_p95": statistics.percentile_of(values), f"{key}_cvar95": statistics.cvar_of(values, groups)}
     return found
@@ -126,6 +143,8 @@ def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str
         scopes.setdefault((section, owner) if rest else ("metrics", ""), {})[name or key] = table[key].to_numpy()
     loads = {m.agent: carriers[m.site.bus] for m in prepared.members if f"agents.{m.agent}.lole_h" in table}
     demand_kwh = {agent: float(table[f"agents.{agent}.consumed_kwh"].mean()) for agent in loads}
+    rare = rare_events.rare_events(prepared, table) if tally.count > 1 else []
+    margins = rare_events.margins(rare, rare_events.worst_per_hour(prepared, table))
     sections: dict[str, Any] = {"metrics": {}, "agents": {}, "carriers": {}, "buses": {}}
     for (section, owner), own in scopes.items():
         at_stake = [
@@ -134,6 +153,10 @@ def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str
             if (a == owner if section == "agents" else carrier == (owner or "electricity"))
         ]
         indices = _indices(own, groups, prepared, sum(demand_kwh[agent] for agent in at_stake))
+        for key, margin in margins.items() if section == "metrics" else ():
+            # Where no load was lost, its indices already have a bound for what was never seen.
+            if key in indices and ("cost" in key or table["lole_h"].any()):
+                indices[key] = rare_events.widened(indices[key], margin)
         target = sections[section].setdefault(owner, {}) if section != "metrics" else sections[section]
         target |= {
             key: {name: number + 0.0 for name, number in found._asdict().items()} for key, found in indices.items()
@@ -158,7 +181,9 @@ def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str
                 [
                     *_about_plans(prepared, tally),
                     *tally.warnings.values(),
+                    *rare_events.warnings(rare, tally.count),
                     *_about_precision(prepared, table, sections),
+                    *_about_default_prices(prepared, sections["agents"]),
                     *prepared.notes,
                 ]
             )
@@ -174,6 +199,7 @@ def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str
             else "conditional on the plans"
             if shared
             else "between trajectories",
+            "rare_event_margins": {key: list(margin) for key, margin in margins.items()},
             "traced": min(traced(prepared), tally.count),
             "worst_trajectory": int(np.argmax(table["cost"])),
         },
@@ -230,5 +256,21 @@ def _about_precision(prepared: Prepared, table: pd.DataFrame, sections: Mapping[
             yield f"{agent}: {missing_kwh:.4g} kWh is not delivered in time. That is in the cost, but is not lost load."
 
 
-def mean_of_column(table: pd.DataFrame, key: str) -> Estimate:
-    return statistics.mean_of(table[key].to_numpy(), groups_of(table))
+def _about_default_prices(prepared: Prepared, agents: Mapping[str, Any]) -> Iterator[str]:
+    for agent, asset in prepared.study.agents.items():
+        for field, energy in (("lost_load_per_kwh", "unserved_kwh"), ("undelivered_per_kwh", "undelivered_kwh")):
+            by_default = field in type(asset).model_fields and field not in asset.model_fields_set
+            if by_default and (missing_kwh := agents[agent].get(energy, {"mean": 0})["mean"]) > 1e-3:
+                yield (
+                    f"{agent} sets no {field}, so cost counts its {missing_kwh:.4g} missing kWh at the default of "
+                    f"{getattr(asset, field):g} each. Set that price, or read cash_cost, which leaves it out."
+                )
+
+
+def precision_of(prepared: Prepared, table: pd.DataFrame, key: str) -> tuple[float, float]:
+    """A metric's mean and how far off it may be, with all that the events which are still rare could add."""
+    mean, _, high = statistics.mean_of(table[key].to_numpy(), groups_of(table))
+    rare_h = sum(max(event.expected_h, event.drawn_h) for event in rare_events.rare_events(prepared, table))
+    if not rare_h:
+        return mean, high - mean
+    return mean, high - mean + rare_h * rare_events.worst_per_hour(prepared, table).get(key, math.inf)

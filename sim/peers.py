@@ -18,11 +18,15 @@ from mosaik.starters import Starter
 from mosaik_api_v3.connection import Channel, RemoteException
 
 from microcosim.agents import Process
+from microcosim.agents.context import Site
 from microcosim.agents.messages import Record
-from microcosim.agents.wire import from_json
+from microcosim.agents.wire import from_json, to_json
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Bid
 from microcosim.scenarios.durations import seconds
+from microcosim.sim.loading import findable
+from microcosim.sim.members import Member
+from microcosim.sim.simulators import Clock
 
 _LEAST_START_S = 60.0
 _ANSWERS = {"forecast": ("bid", Bid), "realised": ("offer", Offer), "set_point": ("record", Record)}
@@ -30,6 +34,30 @@ _ANSWERS = {"forecast": ("bid", Bid), "realised": ("offer", Offer), "set_point":
 
 class PeerError(RuntimeError):
     """An asset in another process died, stalled or failed."""
+
+
+def starter(name: str, process: Process) -> Any:
+    return PeerStarter(name, process, {})
+
+
+def description(member: Member, site: Site, clock: Clock, timezone: str, folder: Path) -> dict[str, Any]:
+    """What the other process is told in `init`."""
+    grid, process = site.grid, member.asset.process
+    fields = member.asset.model_dump(mode="json", by_alias=True, exclude={"process"})
+    return {
+        "clock": {"first": clock.first, "last": clock.last, "plans": sorted(clock.plans)},
+        "asset": findable(fields, folder) if process and (process.command or process.connect) else fields,
+        "folder": os.fspath(folder),
+        "site": {
+            "name": site.name,
+            "grid": {"start": grid.start.isoformat(), "timezone": timezone, "step_s": grid.step_s, "steps": grid.steps},
+            "buses": dict(site.buses),
+            "data": to_json(site.data),
+            "typical_per_kwh": site.typical_per_kwh,
+            "seed": site.seed,
+            "trajectories": [site.trajectories.start, site.trajectories.stop],
+        },
+    }
 
 
 class PeerStarter(Starter):

@@ -20,6 +20,7 @@ from microcosim.scenarios.timegrid import TimeGrid
 from microcosim.sim import doubts, limits
 from microcosim.sim.members import Gathering, Member
 from microcosim.sim.study import Study
+from microcosim.sim.survival_starts import choose_starts
 from microcosim.sim.windows import plan_windows
 
 _BATCH = 10_000
@@ -41,6 +42,7 @@ class Prepared:
     group: int
     """How many trajectories run together, under one operator."""
     notes: tuple[str, ...]
+    survival_starts: tuple[int, ...]
 
     def groups(self, first: int, last: int) -> list[range]:
         return [range(start, min(start + self.group, last)) for start in range(first, last, self.group)]
@@ -107,6 +109,7 @@ def prepare(study: Study) -> Prepared:
         trajectories,
         group,
         tuple(dict.fromkeys(notes)),
+        choose_starts(study, members, trajectories),
     )
 
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 import argparse
 import asyncio
 import contextlib
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,42 +13,16 @@ import mosaik_api_v3
 import pandas as pd
 from mosaik_api_v3.connection import Channel, EndOfRequests
 
-from microcosim.agents import Asset, Process
+from microcosim.agents import Asset
 from microcosim.agents.agent import AssetAgent, Microgrid
 from microcosim.agents.context import Site
 from microcosim.agents.named import code_allowed, load_module
 from microcosim.agents.wire import from_json, to_json
 from microcosim.scenarios.timegrid import TimeGrid, zone
-from microcosim.sim.loading import findable
-from microcosim.sim.members import Member
-from microcosim.sim.peers import PeerError, PeerStarter
+from microcosim.sim.peers import PeerError, description, starter
 from microcosim.sim.simulators import AssetSimulator, Clock
 
 __all__ = ["PeerError", "RemoteAsset", "description", "main", "starter"]
-
-
-def starter(name: str, process: Process, modules: Mapping[str, Path] | None = None) -> Any:
-    return PeerStarter(name, process, modules or {})
-
-
-def description(member: Member, site: Site, clock: Clock, timezone: str, folder: Path) -> dict[str, Any]:
-    """What the other process is told in `init`."""
-    grid, process = site.grid, member.asset.process
-    fields = member.asset.model_dump(mode="json", by_alias=True, exclude={"process"})
-    return {
-        "clock": {"first": clock.first, "last": clock.last, "plans": sorted(clock.plans)},
-        "asset": findable(fields, folder) if process and (process.command or process.connect) else fields,
-        "folder": os.fspath(folder),
-        "site": {
-            "name": site.name,
-            "grid": {"start": grid.start.isoformat(), "timezone": timezone, "step_s": grid.step_s, "steps": grid.steps},
-            "buses": dict(site.buses),
-            "data": to_json(site.data),
-            "typical_per_kwh": site.typical_per_kwh,
-            "seed": site.seed,
-            "trajectories": [site.trajectories.start, site.trajectories.stop],
-        },
-    }
 
 
 class RemoteAsset(AssetSimulator):
@@ -76,9 +49,8 @@ class RemoteAsset(AssetSimulator):
         self.agents = {site["name"]: AssetAgent(Microgrid(), asset, Site(**site))}
         return super().create(num, model, **parameters)
 
-    @staticmethod
-    def turn(agent: AssetAgent, messages: dict[str, Any]) -> dict[str, Any]:
-        return dict(to_json(AssetSimulator.turn(agent, from_json(messages))))
+    def turn(self, agent: AssetAgent, messages: dict[str, Any]) -> dict[str, Any]:
+        return dict(to_json(super().turn(agent, from_json(messages))))
 
 
 async def _serve(host: str, port: int, listening: bool, allow_code: bool) -> None:

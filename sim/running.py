@@ -16,7 +16,7 @@ import numpy as np
 
 from microcosim.scenarios.durations import whole_steps
 from microcosim.scenarios.problems import InputError, Problem, suggest
-from microcosim.sim import checkpoints, metrics, survival, tables
+from microcosim.sim import checkpoints, metrics, tables
 from microcosim.sim.batches import Batch, Done, worst_trajectory
 from microcosim.sim.checkpoints import Checkpoint
 from microcosim.sim.folders import check_writable
@@ -26,6 +26,7 @@ from microcosim.sim.preparing import Prepared, prepare
 from microcosim.sim.progress import Bar, bar
 from microcosim.sim.result import Result
 from microcosim.sim.study import Study
+from microcosim.sim.survival_starts import outage_steps
 
 _PLANS_IN_A_BATCH = 50
 
@@ -136,11 +137,12 @@ def carry_out(prepared: Prepared, options: Options, with_worst: bool = True) -> 
             if until is None or not prepared.random:
                 break
             table = metrics.trajectory_table(prepared, done.tally)
-            mean, low, high = metrics.mean_of_column(table, until.metric)
-            if mean and high > low and (high - low) / 2 <= until.precision * abs(mean):
+            mean, error = metrics.precision_of(prepared, table, until.metric)
+            if 0 < error <= until.precision * abs(mean):
                 break
             if last >= cap:
-                reached = f"it stands at {(high - low) / 2 / abs(mean):.2%}" if mean else "it is zero in all of them"
+                reached = f"it stands at {error / abs(mean):.2%}" if mean else "it is zero in all of them"
+                reached = "a random failure is still too rare among them" if error == np.inf else reached
                 wanted = f"a precision of {until.precision:.2%} in {cap:,} trajectories"
                 warnings.append(f"{until.metric} did not reach {wanted}; {reached}.")
                 break
@@ -153,10 +155,10 @@ def assembled(prepared: Prepared, done: Done, worst: Any, warnings: list[str]) -
     tally, table = done.tally, metrics.trajectory_table(prepared, done.tally)
     summary, lasting = metrics.summarise(prepared, tally, table), None
     if prepared.study.survival:
-        steps = survival.outage_steps(prepared)
-        lasting = tables.survival_table(prepared, tally, steps, metrics.groups_of(table))
+        steps = outage_steps(prepared.study)
+        lasting = tables.survival_table(prepared, tally, metrics.groups_of(table))
         summary["survival"] = {
-            "starts": [prepared.grid.label(int(step)) for step in tally.survived],
+            "starts": [prepared.grid.label(step) for step in prepared.survival_starts],
             "hours": lasting.to_dict("records"),
         }
         if steps < whole_steps(prepared.study.survival.duration, prepared.grid.step_s):

@@ -105,6 +105,8 @@ class MonteCarlo(Spec):
     """How many share one operator: from 1, the exact closed loop, to `all`."""
     until: Until | None = None
     """A stopping rule."""
+    scenario_draw: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    """Another number gives the plans other random scenarios, and leaves the trajectories as they are."""
 
 
 class Survival(Spec):
@@ -112,5 +114,5 @@ class Survival(Spec):
 
     duration: Duration = "72h"
     """How long the grid stays away."""
-    starts: Annotated[int, Field(ge=1, le=1000)] = 12
-    """At how many moments, spread over the study and the hours of the day, it is lost."""
+    starts: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    """At how many moments it is lost. By default at every step, or from 100 to 10,000 by the number of trajectories."""

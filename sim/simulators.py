@@ -6,19 +6,19 @@ tick late, so an asset carries out a set-point, and records it, on the next tick
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import mosaik_api_v3
 import numpy as np
 
 from microcosim.agents.agent import AssetAgent
-from microcosim.agents.messages import Forecast, Realised, SetPoint
+from microcosim.agents.messages import Balance, Forecast, Realised, Record, SetPoint
 from microcosim.agents.operator import OperatorAgent
+from microcosim.optim.terms import Bid
 from microcosim.optim.values import Array
-from microcosim.scenarios.futures import Futures
-from microcosim.sim.ledger import Ledger
+from microcosim.scenarios.futures import Futures, Happening
 from microcosim.sim.members import Member
 from microcosim.sim.preparing import Prepared
 
@@ -47,6 +47,35 @@ class Clock:
     def after(self, tick: int) -> int:
         following = self.step(tick) + 1
         return tick + (1 if tick % 2 == 0 or following in self.plans or following == self.last else 2)
+
+
+class Recorder(Protocol):
+    """Takes what happened in each step."""
+
+    @property
+    def recorded(self) -> int:
+        """The step up to which it is complete."""
+
+    def record(self, records: Mapping[str, Record], balance: Balance) -> None: ...
+
+    def flush(self) -> None:
+        """Called after a world's last step."""
+
+
+@dataclass(frozen=True)
+class Services:
+    """What the simulators call on, beside the agents."""
+
+    recorder: Recorder
+    plan: Callable[[Mapping[str, Bid], Forecast], None] | None = None
+    """Gives the operator its next plan. A policy with no plans needs none."""
+    before_offer: Callable[[AssetAgent, int], None] | None = None
+    """Sees each agent at the start of each step, when the step before has been applied."""
+    after_step: Callable[[], None] | None = None
+    realise: Callable[[int], Happening] | None = None
+    """What happens in a step, if not the group's own futures."""
+    cut_off: frozenset[str] = frozenset()
+    """Units that are out of service whatever happens."""
 
 
 def _meta(**models: dict[str, Any]) -> Any:
@@ -87,7 +116,7 @@ class FuturesSimulator(_Simulator):
         self.clock = parts["clock"]
         self.prepared: Prepared = parts["prepared"]
         self.futures: Futures = parts["futures"]
-        self.cut_off: frozenset[str] = parts["cut_off"]
+        self.services: Services = parts["services"]
         return self.meta
 
     def step(self, time: int, inputs: Any, max_advance: int) -> int:
@@ -100,7 +129,8 @@ class FuturesSimulator(_Simulator):
 
     def _forecast(self, step: int) -> None:
         settings, steps = self.prepared.study.operator, self.prepared.windows[step][1]
-        scenarios = settings.chosen.scenarios(self.futures.outlook(step, steps, settings.chosen.foresight), settings)
+        outlook = self.futures.outlook(step, steps, settings.chosen.foresight)
+        scenarios = settings.chosen.scenarios(outlook.in_draw(self.prepared.study.monte_carlo.scenario_draw), settings)
         window = Forecast(step, steps, {}, scenarios.probabilities, None, scenarios.notes)
         self.outputs[WINDOW] = {"forecast": window}
         for member in self.prepared.members:
@@ -111,14 +141,14 @@ class FuturesSimulator(_Simulator):
             }
 
     def _realise(self, step: int) -> None:
-        happening = self.futures.realise(step)
+        happening = (self.services.realise or self.futures.realise)(step)
         values = {name: _plain(numbers) for name, numbers in happening.values.items()}
         for member in self.prepared.members:
             own = {**member.constants, **{key: values[name] for key, name in member.series.items()}}
             self.outputs[member.name] = {"realised": Realised(step, own, *self._service(member, happening))}
 
-    def _service(self, member: Member, happening: Any) -> tuple[Any, ...]:
-        if member.name in self.cut_off:
+    def _service(self, member: Member, happening: Happening) -> tuple[Any, ...]:
+        if member.name in self.services.cut_off:
             return (False,)
         if member.outage is None:
             return ()
@@ -133,9 +163,10 @@ class AssetSimulator(_Simulator):
         attrs = ["forecast", "realised", "schedule", "set_point", "bid", "offer", "record"]
         super().__init__(_meta(Asset={"params": ["name"], "attrs": attrs, "any_inputs": True}))
         self.agents: dict[str, AssetAgent] = {}
+        self.before_offer: Callable[[AssetAgent, int], None] | None = None
 
     def init(self, sid: str, time_resolution: float = 1.0, **parts: Any) -> Any:
-        self.clock, self.agents = parts["clock"], parts["agents"]
+        self.clock, self.agents, self.before_offer = parts["clock"], parts["agents"], parts["services"].before_offer
         return self.meta
 
     def step(self, time: int, inputs: Any, max_advance: int) -> int:
@@ -145,8 +176,7 @@ class AssetSimulator(_Simulator):
         }
         return self.clock.after(time)
 
-    @staticmethod
-    def turn(agent: AssetAgent, messages: dict[str, Any]) -> dict[str, Any]:
+    def turn(self, agent: AssetAgent, messages: dict[str, Any]) -> dict[str, Any]:
         forecast, realised = messages.pop("forecast", None), messages.pop("realised", None)
         set_point, schedule = messages.pop("set_point", None), messages.pop("schedule", None)
         said: dict[str, Any] = {}
@@ -163,6 +193,8 @@ class AssetSimulator(_Simulator):
                     raise ValueError(
                         f"{agent.site.name} got {key}={value} in step {realised.step}. It takes numbers for: {known}."
                     )
+            if self.before_offer:
+                self.before_offer(agent, realised.step)
             said["offer"] = agent.offer(
                 realised._replace(values={**realised.values, **messages}) if messages else realised
             )
@@ -182,9 +214,9 @@ class ControlSimulator(_Simulator):
         self.held: dict[str, dict[str, float]] = {}
 
     def init(self, sid: str, time_resolution: float = 1.0, **parts: Any) -> Any:
-        self.clock, self.on_plan, self.on_step = parts["clock"], parts["on_plan"], parts["on_step"]
+        self.clock = parts["clock"]
         self.operator: OperatorAgent = parts["operator"]
-        self.ledger: Ledger = parts["ledger"]
+        self.services: Services = parts["services"]
         self.units = list(self.operator.charter.roster.agents)
         return self.meta
 
@@ -199,18 +231,20 @@ class ControlSimulator(_Simulator):
         step, self.outputs = self.clock.step(time), {}
         if self.balance is not None:
             balance, self.balance = self.balance, None
-            self.ledger.record(self._from_all(inputs, "record", balance.step), balance)
-            self.on_step()
+            self.services.recorder.record(self._from_all(inputs, "record", balance.step), balance)
+            if self.services.after_step:
+                self.services.after_step()
         if time % 2:
             set_points, self.balance = self.operator.clear(self._from_all(inputs, "offer", step), step)
             self.outputs = {unit: {"set_point": set_point} for unit, set_point in set_points.items()}
         elif self.clock.plans_at(time):
             bids = self._from_all(inputs, "bid", step)
-            self.on_plan(bids, _one(inputs[WINDOW]["forecast"]))
+            assert self.services.plan is not None
+            self.services.plan(bids, _one(inputs[WINDOW]["forecast"]))
             schedules = self.operator.brief.schedules if self.operator.brief else {}
             self.outputs = {unit: {"schedule": schedule} for unit, schedule in schedules.items()}
         if step == self.clock.last:
-            self.ledger.flush()
+            self.services.recorder.flush()
         return self.clock.after(time)
 
     def get_data(self, outputs: Any) -> Any:

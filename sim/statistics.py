@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtr, betaincinv, stdtrit
+from scipy.special import bdtr, betaincinv, gammaincinv, stdtrit
 
 from microcosim.optim.values import Array
 
@@ -29,14 +29,20 @@ class Estimate(NamedTuple):
         return f"0 (at most {high})" if self.mean == self.low == 0 else f"{mean} ({low} to {high})"
 
 
+def variance_of_mean(values: Array, groups: Array | None = None) -> float:
+    """With `groups`, each trajectory's group, it comes from the groups' means."""
+    if np.ptp(values) == 0:
+        return 0.0
+    errors = values - values.mean() if groups is None else np.bincount(groups, values - values.mean())
+    return float(errors @ errors) * len(errors) / (len(errors) - 1) / len(values) ** 2
+
+
 def mean_of(values: Array, groups: Array | None = None) -> Estimate:
-    """Student's interval. With `groups`, each trajectory's group, it comes from the groups' means."""
-    mean = float(values.mean())
+    """Student's interval."""
     if np.ptp(values) == 0:
         return Estimate(*[float(values[0])] * 3)
-    errors = values - mean if groups is None else np.bincount(groups, values - mean)
-    count = len(errors)
-    half = float(stdtrit(count - 1, 0.975)) * math.sqrt(float(errors @ errors) * count / (count - 1)) / len(values)
+    mean, count = float(values.mean()), len(values) if groups is None else int(groups[-1]) + 1
+    half = float(stdtrit(count - 1, 0.975)) * math.sqrt(variance_of_mean(values, groups))
     return Estimate(mean, mean - half, mean + half)
 
 
@@ -75,6 +81,35 @@ def percentile_of(values: Array) -> Estimate:
 
 
 def cvar_of(values: Array, groups: Array | None = None) -> Estimate:
-    """The mean of the worst 5%, in Rockafellar and Uryasev's form, which is a plain mean."""
+    """The mean of the worst 5%, in Rockafellar and Uryasev's form, which is a plain mean.
+
+    That mean rests on a few skewed values, so Student's upper bound is too low. The upper bound is a gamma quantile
+    instead, which allows for one more large value than was seen (after Fay and Feuer 1997).
+    """
     threshold = percentile_of(values).mean
-    return mean_of(threshold + np.maximum(values - threshold, 0) / TAIL, groups)
+    excess = np.maximum(values - threshold, 0) / TAIL
+    mean, low, high = mean_of(excess, groups)
+    unseen = float(values.max() - np.quantile(values, 1 - 2 * TAIL, method="inverted_cdf")) / TAIL / len(values)
+    if unseen > 0:
+        size, variance = mean + unseen, variance_of_mean(excess, groups) + unseen**2
+        high = max(high, float(gammaincinv(size**2 / variance, 0.975)) * variance / size)
+    return Estimate(threshold + mean, max(threshold + low, float(values.min())), threshold + high)
+
+
+def crossed_mean_of(values: Array, groups: Array | None = None) -> Estimate:
+    """The mean of a table with a row for each draw of scenarios and a column for each trajectory.
+
+    Each source of noise gets Student's interval, and the two half-widths add in quadrature (Banerjee 1961).
+    """
+    mean, _, by_trajectory = mean_of(values.mean(axis=0), groups)
+    over_draws = mean_of(values.mean(axis=1))
+    half = math.hypot(by_trajectory - mean, over_draws.high - over_draws.mean)
+    return Estimate(mean, mean - half, mean + half)
+
+
+def probability_within(probability: float, variance: float) -> Estimate:
+    """Clopper and Pearson's interval at the sample size that has this variance (Korn and Graubard 1998)."""
+    count = probability * (1 - probability) / variance
+    hits = probability * count
+    low, high = betaincinv(hits, count - hits + 1, 0.025), betaincinv(hits + 1, count - hits, 0.975)
+    return Estimate(probability, float(low), float(high))

@@ -5,13 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, PrivateAttr, ValidationError, field_validator
+from pydantic import (
+    Field,
+    ModelWrapValidatorHandler,
+    PlainValidator,
+    PrivateAttr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from microcosim.agents import Asset, Operator
 from microcosim.agents.named import code_allowed
 from microcosim.scenarios.measures import measures_of
+from microcosim.scenarios.percentages import first_percentage
 from microcosim.scenarios.problems import InputError, Problem, suggest
 from microcosim.scenarios.series import Correlation, Series
 from microcosim.scenarios.sources import AS_IT_IS
@@ -75,6 +84,24 @@ class Study(Spec):
         if isinstance(agents, Mapping) and len(agents) > limits.UNITS:
             raise ValueError(f"{len(agents):,} are past the limit of {limits.UNITS:,} agents.")
         return agents
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _no_percentages_in_series(cls, fields: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        """A series learns its unit from the fields that use it."""
+        study = handler(fields)
+        written = (fields.get("series") if isinstance(fields, Mapping) else None) or {}
+        for name, series in written.items():
+            if percentage := first_percentage(series):
+                for agent, asset in study.agents.items():
+                    for key, info in type(asset).model_fields.items():
+                        measures, value = measures_of(info), getattr(asset, key)
+                        if measures and measures.quantity != "number" and isinstance(value, str) and value == name:
+                            raise ValueError(
+                                f"the series {name} has the percentage {percentage}, but agents.{agent}.{key} takes "
+                                "it in that field's own unit. Give numbers."
+                            )
+        return study
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Study) and self.model_dump() == other.model_dump()

@@ -10,6 +10,8 @@ import pandas as pd
 from microcosim.optim.values import Array
 from microcosim.sim import statistics
 from microcosim.sim.preparing import Prepared
+from microcosim.sim.statistics import Estimate
+from microcosim.sim.survival_starts import outage_steps, possible_starts
 from microcosim.sim.tally import Tally
 
 WHOLE_TRAJECTORIES = 3
@@ -52,14 +54,24 @@ def plan_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
     return table
 
 
-def survival_table(prepared: Prepared, tally: Tally, steps: int, groups: Array | None) -> pd.DataFrame:
+def survival_table(prepared: Prepared, tally: Tally, groups: Array | None) -> pd.DataFrame:
     """For each whole hour without the grid, the probability that no critical load has yet been lost."""
     lasted_h = np.array(list(tally.survived.values())) * prepared.grid.step_h
+    unseen_starts = 1 - len(lasted_h) / possible_starts(prepared.study)
+    sampled = prepared.random and tally.count > 1
     rows = []
-    for hours in range(1, int(steps * prepared.grid.step_h + 1e-9) + 1):
-        mean, low, high = statistics.mean_of((lasted_h >= hours - 1e-9).mean(axis=0), groups)
-        if low == high and prepared.random and tally.count > 1:
-            unseen = statistics.never_seen(tally.count)
-            low, high = mean * (1 - unseen), mean * (1 - unseen) + unseen
-        rows.append((hours, mean, max(low, 0.0), min(high, 1.0)))
+    for hours in range(1, int(outage_steps(prepared.study) * prepared.grid.step_h + 1e-9) + 1):
+        rows.append((hours, *_survival(lasted_h >= hours - 1e-9, unseen_starts, sampled, groups)))
     return pd.DataFrame(rows, columns=["hours", "probability", "low", "high"])
+
+
+def _survival(survived: Array, unseen_starts: float, sampled: bool, groups: Array | None) -> Estimate:
+    """From a flag for each start and trajectory. Both are samples, the starts from a finite number."""
+    probability, (starts, trajectories) = float(survived.mean()), survived.shape
+    variance = statistics.variance_of_mean(survived.mean(axis=0), groups)
+    variance += statistics.variance_of_mean(survived.mean(axis=1)) * unseen_starts
+    if variance > 1e-24 and (starts > 1 or not unseen_starts):
+        return statistics.probability_within(probability, variance)
+    # All that were seen agree, which bounds the share of those that would not.
+    others = max(statistics.never_seen(starts) * unseen_starts, statistics.never_seen(trajectories) * sampled)
+    return Estimate(probability, probability * (1 - others), probability * (1 - others) + others)

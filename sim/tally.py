@@ -32,6 +32,12 @@ class Tally:
     survived: dict[str, Array] = field(default_factory=dict)
     """For each step at which the grid was lost, how many steps each trajectory lasted."""
 
+    @property
+    def cost(self) -> Array:
+        """Each trajectory's total cost."""
+        own = (values for key, values in self.totals.items() if key.startswith("agents.") and key.endswith(".cost"))
+        return sum(own, np.zeros(self.count))
+
     @staticmethod
     def of(fields: Mapping[str, Any]) -> Tally:
         """From its fields as a checkpoint gives them back."""

@@ -1,4 +1,8 @@
-"""Studies whose right answers stand in their comments: `# with ARGUMENTS`, `# expect FIGURE = VALUE +- TOLERANCE`."""
+"""Studies whose right answers stand in their comments.
+
+`# with ARGUMENTS` starts another run. `# expect FIGURE = VALUE +- TOLERANCE`, `# warns WORDS` and `# refuse WORDS` say
+what must come of it.
+"""
 
 import re
 import shlex
@@ -6,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from microcosim.sim import run
+from microcosim.sim import InputError, run
 from microcosim.sim.arguments import study_from
 
 CLAIM = re.compile(r"(\S+) (=|<=|>=) (\S+)(?: \+- (\S+))?( \* first)?$")
@@ -22,19 +26,31 @@ def figure(summary, path):
 
 def hold(path, solver):
     runs = [([], [])]
-    for word, rest in re.findall(r"^# (with|expect) (.+)$", path.read_text(), re.M):
-        runs.append((shlex.split(rest)[1::2], [])) if word == "with" else runs[-1][1].append(rest)
+    for word, rest in re.findall(r"^# (with|expect|warns|refuse) (.+)$", path.read_text(), re.M):
+        runs.append((shlex.split(rest)[1::2], [])) if word == "with" else runs[-1][1].append((word, rest))
     runs, first = [each for each in runs if each[1]], None
     assert runs
     for settings, claims in runs:
+        if claims[0][0] == "refuse":
+            with pytest.raises(InputError) as refusal:
+                run(study_from(str(path), None, settings, solver, False))
+            assert names_all(str(refusal.value), claims[0][1])
+            continue
         summary = run(study_from(str(path), None, settings, solver, False), strict=True).summary
         first = first or summary
-        for claim in claims:
+        for word, claim in claims:
+            if word == "warns":
+                assert any(names_all(said, claim) for said in summary["warnings"]), f"{settings}: no warning of {claim}"
+                continue
             name, relation, number, tolerance, relative = CLAIM.match(claim).groups()
             found, wanted = figure(summary, name), float(number) * (figure(first, name) if relative else 1)
             slack = float(tolerance or 1e-4 * max(1, abs(wanted)))
             holds = {"=": abs(found - wanted) <= slack, "<=": found <= wanted, ">=": found >= wanted}[relation]
             assert holds, f"{settings}: expected {claim}, found {found}"
+
+
+def names_all(text, words):
+    return all(word.strip() in text for word in words.split(","))
 
 
 @pytest.mark.parametrize("solver", ["cbc", "highs"])

@@ -11,14 +11,15 @@ from microcosim.agents.asset import Asset, not_above
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.costs import quadratic_blocks, with_quadratic
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.agents.storing import Reservoir
+from microcosim.agents.storing import STORE_SHARES, Reservoir
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Term
 from microcosim.optim.values import clip, most
-from microcosim.scenarios.spec import Efficiency, NonNegative, Number
+from microcosim.scenarios.percentages import ShareOf
+from microcosim.scenarios.spec import Efficiency, NonNegative, Number, Rated
 
 
-class Battery(Asset):
+class Battery(Asset, Rated):
     """A store that never charges and discharges at once.
 
     level[t] = (1 - self_discharge_per_h)^h x level[t-1] + h x (charge x charge_efficiency - discharge /
@@ -34,13 +35,13 @@ class Battery(Asset):
     capacity_kwh: NonNegative
     """Highest level."""
     min_kwh: NonNegative = 0.0
-    """Lowest level."""
+    """Lowest level. Any level may be a share of the capacity, such as `20%`."""
     initial_kwh: NonNegative | None = None
     """Level at the start. By default half-way between the two."""
     end_kwh: NonNegative | None = None
     """Least level at the end of each window. By default the initial level."""
     charge_kw: NonNegative
-    """Most that it takes from the bus."""
+    """Most that it takes from the bus. Either power may be a C-rate, such as `0.5C`."""
     discharge_kw: NonNegative
     """Most that it gives to the bus."""
     charge_efficiency: Efficiency = 1.0
@@ -62,6 +63,7 @@ class Battery(Asset):
     tolerance: Annotated[Number, Field(ge=1e-6, le=0.25)] = 0.01
     """How far the plan's chords may lie from the quadratic wear, as a fraction of that wear at full power."""
 
+    _shares: ClassVar[Mapping[str, ShareOf]] = STORE_SHARES
     _min = not_above("min_kwh", "capacity_kwh")
     _initial = not_above("initial_kwh", "capacity_kwh")
     _end = not_above("end_kwh", "capacity_kwh")

@@ -40,7 +40,7 @@ class CHP(Cogenerator):
     """While it runs, (heat, power) lies in its region, which need not be convex. Only a notch takes binaries.
 
     Heat into the bus = heat_efficiency x heat - start_heat_kwh at a start + stop_heat_kwh at a stop.
-    Cost per hour = cost_per_kwh x power + heat_cost_per_kwh x heat + no_load_per_h.
+    Cost per hour = cost_per_kwh x power + heat_cost_per_kwh x heat + no_load_per_h + the fuel's cost.
     (Farsangi et al. 2018, eqs 1-17, 66-67.)
     """
 
@@ -59,7 +59,7 @@ class CHP(Cogenerator):
     stop_heat_kwh: NonNegative = 0.0
     """Heat that a stop gives to it."""
     fuel: Fuel | None = None
-    """Reports `fuel` and `co2_kg`, with `per_kwh` on heat and power together."""
+    """Its fuel curve and price, which report `fuel` and `co2_kg`, with `per_kwh` on heat and power together."""
 
     @field_validator("region")
     @classmethod
@@ -71,16 +71,28 @@ class CHP(Cogenerator):
     def _slices(self) -> Slices:
         return slices(self.region)
 
+    @property
+    def _running_per_h(self) -> float:
+        return self.no_load_per_h + (self.fuel.cost_per_h if self.fuel else 0.0)
+
+    @property
+    def _fuel_per_kwh(self) -> float:
+        return self.fuel.cost_per_kwh if self.fuel else 0.0
+
+    def _prices(self, view: Ahead | Now) -> tuple[Values, Values]:
+        """The cost of a kWh of power and of heat, fuel included."""
+        return view["cost_per_kwh"] + self._fuel_per_kwh, view["heat_cost_per_kwh"] + self._fuel_per_kwh
+
     def supply_per_kwh(self, expected: Mapping[str, Array]) -> float | None:
-        return float(expected["heat_cost_per_kwh"].mean()) or None
+        return float(expected["heat_cost_per_kwh"].mean()) + self._fuel_per_kwh or None
 
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         heat_bus, bus = ahead.site.buses.values()
-        fixed = self.dispatch_ahead
+        fixed, (power_price, heat_price) = self.dispatch_ahead, self._prices(ahead)
         yield self.commitment(ahead)
-        yield Flow("power", {bus: 1.0}, max(self._slices.high_kw), price=ahead["cost_per_kwh"], ahead=fixed)
+        yield Flow("power", {bus: 1.0}, max(self._slices.high_kw), price=power_price, ahead=fixed)
         into = {heat_bus: self.heat_efficiency}
-        yield Flow("heat", into, self._slices.heat_kw[-1], price=ahead["heat_cost_per_kwh"], ahead=fixed)
+        yield Flow("heat", into, self._slices.heat_kw[-1], price=heat_price, ahead=fixed)
         yield Region("region", ("heat", "power"), self._slices.pieces(), "on", fixed and self.commit_ahead)
         for event, sign, kwh in (("start", -1.0, self.start_heat_kwh), ("stop", 1.0, self.stop_heat_kwh)):
             if kwh:
@@ -94,11 +106,10 @@ class CHP(Cogenerator):
         start_kw = negate(was_on) * (self.start_heat_kwh / now.step_h) if self.start_heat_kwh else 0.0
         stop_kw = was_on * (self.stop_heat_kwh / now.step_h) if self.stop_heat_kwh else 0.0
         at_kw = tuple(heat * efficiency - start_kw for heat in heat_kw)
-        price = now["heat_cost_per_kwh"] / efficiency
+        power_price, heat_price = self._prices(now)
+        price = heat_price / efficiency
         running = Curve(at_kw[0], tuple(Band((b - a) * efficiency, price) for a, b in pairwise(heat_kw)))
-        coupling = Coupling(
-            now.site.buses["bus"], at_kw, low_kw, None if low_kw == high_kw else high_kw, now["cost_per_kwh"]
-        )
+        coupling = Coupling(now.site.buses["bus"], at_kw, low_kw, None if low_kw == high_kw else high_kw, power_price)
         switch, target_kw = self.switch(now), None
         if now.schedule and now.planned("on") > 0.5:
             heat, power = (now.planned(name) / now.planned("on") for name in ("heat", "power"))
@@ -118,7 +129,8 @@ class CHP(Cogenerator):
         power_kw = clip(set_point.kw[bus], np.interp(heat_kw, heats, lows), np.interp(heat_kw, heats, highs)) * on
         heat_kw = heat_kw * on
         cost, totals = self.turn(now, on)
-        cost = cost + (power_kw * now["cost_per_kwh"] + heat_kw * now["heat_cost_per_kwh"]) * now.step_h
+        power_price, heat_price = self._prices(now)
+        cost = cost + (power_kw * power_price + heat_kw * heat_price) * now.step_h
         if self.fuel:
             totals |= self.fuel.totals((power_kw + heat_kw) * now.step_h, totals["hours_on"])
         into_kw = heat_kw * self.heat_efficiency - start_kw * on + stop_kw * (negate(on) & now.up)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -15,13 +15,14 @@ from microcosim.agents.asset import MOST_UNITS, Asset, not_above
 from microcosim.agents.charging import undelivered
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.agents.storing import Reservoir
+from microcosim.agents.storing import STORE_SHARES, Reservoir
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Store, Term
 from microcosim.optim.values import clip, least, most
 from microcosim.scenarios.moments import Moment
+from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.sources import AS_IT_IS
-from microcosim.scenarios.spec import Efficiency, NonNegative, Spec
+from microcosim.scenarios.spec import Efficiency, NonNegative, Rated, Spec
 from microcosim.scenarios.timegrid import TimeGrid
 
 _MOMENT: TypeAdapter[dt.datetime] = TypeAdapter(Moment)
@@ -64,7 +65,7 @@ class Trip(Spec):
             yield grid.position(self.depart), grid.position(self.back)
 
 
-class Car(Spec):
+class Car(Rated):
     """One car, or `count` alike."""
 
     count: Annotated[int, Field(ge=0, le=MOST_UNITS)] = 1
@@ -92,6 +93,7 @@ class Car(Spec):
     trips: tuple[Trip, ...] = ()
     """Its trips: `{depart, back, km}`."""
 
+    _shares: ClassVar[Mapping[str, ShareOf]] = STORE_SHARES
     _min = not_above("min_kwh", "capacity_kwh")
     _initial = not_above("initial_kwh", "capacity_kwh")
     _end = not_above("end_kwh", "capacity_kwh")
@@ -200,9 +202,10 @@ class PluggedCar(Asset):
         level_kwh = level_kwh - most(kw / reservoir.discharge_efficiency, kw * reservoir.charge_efficiency) * now.step_h
         short_kwh = most(floor_kwh - level_kwh, 0.0)
         now.state["level_kwh"] = level_kwh + short_kwh
-        cost = short_kwh * self.undelivered_per_kwh + most(kw, 0.0) * self.car.wear_per_kwh * now.step_h
+        unserved_cost = short_kwh * self.undelivered_per_kwh
+        cost = unserved_cost + most(kw, 0.0) * self.car.wear_per_kwh * now.step_h
         totals = {"undelivered_kwh": short_kwh, "driven_kwh": float(now.site.data["driven"][now.step])}
-        return Record({now.bus: kw}, cost, level_kwh=now.state["level_kwh"], totals=totals)
+        return Record({now.bus: kw}, cost, level_kwh=now.state["level_kwh"], totals=totals, unserved_cost=unserved_cost)
 
 
 class EVFleet(Asset):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, ClassVar, Self
@@ -18,14 +18,15 @@ from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.offers import Band, Coupling, Curve, Offer
 from microcosim.optim.terms import Exclusive, Flow, Region, Relation, Store, Term
 from microcosim.optim.values import Array, Values, clip, least, most
+from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.series import Price
-from microcosim.scenarios.spec import Efficiency, NonNegative, Number, Positive, Spec
+from microcosim.scenarios.spec import Efficiency, NonNegative, Number, Positive, Rated
 
 _LOWEST_LOAD = 0.05
 """Below this part load the curves keep the value that they have at it."""
 
 
-class Tank(Spec):
+class Tank(Rated):
     """The fuel cell's own hydrogen."""
 
     max_kg: NonNegative
@@ -43,6 +44,7 @@ class Tank(Spec):
     pump_per_kwh: NonNegative = 0.0
     """Cost of each kWh stored."""
 
+    _shares: ClassVar[Mapping[str, ShareOf]] = dict.fromkeys(("min_kg", "initial_kg"), ShareOf("max_kg"))
     _min = not_above("min_kg", "max_kg")
     _initial = not_above("initial_kg", "max_kg")
 
@@ -57,7 +59,7 @@ class Tank(Spec):
         )
 
 
-class FuelCell(Cogenerator):
+class FuelCell(Cogenerator, Rated):
     """With gross output g between min_kw and max_kw, and part load x = g / max_kw:
 
     fuel = g / efficiency(x); heat = g x heat_ratio(x); power into the bus = g - hydrogen made + hydrogen used.
@@ -85,6 +87,7 @@ class FuelCell(Cogenerator):
     tank: Tank | None = None
     """Its hydrogen tank."""
 
+    _shares: ClassVar[Mapping[str, ShareOf]] = {"min_kw": ShareOf("max_kw")}
     _min = not_above("min_kw", "max_kw")
 
     @model_validator(mode="after")

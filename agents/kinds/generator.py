@@ -19,9 +19,10 @@ from microcosim.agents.unit import Switch, Unit
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Budget, Flow, Region, Term
 from microcosim.optim.values import TOLERANCE_KW, Array, Values, clip, least, most, where
+from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.series import Price
 from microcosim.scenarios.sources import AS_IT_IS, as_number
-from microcosim.scenarios.spec import NonNegative, Number, Positive, Spec
+from microcosim.scenarios.spec import NonNegative, Number, Positive, Rated, Spec
 
 
 class Block(Spec):
@@ -39,14 +40,14 @@ def _power_or_free(value: Any) -> float | str:
     return "free" if value == "free" else as_number(value)
 
 
-class Generator(Unit):
+class Generator(Unit, Rated):
     """A dispatchable unit.
 
-    Cost per hour = no_load_per_h + cost_per_kwh x p + quadratic_per_kw2_h x p^2 + the blocks' cost, with
-    min_kw <= p <= max_kw while it is on. A starting unit may reach, and a stopping one may leave from, the larger
-    of min_kw and one step's ramp. A unit with no minimum, fixed cost, or up or down time is always available, and
-    counts as on while it produces. Blocks whose prices fall take binaries; other curves take none. Away
-    from a plan, a cheap block is offered at the price of the dearest that must be passed to reach it.
+    Cost per hour = no_load_per_h + cost_per_kwh x p + quadratic_per_kw2_h x p^2 + the cost of the blocks and of the
+    fuel, with min_kw <= p <= max_kw while it is on. A starting unit may reach, and a stopping one may leave from, the
+    larger of min_kw and one step's ramp. A unit with no minimum, fixed cost, or up or down time is always available,
+    and counts as on while it produces. Blocks whose prices fall take binaries; other curves take none. Away from a
+    plan, a cheap block is offered at the highest price that must be passed to reach it.
     (Farsangi et al. 2018, eqs 18-26; Tostado-Véliz et al. 2022, eqs 2, 9, 10.)
     """
 
@@ -56,7 +57,7 @@ class Generator(Unit):
     max_kw: NonNegative
     """Greatest output. 0 takes the unit out, whatever its other limits."""
     min_kw: NonNegative = 0.0
-    """Least output while it runs."""
+    """Least output while it runs, in kW or as a share of `max_kw` such as `30%`."""
     cost_per_kwh: Price = 0.0
     """Cost of output."""
     quadratic_per_kw2_h: NonNegative = 0.0
@@ -72,7 +73,9 @@ class Generator(Unit):
     budget_kwh: NonNegative | None = None
     """The most that each unit may produce over the study."""
     fuel: Fuel | None = None
-    """Reports `fuel` and `co2_kg`. Their price belongs in the costs above."""
+    """Its fuel curve and the fuel's price. It reports `fuel` and `co2_kg`."""
+
+    _shares: ClassVar[Mapping[str, ShareOf]] = {"min_kw": ShareOf("max_kw")}
 
     @field_validator("min_kw", "initial_kw")
     @classmethod
@@ -93,9 +96,17 @@ class Generator(Unit):
             raise ValueError(f"the last block ends at {blocks[-1].up_to_kw:g} kW, below max_kw.")
         return blocks
 
+    @property
+    def _running_per_h(self) -> float:
+        return self.no_load_per_h + (self.fuel.cost_per_h if self.fuel else 0.0)
+
+    @property
+    def _fuel_per_kwh(self) -> float:
+        return self.fuel.cost_per_kwh if self.fuel else 0.0
+
     @cached_property
     def committed(self) -> bool:
-        fixed = self.no_load_per_h or self.start_cost or self.stop_cost or (self.outage and self.outage.fail_to_start)
+        fixed = self._running_per_h or self.start_cost or self.stop_cost or (self.outage and self.outage.fail_to_start)
         return bool(self.max_kw and (self.min_kw or fixed or self.min_up or self.min_down))
 
     @cached_property
@@ -103,7 +114,7 @@ class Generator(Unit):
         """The price from zero, beside `cost_per_kwh`, and its rises."""
         price, rises = quadratic_blocks(self.quadratic_per_kw2_h, self.min_kw, self.max_kw, self.tolerance)
         steps = [(low.up_to_kw, high.cost_per_kwh - low.cost_per_kwh) for low, high in pairwise(self.blocks)]
-        price += self.blocks[0].cost_per_kwh if self.blocks else 0.0
+        price += self._fuel_per_kwh + (self.blocks[0].cost_per_kwh if self.blocks else 0.0)
         return price, tuple(sorted(step for step in (*rises, *steps) if step[0] < self.max_kw))
 
     def supply_per_kwh(self, expected: Mapping[str, Array]) -> float | None:
@@ -111,6 +122,7 @@ class Generator(Unit):
         return float(self._cost_per_h(half_kw, expected["cost_per_kwh"].mean())) / half_kw if self.max_kw else None
 
     def _cost_per_h(self, kw: Values, price: Values) -> Values:
+        price = price + self._fuel_per_kwh if self.fuel else price
         cost = kw * (price + self.quadratic_per_kw2_h * kw) if self.quadratic_per_kw2_h else kw * price
         from_kw = 0.0
         for block in self.blocks:

@@ -49,7 +49,8 @@ class Load(Consumer):
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         kw = clip(set_point.kw[now.bus], -now["demand_kw"], 0.0)
         lost_kw = now["demand_kw"] + kw
-        return Record({now.bus: kw}, lost_kw * (now["lost_load_per_kwh"] * now.step_h), lost_kw)
+        cost = lost_kw * (now["lost_load_per_kwh"] * now.step_h)
+        return Record({now.bus: kw}, cost, lost_kw, unserved_cost=cost)
 
 
 class CurtailableLoad(Load):
@@ -89,8 +90,10 @@ class CurtailableLoad(Load):
         kw = clip(set_point.kw[now.bus], -now["demand_kw"], 0.0)
         cut_kw = least(now["demand_kw"] + kw, now["demand_kw"] * now["reduction"])
         lost_kw = now["demand_kw"] + kw - cut_kw
-        cost = (cut_kw * now["reduction_per_kwh"] + lost_kw * now["lost_load_per_kwh"]) * now.step_h
-        return Record({now.bus: kw}, cost, lost_kw, totals={"reduced_kwh": cut_kw * now.step_h})
+        unserved_cost = lost_kw * now["lost_load_per_kwh"] * now.step_h
+        cost = cut_kw * now["reduction_per_kwh"] * now.step_h + unserved_cost
+        totals = {"reduced_kwh": cut_kw * now.step_h}
+        return Record({now.bus: kw}, cost, lost_kw, totals=totals, unserved_cost=unserved_cost)
 
 
 class SheddableLoad(Consumer):

@@ -72,4 +72,5 @@ class PriceResponsiveLoad(Load):
         owed_kwh = now.state["owed_kwh"] + (now["demand_kw"] - demand_kw) * now.step_h
         now.state["owed_kwh"] = 0.0 if now.site.ends("day", now.step) else owed_kwh
         cost = (demand_kw + kw) * now["lost_load_per_kwh"] * now.step_h
-        return Record({now.bus: kw}, cost, demand_kw + kw, totals={"billed": -kw * now.memo.price_per_kwh * now.step_h})
+        totals = {"billed": -kw * now.memo.price_per_kwh * now.step_h}
+        return Record({now.bus: kw}, cost, demand_kw + kw, totals=totals, unserved_cost=cost)

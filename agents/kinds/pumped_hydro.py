@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -14,12 +14,13 @@ from microcosim.agents.storing import Reservoir
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Commitment, Family, Flow, Relation, Term
 from microcosim.optim.values import TOLERANCE_KW, Mask, Values, anywhere, clip, least, mean, most, negate, where
-from microcosim.scenarios.spec import Efficiency, NonNegative, Positive, Spec
+from microcosim.scenarios.percentages import ShareOf
+from microcosim.scenarios.spec import Efficiency, NonNegative, Positive, Rated
 
 _KW_PER_M_M3_S = 9.81  # 1000 kg/m3 x 9.81 m/s2
 
 
-class Basin(Spec):
+class Basin(Rated):
     """One reservoir."""
 
     max_m3: NonNegative
@@ -29,6 +30,7 @@ class Basin(Spec):
     initial_m3: NonNegative | None = None
     """Volume at the start. By default half-way."""
 
+    _shares: ClassVar[Mapping[str, ShareOf]] = dict.fromkeys(("min_m3", "initial_m3"), ShareOf("max_m3"))
     _min = not_above("min_m3", "max_m3")
     _initial = not_above("initial_m3", "max_m3")
 
@@ -44,7 +46,7 @@ class _Machine(NamedTuple):
     max_kw: float
 
 
-class PumpedHydro(Asset):
+class PumpedHydro(Asset, Rated):
     """Turbine power = 9.81 x head x flow x efficiency; pump power = 9.81 x head x flow / efficiency.
 
     It pumps, generates or stands. Its level is the upper reservoir's potential energy. In real time the pump may be
@@ -81,6 +83,10 @@ class PumpedHydro(Asset):
     value_per_kwh: NonNegative | None = None
     """Value of its level in `adjusted_cost`. By default a typical cost of supply in the study."""
 
+    _shares: ClassVar[Mapping[str, ShareOf]] = {
+        "min_flow_m3_s": ShareOf("max_flow_m3_s"),
+        "end_m3": ShareOf("upper.max_m3"),
+    }
     _flow = not_above("min_flow_m3_s", "max_flow_m3_s")
 
     @cached_property

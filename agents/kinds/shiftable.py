@@ -110,7 +110,9 @@ class ShiftableLoad(Load):
         totals = {"shifted_kwh": most(shift_kw, 0.0) * now.step_h} | (
             {"reduced_kwh": cut_kw * now.step_h} if cuts else {}
         )
-        return Record({now.bus: kw}, (per_h + lost_kw * now["lost_load_per_kwh"]) * now.step_h, lost_kw, totals=totals)
+        unserved_cost = lost_kw * now["lost_load_per_kwh"] * now.step_h
+        cost = per_h * now.step_h + unserved_cost
+        return Record({now.bus: kw}, cost, lost_kw, totals=totals, unserved_cost=unserved_cost)
 
 
 class Tier(Spec):

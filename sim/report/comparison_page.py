@@ -95,6 +95,8 @@ def content(comparison: Comparison) -> Content:
 
 
 def _verdict(row: Mapping[str, Any]) -> str:
+    if row.get("one_draw"):
+        return "no verdict from one draw of scenarios"
     if row["within_noise"]:
         return "within noise" if row["high"] - row["low"] > 1e-9 else "same"
     return "lower" if row["mean"] < 0 else "higher"

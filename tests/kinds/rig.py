@@ -7,8 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from microcosim.sim import Study, run
+from microcosim.sim.group import Group
+from microcosim.sim.ledger import Ledger
+from microcosim.sim.planners import SolvingPlanner
 from microcosim.sim.preparing import prepare
-from microcosim.sim.world import Group
+from microcosim.sim.simulators import Services
+from microcosim.sim.world import advance
 
 ROOT = Path(__file__).parents[2]
 BUSES = {"ac": "electricity", "heat": "heat", "h2": "hydrogen"}
@@ -62,6 +66,7 @@ class Exchange(NamedTuple):
 @dataclass
 class Watched:
     group: Group
+    ledger: Ledger
     log: dict[str, list[Exchange]]
 
     def units(self, agent):
@@ -82,14 +87,15 @@ class Watched:
         return self.table(unit, "offer", lambda each: each.received.up if name == "up" else each.received.values[name])
 
     def total(self, key):
-        return self.group.ledger.tally.totals[key]
+        return self.ledger.tally.totals[key]
 
 
 def watch(study):
     """Run a study in its mosaik world."""
     prepared = prepare(study)
     with study.operator.open_solver() as solver:
-        group = Group(prepared, range(prepared.trajectories), solver, strict=True)
+        group = Group(prepared, range(prepared.trajectories))
+        ledger = Ledger(prepared, group.trajectories)
         log = {name: [] for name in group.agents}
 
         def spy(agent, method):
@@ -104,8 +110,8 @@ def watch(study):
         for agent in group.agents.values():
             for method in ("bid", "offer", "apply"):
                 spy(agent, method)
-        group.run_to(prepared.grid.steps)
-    return Watched(group, log)
+        advance(group, Services(ledger, SolvingPlanner(group, ledger, solver, strict=True)), prepared.grid.steps)
+    return Watched(group, ledger, log)
 
 
 def leaves(message, path=""):
