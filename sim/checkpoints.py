@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import shutil
 import sys
 import time
 import zipfile
@@ -19,7 +18,7 @@ import numpy as np
 
 from microcosim.agents.wire import from_json, to_json
 from microcosim.scenarios.problems import InputError
-from microcosim.sim.folders import FORMAT, replacing_file, write_json
+from microcosim.sim.folders import FORMAT, is_temporary, remove, remove_temporary_files, replacing_file, write_json
 
 _MANIFEST = "checkpoint.json"
 
@@ -33,10 +32,13 @@ def checkpoint_folder(out: Path) -> Path:
 def claimed(out: Path, digest: str, resume: bool) -> Iterator[Path]:
     """The checkpoint folder for a result. It goes when the block ends well, or fails with nothing saved."""
     folder = checkpoint_folder(out)
+    if folder.is_symlink():
+        raise InputError(f"{folder} is a link and not a checkpoint, so it is left alone. Choose another --out.")
     if folder.exists() and not (folder / _MANIFEST).exists() and (not folder.is_dir() or _saved(folder)):
         raise InputError(f"{folder} exists and is not a checkpoint, so it is left alone. Choose another --out.")
     folder.mkdir(parents=True, exist_ok=True)
     with _locked(folder, out):
+        remove_temporary_files(folder)
         _claim(folder, digest, resume)
         try:
             yield folder
@@ -48,7 +50,7 @@ def claimed(out: Path, digest: str, resume: bool) -> Iterator[Path]:
 
 
 def _saved(folder: Path) -> bool:
-    return any(path.name != _MANIFEST and path.suffix != ".new" for path in folder.iterdir())
+    return any(path.name != _MANIFEST and not is_temporary(path) for path in folder.iterdir())
 
 
 @contextmanager
@@ -58,7 +60,7 @@ def _locked(folder: Path, out: Path) -> Iterator[None]:
         if sys.platform != "win32":
             import fcntl
 
-            held.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            held.callback(os.close, handle := os.open(folder, os.O_RDONLY | os.O_NOFOLLOW))
             try:
                 fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except OSError as error:
@@ -88,7 +90,7 @@ def _claim(folder: Path, digest: str, resume: bool) -> None:
 def _empty(folder: Path) -> None:
     """The manifest goes last, so that whatever a kill leaves is still known for a checkpoint."""
     for path in sorted(folder.iterdir(), key=lambda path: path.name == _MANIFEST):
-        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+        remove(path)
 
 
 def discard(folder: Path) -> None:
@@ -126,7 +128,7 @@ class Checkpoint:
 
         text = np.frombuffer(json.dumps(to_json(content, stored)).encode(), dtype=np.uint8)
         arrays: dict[str, Any] = {kind: np.concatenate(pool) for kind, pool in pools.items()}
-        with replacing_file(self.path) as new, new.open("wb") as stream:
+        with replacing_file(self.path) as stream:
             np.savez(stream, json=text, **arrays)
         self._due = time.monotonic() + (max(self.every_s, 10 * (time.monotonic() - began)) if self.every_s else 0)
 

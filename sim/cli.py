@@ -5,7 +5,6 @@ from __future__ import annotations
 import errno
 import json
 import os
-import shutil
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -189,10 +188,13 @@ def init(
 
     if case not in cases():
         raise InputError(f"There is no case {case}. {suggest(case, cases())}")
-    if (target := folder / f"{case}.yaml").exists() or folder.is_file():
-        raise InputError(f"{folder if folder.is_file() else target} exists already, and is left alone.")
-    folder.mkdir(parents=True, exist_ok=True)
-    shutil.copyfile(cases()[case], target)
+    target = folder / f"{case}.yaml"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with target.open("xb") as stream:
+            stream.write(cases()[case].read_bytes())
+    except FileExistsError as error:
+        raise InputError(f"{error.filename} exists already, and is left alone.") from None
     print(f"Edit {target}, then: microcosim run {target}")
 
 
@@ -208,7 +210,7 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit status 0 is success, 2 is bad input, and 1 is anything else."""
     for stream in (sys.stdout, sys.stderr):
-        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+        getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the arrays are too small to gain from threads
     try:
         app(arguments, prog_name="microcosim")

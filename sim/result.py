@@ -11,7 +11,7 @@ import pandas as pd
 
 from microcosim.scenarios.problems import InputError
 from microcosim.sim import display
-from microcosim.sim.folders import read_summary, replacing, replacing_file, write_json
+from microcosim.sim.folders import read_summary, remove_temporary_files, replacing, replacing_file, write_json
 from microcosim.sim.yaml_text import as_yaml, read_yaml
 
 if TYPE_CHECKING:
@@ -42,8 +42,10 @@ class _Saved:
         from microcosim.sim.report.page import page
 
         assert isinstance(self, Result | Comparison | Sweep)
-        with replacing_file(Path(file)) as new:
-            new.write_text(page(self), "utf-8")
+        path, text = Path(file), page(self)
+        remove_temporary_files(path.parent, path.name)
+        with replacing_file(path) as stream:
+            stream.write(text.encode())
 
     def _write(self, folder: Path) -> None:
         (folder / "study.yaml").write_text(as_yaml(self.study), "utf-8")
