@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import io
+import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TextIO
 
 from rich import box
 from rich.console import Console
@@ -34,6 +35,8 @@ _INTERVALS = {
     "between groups": "Brackets bound each mean at 95%, from the means of the groups that share a plan.",
     "conditional on the plans": "Brackets bound each mean at 95%, conditional on the plans, which trajectories share.",
 }
+# A rule under the header and no other line. It is ASCII, which every stream can encode.
+_HEADER_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
 def shown(found: Mapping[str, float]) -> str:
@@ -44,12 +47,22 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0.0:.4g}"
 
 
+def printable(text: str, stream: TextIO | None) -> str:
+    """The text with a backslash escape for each character that the stream cannot encode."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _text(cell: str) -> Text:
+    return Text(printable(cell, sys.stdout))
+
+
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    table = Table(box=_HEADER_RULE, pad_edge=False, show_edge=False)
     for number, name in enumerate(header):
-        table.add_column(Text(name), justify="left" if number in left else "right", overflow="fold")
+        table.add_column(_text(name), justify="left" if number in left else "right", overflow="fold")
     for row in rows:
-        table.add_row(*map(Text, row))
+        table.add_row(*map(_text, row))
     return table
 
 
@@ -122,6 +135,6 @@ def as_text(summary: Mapping[str, Any], width: int = 118) -> str:
         *parts,
         *(["\n".join(f"Warning: {said}" for said in summary["warnings"])] if summary["warnings"] else []),
     ]:
-        console.print(part, soft_wrap=isinstance(part, str))
+        console.print(_text(part) if isinstance(part, str) else part, soft_wrap=isinstance(part, str))
         console.print()
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines()).rstrip()
