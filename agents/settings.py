@@ -9,7 +9,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, field_
 from microcosim.agents.named import require_consent
 from microcosim.agents.policies import Deterministic, Policy
 from microcosim.agents.rules import Rule
-from microcosim.optim.solver import Solver
+from microcosim.optim.solver import Solver, bundled_cbc
 from microcosim.scenarios.durations import Duration, seconds
 from microcosim.scenarios.sampling import Sampling
 from microcosim.scenarios.sources import AS_IT_IS
@@ -85,5 +85,17 @@ class Operator(Spec):
         assert isinstance(self.policy, Policy)
         return self.policy
 
+    def _settled(self) -> Operator:
+        """The settings with the solver that this machine uses, which a worker elsewhere then uses too.
+
+        Where `cbcbox` is missing, HiGHS replaces the default, and `solver` stays unset to show that nobody chose it.
+        """
+        chosen = "solver" in self.model_fields_set or self.solver_path or self.solver_options
+        if chosen or bundled_cbc():
+            return self.model_copy(update={"solver": self.solver})
+        fields: dict[str, Any] = dict(self, solver="highs")
+        return type(self).model_construct(_fields_set=set(self.model_fields_set), **fields)
+
     def open_solver(self) -> Solver:
-        return Solver(self.solver, self.gap, seconds(self.time_limit), self.solver_path, self.solver_options)
+        name = self._settled().solver
+        return Solver(name, self.gap, seconds(self.time_limit), self.solver_path, self.solver_options)

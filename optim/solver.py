@@ -19,19 +19,35 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Self
 
+from microcosim.optim.solver_options import limit_options
 from microcosim.optim.window import PlanningError
 
 if TYPE_CHECKING:
     from microcosim.optim.model import Model
 
 _OTHERS = ("appsi_highs", "glpk", "gurobi", "gurobi_direct", "cplex", "cplex_direct", "scip", "xpress", "mosek")
-_THREADS = {"highs": "threads", "gurobi": "Threads", "cplex": "threads", "xpress": "threads"}
 _GRACE_S = 3.0
 _LEAST_LP_S = 30.0
 
 
+def bundled_cbc() -> str | None:
+    """The CBC program of the package `cbcbox`, which exists only for some platforms."""
+    try:
+        import cbcbox
+    except ImportError:
+        return None
+    return str(cbcbox.cbc_bin_path())
+
+
+def installed_cbc() -> str | None:
+    found = bundled_cbc() or shutil.which("cbc")
+    return found and str(Path(found).absolute())
+
+
 def solver_available(name: str) -> bool:
-    if name in ("cbc", "highs"):
+    if name == "cbc":
+        return installed_cbc() is not None
+    if name == "highs":
         return True
     from pyomo.environ import SolverFactory
 
@@ -62,7 +78,8 @@ def write_lp(model: Model, path: Path, readable: bool = False) -> None:
         name, scenario, step = (model.columns if column else model.rows)[item.index()]
         return f"{short}_{re.sub(r'[^A-Za-z0-9]+', '_', name)[:60]}_s{scenario}_t{step}"
 
-    with path.open("w") as stream:
+    path.unlink(missing_ok=True)  # a link there is replaced, not followed
+    with path.open("x") as stream:
         LPWriter().write(model.pyomo, stream, labeler=label, skip_trivial_constraints=True)
 
 
@@ -141,8 +158,8 @@ class Solver:
         else:
             (self._folder / file).write_bytes(pickle.dumps(model.pyomo))
         seconds = self.time_limit_s if integers or self.program else max(self.time_limit_s, _LEAST_LP_S)
-        request = {"solver": name, "file": file, "gap": self.gap, "seconds": seconds, "integers": len(integers)}
-        request |= {"options": self._options(name), "program": self._program()}
+        request = {"solver": name, "file": file, "integers": len(integers), "program": self._program()}
+        request |= {"limits": limit_options(name, self.gap, seconds), "options": self._options(name)}
         with contextlib.suppress(BrokenPipeError):
             print(json.dumps(request), file=self._host.stdin, flush=True)
         answer = self._hear(seconds * 1.2 + _GRACE_S + (20 if file != "model.lp" else 0))
@@ -161,19 +178,17 @@ class Solver:
         return Answer(answer["status"] == "optimal", gap, duals)
 
     def _options(self, name: str) -> dict[str, Any]:
-        threads = next((key for word, key in _THREADS.items() if word in self.name), None)
-        options = ({threads: 1} if threads else {}) | dict(self.options)
         if name == self.name:
-            return options
+            return dict(self.options)
         # HiGHS fails if it is asked for another number of threads than it first had in that process.
-        return {"threads": options["threads"]} if "highs" in self.name else {}
+        return {"threads": self.options.get("threads", 1)} if "highs" in self.name else {}
 
     def _program(self) -> str | None:
         if self.program or self.name != "cbc":
             return self.program
-        import cbcbox
-
-        return str(cbcbox.cbc_bin_path())
+        if (program := installed_cbc()) is None:
+            raise PlanningError("cbc is not installed on the machine that makes this plan.")
+        return program
 
     def _load(self, model: Model, values: Mapping[str, float], integers: list[Any]) -> None:
         if not values or not all(map(math.isfinite, values.values())):

@@ -19,7 +19,7 @@ import sys
 import tempfile
 import threading
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 Answer = dict[str, Any]
 
@@ -39,22 +39,13 @@ _CBC_SMALL = {"heuristicsOnOff": "off"}
 # Once CBC has tightened bounds, its duals belong to another problem.
 _CBC_PRICING = {"boundPropLevel": "off", "singletonBounds": "off", "presolve": "off"}
 _SMALL_INTEGERS = 300
-_OPTION_NAMES = {
-    "glpk": ("mipgap", "tmlim"),
-    "gurobi": ("MIPGap", "TimeLimit"),
-    "cplex": ("mip_tolerances_mipgap", "timelimit"),
-    "scip": ("limits/gap", "limits/time"),
-    "xpress": ("miprelstop", "maxtime"),
-    "highs": ("mip_rel_gap", "time_limit"),
-    "cbc": ("ratioGap", "seconds"),
-}
 _children: list[subprocess.Popen[str]] = []
 
 
 def cbc(request: dict[str, Any], model: Path) -> Answer:
     solution = model.with_suffix(".sol")
     solution.unlink(missing_ok=True)
-    options = {"ratioGap": request["gap"], "seconds": request["seconds"], "timeMode": "elapsed"}
+    options = request["limits"] | {"timeMode": "elapsed"}
     options |= (_CBC_SMALL if request["integers"] <= _SMALL_INTEGERS else {}) | request["options"]
     if not request["integers"]:
         options |= _CBC_PRICING
@@ -100,7 +91,7 @@ def highs(request: dict[str, Any], model: Path) -> Answer:
     import highspy
 
     solver = highspy.Highs()
-    options = {"output_flag": False, "threads": 1, "mip_rel_gap": request["gap"], "time_limit": request["seconds"]}
+    options = {"output_flag": False} | request["limits"]
     options |= (_HIGHS_SMALL if request["integers"] <= _SMALL_INTEGERS else {}) | request["options"]
     for key, value in options.items():
         if solver.setOptionValue(key, value) == highspy.HighsStatus.kError and key in request["options"]:
@@ -125,24 +116,50 @@ def highs(request: dict[str, Any], model: Path) -> Answer:
 def through_pyomo(request: dict[str, Any], path: Path) -> Answer:
     """Any other solver. The pickle is the parent's own, written a moment ago into this process's private folder."""
     from pyomo.environ import SolverFactory
+    from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
     model = pickle.loads(path.read_bytes())
     solver = SolverFactory(request["solver"])
-    names = next((names for key, names in _OPTION_NAMES.items() if key in request["solver"]), ())
-    limits = dict(zip(names, (request["gap"], max(1, round(request["seconds"]))), strict=False))
-    results = solver.solve(model, load_solutions=False, options=limits | request["options"])
+    if isinstance(solver, PersistentSolver):
+        solver.set_instance(model)
+    results = solver.solve(model, load_solutions=False, options=request["limits"] | request["options"])
     verdict = str(results.solver.termination_condition)
     if "infeasible" in verdict.lower():
         return {"status": "infeasible"}
     if not len(results.solution):
         return {"status": "error", "message": f"it ended with '{verdict}' and no solution"}
+    status = "optimal" if _reached_gap(solver, results) else "stopped"
     model.solutions.load_from(results)
     values = {f"x{index}": item.value for index, item in model.x.items() if item.value is not None}
-    return {"status": "optimal" if verdict == "optimal" else "stopped", "values": values, "duals": {}, "bound": None}
+    return {"status": status, "values": values, "duals": {}, "bound": None}
 
 
-def _watch(requests: queue.Queue[str], folder: str) -> None:
-    for line in sys.stdin:
+def _reached_gap(solver: Any, results: Any) -> bool:
+    """Whether the solve ended because it was within its gap, which Pyomo does not call optimal for every solver."""
+    if str(results.solver.termination_condition) == "optimal":
+        return True
+    # For SCIP it says "other", as it does at a limit on memory.
+    if "gap limit reached" in str(results.solver.message):
+        return True
+    # For GLPK it says "feasible", as it does at the time limit. Only the log tells the two apart.
+    return "RELATIVE MIP GAP TOLERANCE REACHED" in str(getattr(solver, "_log", ""))
+
+
+def _import_libraries(solver: str) -> None:
+    """Import all that this solver will need. A failure is reported by the first solve, which meets it again."""
+    if solver == "cbc":
+        return
+    with contextlib.suppress(Exception):
+        import highspy  # noqa: F401  (it also prices the plans of other solvers)
+
+        if solver != "highs":
+            from pyomo.environ import SolverFactory
+
+            SolverFactory(solver).available(exception_flag=False)  # imports the solver's own package
+
+
+def _watch(stream: TextIO, requests: queue.Queue[str], folder: str) -> None:
+    for line in stream:
         requests.put(line)
     for child in _children:
         child.kill()
@@ -153,24 +170,30 @@ def _watch(requests: queue.Queue[str], folder: str) -> None:
     os._exit(0)
 
 
+def _send(answer: Answer, stream: TextIO) -> None:
+    with contextlib.suppress(OSError):  # the parent has gone, and `_watch` will clear up
+        print(json.dumps(answer), file=stream, flush=True)
+
+
 def main() -> None:
-    answers = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)  # a solver's chatter must not get among the answers
+    # The pipes move off the standard streams, where a solver could write among the answers or read the requests.
+    incoming, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
     tempfile.tempdir = folder = tempfile.mkdtemp(prefix="microcosim-")
+    _send({"folder": folder}, answers)
+    # On Windows, importing NumPy can hang while another thread waits on standard input, so the imports come first.
+    _import_libraries(sys.argv[1])
     requests: queue.Queue[str] = queue.Queue()
-    threading.Thread(target=_watch, args=(requests, folder)).start()
-    answer: Answer = {"folder": folder}
+    threading.Thread(target=_watch, args=(incoming, requests, folder)).start()
     while True:
-        with contextlib.suppress(BrokenPipeError):
-            print(json.dumps(answer), file=answers, flush=True)
-        if sys.argv[1] == "highs":
-            import highspy  # noqa: F401  (while the parent is still building its model)
         request = json.loads(requests.get())
         try:
             solve = {"cbc": cbc, "highs": highs}.get(request["solver"], through_pyomo)
             answer = solve(request, Path(folder, request["file"]))
         except Exception as error:
             answer = {"status": "error", "message": f"it failed with {type(error).__name__}: {error}"}
+        _send(answer, answers)
 
 
 if __name__ == "__main__":

@@ -10,8 +10,10 @@ from statistics import median
 
 from microcosim.agents.operator import Charter
 from microcosim.agents.rules import Roster
+from microcosim.agents.settings import Operator
 from microcosim.optim.network import Network
 from microcosim.optim.solver import available_solvers, solver_available
+from microcosim.optim.solver_options import option_names
 from microcosim.scenarios.futures import check_futures
 from microcosim.scenarios.outages import Outage
 from microcosim.scenarios.problems import Problem, suggest
@@ -62,6 +64,7 @@ class Prepared:
 
 
 def prepare(study: Study) -> Prepared:
+    study = study.model_copy(update={"operator": study.operator._settled()})
     grid, settings, policy = study.time.grid(), study.operator, study.operator.chosen
     found = Gathering(study, grid)
     found.gather()
@@ -93,6 +96,7 @@ def prepare(study: Study) -> Prepared:
     roster = Roster({m.name: m.agent for m in members}, tuple(b for b in carriers if carriers[b] == "electricity"))
     notes = [
         *found.notes,
+        *(_solver_notes(settings) if policy.plans else ()),
         *doubts.units(found),
         *doubts.slips(found),
         *doubts.method(found, group, bool(outages), windows),
@@ -111,6 +115,19 @@ def prepare(study: Study) -> Prepared:
         tuple(dict.fromkeys(notes)),
         choose_starts(study, members, trajectories),
     )
+
+
+def _solver_notes(settings: Operator) -> Iterator[str]:
+    if "solver" not in settings.model_fields_set:
+        yield (
+            "HiGHS makes the plans, because the package cbcbox, which brings the default solver CBC, is not "
+            "installed. Set operator.solver to highs to drop this warning."
+        )
+    if option_names(settings.solver) is None:
+        yield (
+            f"operator.gap and operator.time_limit are not passed to {settings.solver}, because its names for them "
+            "are not known. Set its own in operator.solver_options. A solve that overruns the time limit is ended."
+        )
 
 
 def _typical_per_kwh(found: Gathering, carriers: Mapping[str, str]) -> dict[str, float]:
@@ -140,10 +157,10 @@ def _links(network: Network, lines: list[Member]) -> Iterator[Problem]:
 
 def _operator(found: Gathering, windows: Mapping[int, tuple[int, int]]) -> Iterator[Problem]:
     study, settings = found.study, found.study.operator
-    if not solver_available(settings.solver):
-        yield Problem(
-            f"{settings.solver} is not installed. Available: {', '.join(available_solvers())}.", "operator.solver"
-        )
+    if not (settings.solver == "cbc" and settings.solver_path) and not solver_available(settings.solver):
+        said = f"{settings.solver} is not installed. Available: {', '.join(available_solvers())}."
+        hint = " For cbc, install the package cbcbox or put a cbc program on PATH." if settings.solver == "cbc" else ""
+        yield Problem(said + hint, "operator.solver")
     if settings.solver_path and settings.solver != "cbc":
         yield Problem("it names a CBC program, but the solver is not cbc.", "operator.solver_path")
     banded = [name for name, data in found.series.items() if data.band is not None]
