@@ -2,13 +2,30 @@ PYTHON ?= python3
 BIN := .venv/bin
 FLOORS := agents optim scenarios sim
 
-.PHONY: demo test lint bench links
+.PHONY: demo test test-newest test-minimums lint bench links
 
 demo: .venv/.run
 	$(BIN)/python run_sim.py
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n 2
+
+# The quick tests on an ordinary install. The extras in .venv hold some libraries back, so a user gets newer ones.
+test-newest test-minimums: test-%: .venv-%/.ready
+	rm -rf build
+	.venv-$*/bin/python -m pip install --quiet --no-deps .
+	.venv-$*/bin/python -m pytest -n 2 -m quick
+
+.venv-newest/.ready: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/python -m pip install --quiet ".[test]"
+	touch $@
+
+.venv-minimums/.ready: pyproject.toml .ci/minimums.py
+	$(PYTHON) -m venv --clear $(@D)
+	$(PYTHON) .ci/minimums.py > $(@D)/constraints.txt
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/constraints.txt ".[test]"
+	touch $@
 
 lint: .venv/.dev links
 	$(BIN)/ruff check .

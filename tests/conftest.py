@@ -1,3 +1,4 @@
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,33 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+# The tests that get the marker `quick`, by their names after "test_", so that it does not matter which file has them.
+QUICK = {
+    "command line": ["every_command_has_help", "a_missing_argument_is_named", "a_bad_option_*", "inspect_reads_*"],
+    "study files": ["a_slip_is_named", "a_study_reads_the_same_*", "a_case_is_listed_*"],
+    "scenario reduction": ["the_milp_improves_on_*", "medoids_*", "taguchi_*", "bins_*"],
+    "solvers": ["worked_study?ev-sessions-*", "worked_study?ramp-*", "worked_study?cvar-*", "another_solver_by_name"],
+    "tables": ["text_tables", "workbook*", "parquet", "pandas*", "long_table", "any_series_in_any_dialect_*"],
+    "time": ["forms_of_time", "clock_changes", "no_stamps*", "a_typical_year_*", "resampling_*", "fills_are_reported"],
+    "downloads": ["prices_find_*", "green_button*", "sessions_that_overlap_*", "a_study_runs_on_pvgis_*"],
+    "weather": ["a_weather_file_*", "*_agrees_with_pvlib", "pv_from_a_weather_file_*", "wind_*"],
+    "results": ["a_result_is_replaced_and_*", "every_kind_of_result_prints_*", "a_progress_bar_*", "survival_starts_*"],
+    "sweeps": ["a_hypercube_*", "any_kind_of_value_*", "points_on_local_workers_*"],
+    "report": ["every_figure_passes_*", "a_loaded_result_gives_*", "report_rebuilds_*", "a_year_of_five_minute_*"],
+    "formats": ["a_result_opens_*", "a_sweep_opens", "a_resolved_study_runs", "a_checkpoint_is_continued"],
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    whole_suite = config.args_source is not pytest.Config.ArgsSource.ARGS
+    for pattern in (f"test_{name}" for names in QUICK.values() for name in names):
+        found = [item for item in items if fnmatchcase(item.name, pattern) or fnmatchcase(item.originalname, pattern)]
+        if not found and whole_suite and config.option.markexpr == "quick":
+            raise pytest.UsageError(f"No test is named {pattern}. Update QUICK in tests/conftest.py.")
+        for item in found:
+            item.add_marker(pytest.mark.quick)
 
 
 @pytest.fixture(scope="session")

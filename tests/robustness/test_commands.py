@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import pytest
 from robustness.rigs import SMALL, cli, written
 
 
@@ -44,3 +45,14 @@ def test_a_bad_option_is_bad_input(tmp_path):
     for wrong in (["--workers", "0"], ["--variant", "x"], ["--write-lp", file], ["--colour"]):
         assert cli("run", file, "--out", tmp_path / "out", *wrong).status == 2, wrong
     assert not list(tmp_path.glob("out*"))
+
+
+@pytest.mark.parametrize("command", ["", "run", "compare", "sweep", "check", "inspect", "cases", "init", "report"])
+def test_every_command_has_help(command):
+    said = cli(*command.split(), "--help")
+    assert said.status == 0 and said.out.startswith(f"Usage: microcosim {command}")
+
+
+def test_a_missing_argument_is_named():
+    said = cli("run")
+    assert said.status == 2 and "Missing argument 'STUDY'" in said.err
