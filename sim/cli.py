@@ -69,6 +69,9 @@ def compare(
     foresight_trajectories: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="How many perfect_foresight runs.")
     ] = None,
+    scenario_draws: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Repeat a stochastic policy with this many draws of its scenarios.")
+    ] = 1,
     out: Out = None,
     variant: Variant = None,
     settings: Settings = None,
@@ -85,9 +88,8 @@ def compare(
     out = arguments.out_folder(out, study, "-comparison")
     named, varied = ([name.strip() for name in names.split(",")] if names else None for names in (policies, variants))
     how: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "strict": strict, "progress": True}
-    _show(
-        comparing.compare(study, named, out, variants=varied, foresight_trajectories=foresight_trajectories, **how), out
-    )
+    how |= {"foresight_trajectories": foresight_trajectories, "scenario_draws": scenario_draws}
+    _show(comparing.compare(study, named, out, variants=varied, **how), out)
 
 
 @app.command()

@@ -17,9 +17,11 @@ from microcosim.sim.statistics import Estimate
 MEANINGS = {
     "cost": "realised cost, lost load included",
     "adjusted_cost": "the same, with the stores' change valued",
+    "cash_cost": "money paid, lost load left out",
     "planned_cost": "what the plans expected",
     "cost_cvar95": "mean of the dearest 5%",
     "unserved_kwh": "energy not served",
+    "unserved_share": "its share of the demand",
     "lole_h": "hours with lost load",
     "lolp": "their share of the time",
     "lolf": "spells of lost load",
@@ -33,7 +35,7 @@ _INTERVALS = {
     "none": "No intervals, since nothing varies between trajectories.",
     "between trajectories": "Brackets bound each mean at 95%.",
     "between groups": "Brackets bound each mean at 95%, from the means of the groups that share a plan.",
-    "conditional on the plans": "Brackets bound each mean at 95%, conditional on the plans, which trajectories share.",
+    "conditional on the plans": "Brackets bound each mean at 95%, conditional on the shared plans and their scenarios.",
 }
 # A rule under the header and no other line. It is ASCII, which every stream can encode.
 _HEADER_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)

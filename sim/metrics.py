@@ -228,11 +228,12 @@ def _about_plans(prepared: Prepared, tally: Tally) -> Iterator[str]:
             f"planned_cost. The first, from {prepared.grid.label(failed[0]['step'])}: {failed[0]['message']}"
         )
     if stopped := [plan for plan in tally.plans if plan["status"] == "unproven"]:
+        others = ", or by one in solver_options" if prepared.study.operator.solver_options else ""
         gaps = [plan["gap"] for plan in stopped]
         how_far = f" The widest gap is {max(gaps):.2%}." if None not in gaps else ""
         yield (
-            f"{len(stopped)} of {len(tally.plans)} plans were stopped by the time limit. They are valid but unproven, "
-            f"and the run may not repeat exactly.{how_far}"
+            f"{len(stopped)} of {len(tally.plans)} plans were stopped by the time limit{others}. They are valid but "
+            f"unproven, and the run may not repeat exactly.{how_far}"
         )
 
 

@@ -109,12 +109,13 @@ class Result(_Saved):
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(_Saved):
     results: dict[str, Result]
-    """The first is the baseline."""
+    """The first is the baseline. Of several draws of scenarios, each entry's first."""
 
     @property
     def metrics(self) -> pd.DataFrame:
         """A row for each entry and metric."""
-        return pd.concat({name: result.metrics for name, result in self.results.items()}, names=["entry"])
+        entries = {name: pd.DataFrame(entry["metrics"]).T for name, entry in self.summary["entries"].items()}
+        return pd.concat(entries, names=["entry", "metric"])
 
     @property
     def differences(self) -> pd.DataFrame:

@@ -229,7 +229,7 @@ def _assembled(study: Study, every: Sequence[Point], summaries: Sequence[Mapping
         "points": points,
         "versions": metrics.versions(),
     }
-    return Sweep(summary, resolved(study), table)
+    return Sweep(summary, resolved(study.model_copy(update={"operator": study.operator._settled()})), table)
 
 
 def _warnings(points: Sequence[Mapping[str, Any]]) -> list[str]:

@@ -22,6 +22,7 @@ _MEANINGS = MEANINGS | {
     "lolp": "share of the time with lost load",
     "adjusted_cost": "cost, with the stores' change valued",
     "lole_d": "days with lost load",
+    "demand_kwh": "energy demanded",
     "lold_h": "mean length of a spell",
     "residual_kwh": "imbalance within the linearisation tolerance",
     "cost_p95": "cost that 5% of trajectories exceed",
