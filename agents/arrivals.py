@@ -13,6 +13,7 @@ from scipy.special import ndtri, pdtr
 from microcosim.agents.charging import Claim, Deadlines, undelivered
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.messages import Record, SetPoint
+from microcosim.agents.station_limit import grant_until_departure, mean_within_limit
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Flow, Store, Term
 from microcosim.optim.values import Array, Values
@@ -90,6 +91,10 @@ class RandomStation(Deadlines):
             ).sum(axis=0)
             most_kw += weight * kw * ((leaving - ends + 1).clip(0, 1) * (ends > step)).sum(axis=0)
             arrived += weight * energy_kwh.sum() * (ends > step)
+        if math.isfinite(self.max_kw):
+            cars = [np.broadcast_arrays(step, leaving, weight * kw) for step, leaving, _, weight in groups]
+            arrive, depart, car_kw = np.hstack(cars)
+            most_kw = mean_within_limit(arrive - ahead.step, depart - ahead.step, car_kw, self.max_kw, ahead.steps)
         limit_kw = min(self.max_kw, kw * self.arrivals.chargers)
         yield Flow("charge", {ahead.bus: -1.0}, np.minimum(most_kw, limit_kw), role="demand")
         yield from undelivered("missed", np.diff(latest, prepend=0).clip(0) / ahead.step_h, self.undelivered_per_kwh)
@@ -116,7 +121,8 @@ class RandomStation(Deadlines):
         turned_away = self._admit(now)
         left, leaving, kw = now.state["left"], now.state["leaving"], self.arrivals.charger_kw
         most_kw = np.minimum(left / now.step_h, (leaving - now.step).clip(0, 1) * kw)
-        wanted_kw = must_kw = np.clip(left / now.step_h - (leaving - now.step - 1).clip(0) * kw, 0, most_kw)
+        later_kw = (leaving - now.step - 1).clip(0) * min(kw, self.max_kw)
+        wanted_kw = must_kw = np.clip(left / now.step_h - later_kw, 0, most_kw)
         if now.schedule:
             # Each trajectory takes the share of its backlog that the plan takes of the expected one.
             backlog_kwh = now.planned("arrived") - now.planned("delivered") + now.planned("charge") * now.step_h
@@ -124,6 +130,9 @@ class RandomStation(Deadlines):
             free_kw = most_kw - must_kw
             wanted_kw = must_kw + np.clip(total_kw - must_kw.sum(axis=0) - free_kw.cumsum(axis=0) + free_kw, 0, free_kw)
         wanted_kw = wanted_kw if now.schedule else most_kw
+        if math.isfinite(self.max_kw):
+            stay = (leaving - now.step).clip(0, 1)
+            must_kw, wanted_kw, most_kw = grant_until_departure((must_kw, wanted_kw, most_kw), stay, kw, self.max_kw)
         claims = list(map(Claim, must_kw, wanted_kw, wanted_kw, most_kw))
         now.memo = claims, turned_away
         return self.offer_for(now, claims)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.kinds.load import Consumer
 from microcosim.agents.messages import Record, SetPoint
+from microcosim.agents.station_limit import Periods, crowded_periods, grant
 from microcosim.optim.offers import UNLIMITED_KW, Band, Curve, Offer
 from microcosim.optim.terms import Budget, Flow, Relation, Term
 from microcosim.optim.values import Array, Values, clip, least, mean, most
@@ -105,24 +107,25 @@ class Timetabled(Deadlines):
         """What a session can be sure of from `step` on, with its part of the shared limit."""
         data = view.site.data
         arrive, depart = data["arrive"], data["depart"]
-        later_kwh = max(depart[session] - max(step, arrive[session]), 0.0) * data["max_kw"][session] * view.step_h
-        if isinstance(view, Now) or not later_kwh or math.isinf(self.max_kw):
-            return float(min(later_kwh, self.max_kw * max(data["gone"][session] - step, 1e-12) * view.step_h))
-        steps = np.arange(step, data["gone"][session])
-        rivals = np.flatnonzero((arrive < (depart[session] if self.foreseen else view.step + 1)) & (depart > step))
-        asked_kw = np.array([self._most_kw(view, int(rival), steps) for rival in rivals]).sum(axis=0)
+        first, last, max_kw = max(step, arrive[session]), depart[session], data["max_kw"]
+        if isinstance(view, Now) or last <= first or math.isinf(self.max_kw):
+            return float(max(last - first, 0.0) * min(max_kw[session], self.max_kw) * view.step_h)
+        rivals = np.flatnonzero((arrive < (last if self.foreseen else view.step + 1)) & (depart > first))
+        edges = np.unique(np.concatenate([[first, last], arrive[rivals], depart[rivals]]).clip(first, last))
+        asked_kw = max_kw[rivals] @ ((arrive[rivals, None] <= edges[:-1]) & (depart[rivals, None] >= edges[1:]))
         share = np.minimum(self.max_kw / np.maximum(asked_kw, 1e-12), 1.0)
-        return float(np.sum(self._most_kw(view, session, steps) * share)) * view.step_h
+        return float(max_kw[session] * (share @ np.diff(edges))) * view.step_h
 
     def _left_kwh(self, view: Ahead | Now, session: int) -> Values:
         return view.state.get(f"left{session}", float(view.site.data["energy_kwh"][session]))  # type: ignore[no-any-return]
 
     def bid(self, ahead: Ahead) -> Iterator[Term]:
-        end, flows = ahead.step + ahead.steps, {}
+        end, flows, planned = ahead.step + ahead.steps, {}, []
         for session in self._present(ahead, end):
             if self.foreseen or ahead.site.data["arrive"][session] <= ahead.step:
                 name, left_kwh = f"session{session}", mean(self._left_kwh(ahead, session))
                 gone, flows[name] = int(ahead.site.data["gone"][session]), 1.0
+                planned.append(session)
                 yield Flow(
                     name, {ahead.bus: -1.0}, self._most_kw(ahead, session, np.arange(ahead.step, end)), role="demand"
                 )
@@ -133,6 +136,33 @@ class Timetabled(Deadlines):
                 )
         if flows and math.isfinite(self.max_kw):
             yield Relation("limit", flows, high=self.max_kw)
+            yield from self._limits_within_steps(ahead, planned)
+
+    def _periods(self, view: Ahead | Now, sessions: Sequence[int], step: int) -> Periods | None:
+        arrive, depart, max_kw = (view.site.data[key][list(sessions)] for key in ("arrive", "depart", "max_kw"))
+        return crowded_periods(arrive - step, depart - step, max_kw, self.max_kw)
+
+    def _limits_within_steps(self, ahead: Ahead, sessions: Sequence[int]) -> Iterator[Term]:
+        """Where cars come or go within a step, each gets a flow for each crowded period, and each period a limit."""
+        free_kw = np.full((len(sessions), ahead.steps), math.inf)
+        most_kw: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(ahead.steps))
+        limit_kw: dict[int, Array] = defaultdict(lambda: np.full(ahead.steps, math.inf))
+        for offset in range(ahead.steps):
+            if periods := self._periods(ahead, sessions, ahead.step + offset):
+                crowded = periods.crowded_kw.any(axis=1)
+                free_kw[crowded, offset] = periods.free_kw[crowded]
+                for car, period in np.argwhere(periods.crowded_kw).tolist():
+                    most_kw[sessions[car], period][offset] = periods.crowded_kw[car, period]
+                    limit_kw[period][offset] = periods.limit_kw[period]
+        names = {(session, period): f"session{session}:period{period}" for session, period in most_kw}
+        for key, name in names.items():
+            yield Flow(name, {}, most_kw[key], role="demand")
+        for session, high_kw in zip(sessions, free_kw, strict=True):
+            if own := {name: -1.0 for key, name in names.items() if key[0] == session}:
+                yield Relation(f"periods{session}", {f"session{session}": 1.0, **own}, high=high_kw)
+        for period, high_kw in limit_kw.items():
+            sharing = {name: 1.0 for key, name in names.items() if key[1] == period}
+            yield Relation(f"limit{period}", sharing, high=high_kw)
 
     def offer(self, now: Now) -> Offer:
         sessions, claims = self._present(now, now.step + 1), []
@@ -152,6 +182,9 @@ class Timetabled(Deadlines):
                 eager_kw = clip((left_kwh - later_kwh) / now.step_h, wanted_kw, most_kw)
             must_kw = clip((left_kwh - self._later_kwh(now, session, now.step + 1)) / now.step_h, 0.0, wanted_kw)
             claims.append(Claim(must_kw, wanted_kw, eager_kw, most_kw))
+        if math.isfinite(self.max_kw) and (periods := self._periods(now, sessions, now.step)):
+            granted_kw = grant(claims, periods)
+            claims = [Claim(*car) for car in (granted_kw if granted_kw.shape[-1] > 1 else granted_kw[..., 0].tolist())]
         now.memo = sessions, claims
         return self.offer_for(now, claims)
 

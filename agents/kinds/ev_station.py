@@ -99,8 +99,8 @@ class SessionStation(Timetabled):
 class EVStation(Consumer):
     """A charging station, in one of three forms.
 
-    `sessions`: each car gets at most its `max_kw` while it is there, all of them at most the station's; what is
-    missing at departure is `undelivered_kwh`. With no plan, cars charge on arrival.
+    `sessions`: each car gets at most its `max_kw` while it is there, all of them at most the station's at every
+    moment within a step; what is missing at departure is `undelivered_kwh`. With no plan, cars charge on arrival.
     `arrivals`: the same, with sessions drawn for each trajectory. A plan works on their expected totals.
     `demand_kw`: a scheduled demand of which a share may be cut (Battistelli et al., eqs 14, 20).
     """
