@@ -79,13 +79,46 @@ class Outage(Spec):
         return self.mttf is not None or self.fail_to_start > 0
 
     def notes(self, grid: TimeGrid) -> list[str]:
-        """The periods that have no effect on this grid."""
-        return [
-            f"The outage from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} holds no step's start, "
-            "so it has no effect."
-            for start, end in (*self.windows, *self.maintenance)
-            if not covered([(start, end)], grid).any()
-        ]
+        """The periods that this grid cannot show as they are given."""
+        periods = _joined((*self.windows, *self.maintenance), grid)
+        within_s = [min(max(end_s, 0), grid.steps * grid.step_s) for period in periods for end_s in period]
+        finer = _as_step(math.gcd(grid.step_s, *within_s))
+        notes = []
+        for (start_s, end_s), from_s, to_s in zip(periods, within_s[::2], within_s[1::2], strict=True):
+            given = f"The outage from {_label(start_s, grid)} to {_label(end_s, grid)}"
+            first_s, last_s = (math.ceil(time_s / grid.step_s) * grid.step_s for time_s in (from_s, to_s))
+            mend = f"A time.step of {finer} would show it."
+            if from_s == to_s:
+                notes.append(f"{given} lies outside the study, so it has no effect.")
+            elif first_s == last_s:
+                notes.append(f"{given} holds no step's start, so it has no effect. {mend}")
+            elif (first_s, last_s) != (from_s, to_s):
+                notes.append(
+                    f"{given} does not fall on the borders of steps, so it is simulated from {_label(first_s, grid)} "
+                    f"to {_label(last_s, grid)}: {_as_step(last_s - first_s)} in place of {_as_step(to_s - from_s)}. "
+                    f"{mend}"
+                )
+        return notes
+
+
+def _joined(periods: Sequence[tuple[dt.datetime, dt.datetime]], grid: TimeGrid) -> list[list[int]]:
+    """The periods in seconds from the study's start, with those that touch or overlap as one."""
+    joined: list[list[int]] = []
+    for start_s, end_s in sorted([round(grid.position(end) * grid.step_s) for end in period] for period in periods):
+        if joined and start_s <= joined[-1][1]:
+            joined[-1][1] = max(joined[-1][1], end_s)
+        else:
+            joined.append([start_s, end_s])
+    return joined
+
+
+def _label(time_s: int, grid: TimeGrid) -> str:
+    return f"{grid.start + dt.timedelta(seconds=time_s):%Y-%m-%d %H:%M:%S}".removesuffix(":00")
+
+
+def _as_step(length_s: int) -> str:
+    unit, unit_s = next(each for each in (("h", 3600), ("min", 60), ("s", 1)) if length_s % each[1] == 0)
+    return f"{length_s // unit_s}{unit}"
 
 
 def covered(periods: Sequence[tuple[dt.datetime, dt.datetime]], grid: TimeGrid) -> Flags:

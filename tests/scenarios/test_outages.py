@@ -75,3 +75,29 @@ def test_a_unit_that_is_down_now_is_assumed_down_for_its_repair_time(n):
 def test_refusals(spec, path, said):
     where, message = refusal(Outage, **spec)
     assert (where, said in message) == (path, True)
+
+
+@pytest.mark.parametrize("kind", ["windows", "maintenance"])
+@pytest.mark.parametrize(
+    ("start", "end", "words"),
+    [
+        ("13:55", "14:05", ["13:55", "from 2026-01-05 14:00 to 2026-01-05 15:00", "1h in place of 10min", "of 5min"]),
+        ("13:15", "15:00", ["from 2026-01-05 14:00 to 2026-01-05 15:00", "1h in place of 105min", "of 15min"]),
+        ("13:30", "14:30", ["from 2026-01-05 14:00 to 2026-01-05 15:00", "time.step of 30min"]),
+        ("13:10", "13:50", ["no effect", "time.step of 10min"]),
+        ("13:00", "13:00:30", ["13:00:30", "time.step of 30s"]),
+    ],
+)
+def test_an_outage_off_the_borders_of_steps_says_what_is_simulated(kind, start, end, words):
+    (note,) = Outage(**{kind: [[f"2026-01-05 {start}", f"2026-01-05 {end}"]]}).notes(grid(zone="Europe/Oslo"))
+    assert all(word in note for word in words), note
+
+
+def test_an_end_that_is_outside_the_study_or_within_another_outage_gets_no_note():
+    assert not Outage(
+        windows=[["2026-01-04 23:10", "2026-01-05 02:00"], ["2026-01-05 20:00", "2026-01-06 00:20"]]
+    ).notes(grid())
+    halves = Outage(
+        windows=[["2026-01-05 02:00", "2026-01-05 02:30"]], maintenance=[["2026-01-05 02:30", "2026-01-05 04:00"]]
+    )
+    assert not halves.notes(grid())
