@@ -128,25 +128,42 @@ def grant_until_departure(claims: Sequence[Array], stay: Array, charger_kw: floa
     """The same for cars that are all there at the step's start, with stays and claims by car and trajectory.
 
     Powers are then feasible if, at each departure, what the cars cannot put off until later fits within the limit.
+    Claims that a limit on their sum is enough to hold are returned as they are.
     """
     leaving = (stay > 0) & (stay < 1) & (claims[-1] > 0)
-    tight = np.flatnonzero(leaving.any(axis=0) & ((claims[-1] > 0).sum(axis=0) * charger_kw > limit_kw))
-    if not len(tight):
+    departures = np.sort(np.where(leaving, stay, 1.0), axis=0)[: leaving.sum(axis=0).max()]
+    # Most trajectories need no more than the limit on the step's mean, which the offer applies anyway.
+    by_mean_kw, overloaded = _within_mean(claims, limit_kw), np.zeros(stay.shape[1], dtype=bool)
+    for time in departures:
+        who = np.flatnonzero(time < 1)
+        due_kw = np.maximum(by_mean_kw[:, who] - charger_kw * np.maximum(stay[:, who] - time[who], 0), 0).sum(axis=0)
+        overloaded[who] |= due_kw > limit_kw * time[who] + _ROUNDING_KW
+    if not len(tight := np.flatnonzero(overloaded)):
         return list(claims)
-    departures = np.sort(np.where(leaving, stay, 1.0)[:, tight], axis=0)[: leaving.sum(axis=0).max()]
-    times = np.vstack([departures, np.ones(len(tight))])
+    times = np.vstack([departures[:, tight], np.ones(len(tight))])
     spare_kw, granted = limit_kw * times, [claim.copy() for claim in claims]
-    for_now_kw = np.zeros((len(stay), len(tight)))
+    so_far_kw = np.zeros((len(stay), len(tight)))
     for layer, claim in enumerate(claims):
         asked_kw = claim[:, tight]
         if layer == 0 or not np.array_equal(claim, claims[layer - 1]):
-            for car in np.flatnonzero((asked_kw > for_now_kw).any(axis=1)):
+            for car in np.flatnonzero((asked_kw > so_far_kw).any(axis=1)):
                 later_kw = charger_kw * np.maximum(stay[car, tight] - times, 0)
-                spare_kw += np.maximum(for_now_kw[car] - later_kw, 0)
-                for_now_kw[car] = np.clip((spare_kw + later_kw).min(axis=0), for_now_kw[car], asked_kw[car])
-                spare_kw -= np.maximum(for_now_kw[car] - later_kw, 0)
-        granted[layer][:, tight] = for_now_kw
+                spare_kw += np.maximum(so_far_kw[car] - later_kw, 0)
+                so_far_kw[car] = np.clip((spare_kw + later_kw).min(axis=0), so_far_kw[car], asked_kw[car])
+                spare_kw -= np.maximum(so_far_kw[car] - later_kw, 0)
+        granted[layer][:, tight] = so_far_kw
     return granted
+
+
+def _within_mean(claims: Sequence[Array], limit_kw: float) -> Array:
+    """What each car gets if the claims are served in order until their sum reaches the limit."""
+    given_kw, left_kw = np.zeros_like(claims[0]), np.full(claims[0].shape[1], float(limit_kw))
+    for claim in claims:
+        for car, asked_kw in enumerate(claim):
+            taken_kw = np.minimum(asked_kw - given_kw[car], left_kw)
+            given_kw[car] += taken_kw
+            left_kw -= taken_kw
+    return given_kw
 
 
 def mean_within_limit(arrive: Array, depart: Array, max_kw: Array, limit_kw: float, steps: int) -> Array:
