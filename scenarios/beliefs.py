@@ -29,6 +29,8 @@ class Belief:
     seen_steps_ago: int
     memory: Array
     """How much of that error is left at each step."""
+    shares: str | None = None
+    """The series whose error it takes, if not its own."""
 
     @property
     def varies(self) -> bool:

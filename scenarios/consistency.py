@@ -11,6 +11,7 @@ from microcosim.scenarios.outages import Outage
 from microcosim.scenarios.problems import InputError, Problem, suggest
 from microcosim.scenarios.series_data import SeriesData
 from microcosim.scenarios.series_spec import Correlation
+from microcosim.scenarios.shapes import SHAPE
 from microcosim.scenarios.timegrid import TimeGrid
 
 
@@ -42,7 +43,7 @@ def _pairs(series: Mapping[str, SeriesData], correlations: Sequence[Correlation]
 
 
 def _ensembles(series: Mapping[str, SeriesData]) -> Iterator[Problem]:
-    given = [(name, data.probabilities) for name, data in series.items() if data.probabilities is not None]
+    given = [(n, d.probabilities) for n, d in series.items() if d.probabilities is not None and not n.endswith(SHAPE)]
     for name, own in given[1:]:
         other, theirs = given[0]
         field = f"series.{name}.ensemble"

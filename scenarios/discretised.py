@@ -39,7 +39,9 @@ def discretised(beliefs: Beliefs, bins: int, fewest: bool) -> Paths:
     """Each series keeps to one bin throughout: every combination, or the `fewest` that keep each bin's probability."""
     from scipy.special import ndtr
 
-    edges = {name: bin_edges(b.law, bins) for name, b in sorted(beliefs.series.items()) if b.law and b.varies}
+    shares = beliefs.latent.shares
+    laws = {name: belief.law for name, belief in sorted(beliefs.series.items()) if belief.law and belief.varies}
+    edges = {name: bin_edges(law, bins) for name, law in laws.items() if name not in shares}
     marginals = [np.diff(ndtr(one)) for one in edges.values()]
     notes = []
     if fewest:
@@ -57,7 +59,8 @@ def discretised(beliefs: Beliefs, bins: int, fewest: bool) -> Paths:
             probabilities = _correlated(beliefs, edges, marginals).ravel()
         else:
             probabilities = np.prod([marginal[row] for marginal, row in zip(marginals, chosen, strict=True)], axis=0)
-    values = {name: _bin_means(beliefs.series[name], edges[name])[row] for name, row in zip(edges, chosen, strict=True)}
+    rows, sources = dict(zip(edges, chosen, strict=True)), {name: shares.get(name, name) for name in laws}
+    values = {name: _bin_means(beliefs.series[name], edges[source])[rows[source]] for name, source in sources.items()}
     return Paths(values, probabilities, tuple(notes))
 
 

@@ -176,6 +176,7 @@ class Futures:
             seen,
             ago,
             memory,
+            data.shares,
         )
 
     def _truth(self, first: int, steps: int) -> Scenarios:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import combinations, product
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class Latent:
     kept: dict[str, float]
     steady: Mix
     renewal: Mix
+    shares: dict[str, str] = field(default_factory=dict)
+    """For each series that takes another's error, that other."""
 
     def advance(self, name: str, before: Array | None, shocks: Mapping[str, Array]) -> Array:
         # Term by term: a matrix product may round differently for different numbers of trajectories.
@@ -38,14 +41,19 @@ def latent_process(series: Mapping[str, SeriesData], correlations: Sequence[Corr
     """The process whose correlations at any one moment are those given, whatever each series' autocorrelation."""
     names = sorted(name for name, data in series.items() if data.law is not None)
     kept = {name: series[name].autocorrelation ** step_h for name in names}
+    shares = {name: lender for name in names if (lender := series[name].shares)}
+    # Series that share an error and let it fade alike are one process, under the first of their names.
+    firsts: dict[tuple[str, float], str] = {}
+    process = {name: firsts.setdefault((shares.get(name, name), kept[name]), name) for name in names}
+    pairs = _pairs(firsts, shares, kept, correlations)
     steady: Mix = {}
     renewal: Mix = {}
-    for group in _tied(names, correlations):
+    for group in _tied(list(firsts.values()), pairs):
         matrix, rho = np.eye(len(group)), np.array([kept[name] for name in group])
-        for correlation in correlations:
-            if set(correlation.between) <= set(group):
-                one, other = map(group.index, correlation.between)
-                matrix[one, other] = matrix[other, one] = correlation.value
+        for pair, value in pairs.items():
+            if pair <= set(group):
+                one, other = map(group.index, pair)
+                matrix[one, other] = matrix[other, one] = value
         shocks = matrix * (1 - np.outer(rho, rho))
         listed = f"{', '.join(group[:-1])} and {group[-1]}"
         if np.linalg.eigvalsh(matrix)[0] < -1e-10:
@@ -60,12 +68,43 @@ def latent_process(series: Mapping[str, SeriesData], correlations: Sequence[Corr
             )
         steady |= _cholesky(group, matrix)
         renewal |= _cholesky(group, shocks)
-    return Latent(kept, steady, renewal)
+    return Latent(kept, {n: steady[process[n]] for n in names}, {n: renewal[process[n]] for n in names}, shares)
 
 
-def _tied(names: list[str], correlations: Sequence[Correlation]) -> list[list[str]]:
+def _closest(one: float, other: float) -> float:
+    """The correlation of two processes that take the same shocks and keep these shares of their past."""
+    return 1.0 if one == other else math.sqrt((1 - one**2) * (1 - other**2)) / (1 - one * other)
+
+
+def _pairs(
+    firsts: Mapping[tuple[str, float], str],
+    shares: Mapping[str, str],
+    kept: Mapping[str, float],
+    correlations: Sequence[Correlation],
+) -> dict[frozenset[str], float]:
+    """The correlations between processes. One that is given for a series holds for all that share its error."""
+    processes: dict[str, list[str]] = {}
+    for (source, _), name in firsts.items():
+        processes.setdefault(source, []).append(name)
+    pairs = {
+        frozenset((one, other)): _closest(kept[one], kept[other])
+        for alike in processes.values()
+        for one, other in combinations(alike, 2)
+    }
+    for correlation in correlations:
+        first, second = correlation.between
+        closest = _closest(kept[first], kept[second])
+        for one, other in product(processes[shares.get(first, first)], processes[shares.get(second, second)]):
+            as_given = (kept[one], kept[other]) == (kept[first], kept[second]) or not closest
+            value = correlation.value * (1.0 if as_given else _closest(kept[one], kept[other]) / closest)
+            if one == other or abs(pairs.setdefault(frozenset((one, other)), value) - value) > 1e-9:
+                raise InputError(f"the correlation of {first} and {second} contradicts an error that is shared.")
+    return pairs
+
+
+def _tied(names: list[str], pairs: Mapping[frozenset[str], float]) -> list[list[str]]:
     groups = {name: {name} for name in names}
-    for one, other in (correlation.between for correlation in correlations if correlation.value):
+    for one, other in (pair for pair, value in pairs.items() if value):
         joined = groups[one] | groups[other]
         groups |= dict.fromkeys(joined, joined)
     return [sorted(group) for name, group in groups.items() if name == min(group)]

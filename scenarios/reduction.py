@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from microcosim.scenarios.generation import Paths
 from microcosim.scenarios.sampling import MOST_AUTO
+from microcosim.scenarios.shapes import SHAPE
 from microcosim.scenarios.spec import Array, Quantity
 
 Rows = NDArray[np.intp]
@@ -45,6 +46,8 @@ def coordinates(paths: Paths, quantities: Mapping[str, Quantity]) -> Array:
     weights = paths.probabilities[:, None]
     centred = {name: values - (weights * values).sum(axis=0) for name, values in paths.values.items()}
     variance = {name: float((weights * v**2).sum()) for name, v in centred.items() if np.ptp(v, axis=0).any()}
+    # The numbers of shapes are labels. They count only where nothing else tells the paths apart.
+    variance = {name: size for name, size in variance.items() if not name.endswith(SHAPE)} or variance
     powers = [name for name in variance if quantities[name] == "power"]
     variance |= dict.fromkeys(powers, sum(variance[name] for name in powers) / max(len(powers), 1))
     return np.hstack([centred[name] / np.sqrt(variance[name]) for name in sorted(variance)])

@@ -81,22 +81,23 @@ class Sampling(Spec):
     def check(self, series: Mapping[str, SeriesData] | Mapping[str, Belief], steps: int) -> list[Problem]:
         """Why these series cannot be sampled so over a window of `steps`. Fields are relative to the sampling."""
         laws = [name for name, one in series.items() if one.law is not None and one.law.sigma > 0]
+        apart = sum(series[name].shares is None for name in laws)
         pasts = [name for name, one in series.items() if _from_history(one)]
         members = max((len(one.members) for one in series.values() if one.members is not None), default=1)
-        return list(self._problems(laws, pasts, min(members, self.most), steps))
+        return list(self._problems(laws, apart, pasts, min(members, self.most), steps))
 
-    def _problems(self, laws: list[str], pasts: list[str], members: int, steps: int) -> Iterable[Problem]:
+    def _problems(self, laws: list[str], apart: int, pasts: list[str], members: int, steps: int) -> Iterable[Problem]:
         if pasts and self.generate != "monte_carlo":
             said = f"{self.generate} needs a distribution, but {pasts[0]} draws past days. Use monte_carlo."
             yield Problem(said, "generate")
             return
         made = {
             "monte_carlo": self.most if self.reduce == "none" else self.samples,
-            "discretised": self.bins ** len(laws),
-            "taguchi": 2 ** len(laws).bit_length(),
+            "discretised": self.bins**apart,
+            "taguchi": 2 ** apart.bit_length(),
         }[self.generate]
         if self.reduce == "marginals":
-            made = min(made, (self.bins - 1) * len(laws) + 1)
+            made = min(made, (self.bins - 1) * apart + 1)
         planned = made * members if self.generate != "monte_carlo" and self.reduce in ("none", "marginals") else 0
         gives = f"{self.generate} gives {max(made, planned):,} scenarios for {len(laws) + len(pasts)} uncertain series"
         if made > MOST_SAMPLES:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from microcosim.scenarios.files import Reading, Rows
 from microcosim.scenarios.history import history_grid, hourly_autocorrelation, look_ahead_note, whole_days
 from microcosim.scenarios.laws import Law, Limits
 from microcosim.scenarios.measures import (
@@ -65,12 +67,25 @@ def load_series(spec: Series, grid: TimeGrid, measures: Measures, folder: Path) 
             data = loader.with_error(data, spec.error)
     if loader.problems:
         raise InputError(*loader.problems)
-    return replace(data, notes=tuple(dict.fromkeys(loader.notes)))
+    return replace(data, notes=tuple(dict.fromkeys(loader.notes)), origin=loader.origin(), rows=loader.rows())
 
 
-def derived(values: Array, error: SeriesError | None, grid: TimeGrid, measures: Measures, folder: Path) -> SeriesData:
-    """A series whose forecast has been computed already, one value for each step."""
-    return load_series(Series(forecast=tuple(values.tolist()), error=error), grid, measures, folder)
+def derived(
+    values: Array,
+    error: SeriesError | None,
+    grid: TimeGrid,
+    measures: Measures,
+    folder: Path,
+    rows: Rows | None = None,
+    origin: Hashable = None,
+) -> SeriesData:
+    """A series whose forecast has been computed already, one value for each step, from `rows` of the file `origin`."""
+    data = load_series(Series(forecast=tuple(values.tolist()), error=error), grid, measures, folder)
+    return replace(
+        data,
+        origin=None if error and error.independent else origin,
+        rows={"expected": partial(Rows, rows.edges_s, rows.values)} if rows else {},
+    )
 
 
 @dataclass
@@ -81,6 +96,8 @@ class _Loader:
     folder: Path
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    readings: dict[str, Reading] = field(default_factory=dict)
+    """By the path of their source within the series."""
 
     @contextmanager
     def at(self, path: str) -> Iterator[None]:
@@ -89,9 +106,27 @@ class _Loader:
         except InputError as error:
             self.problems += error.under(path)
 
-    def values(self, source: AnySource, grid: TimeGrid) -> Array:
+    def origin(self) -> Hashable:
+        spec = self.spec
+        reading = self.readings.get("forecast") or self.readings.get("actual")
+        if reading is None or reading.origin is None or spec.ensemble or (spec.error and spec.error.independent):
+            return None
+        # Yesterday's values are another forecast than today's, with other errors.
+        return (reading.origin, spec.forecast) if isinstance(spec.forecast, str) else reading.origin
+
+    def rows(self) -> dict[str, Callable[[], Rows]]:
+        members = range(len(self.spec.ensemble.members) if self.spec.ensemble else 0)
+        paths = {"actual": "actual", "day_before": "day_before"} | {
+            f"member{n}": f"ensemble.members.{n}" for n in members
+        }
+        paths |= {} if members else {"expected": "forecast" if "forecast" in self.readings else "actual"}
+        found = {part: self.readings[path].rows for part, path in paths.items() if path in self.readings}
+        return {part: rows for part, rows in found.items() if rows}
+
+    def values(self, source: AnySource, grid: TimeGrid, path: str) -> Array:
         reading, measures = read(source, grid, self.measures.quantity, self.folder), self.measures
         self.notes += reading.notes
+        self.readings[path] = reading
         values = np.clip(reading.values, *self.clip)
         for wrong, said in (
             (values < measures.least, "cannot be negative. Mend the data, or set min: 0 on the series"),
@@ -111,11 +146,12 @@ class _Loader:
     def part(self, path: str, source: AnySource, grid: TimeGrid | None = None) -> Array:
         """The source's values, or zeros once its problem is recorded, so that the other parts are still checked."""
         with self.at(path):
-            return self.values(source, grid or self.grid)
+            return self.values(source, grid or self.grid, path)
         return np.zeros((grid or self.grid).steps)
 
     def day_before(self, path: str, actual: AnySource, grid: TimeGrid) -> Array:
         steps = max(DAY_S // grid.step_s, 1)
+        kept_as = "day_before" if path == "forecast" else path
         needed = f"persistence needs actual to cover the 24 hours before {grid.label(0)}"
         with self.at(path):
             if DAY_S % grid.step_s:
@@ -123,9 +159,9 @@ class _Loader:
             if isinstance(actual, tuple | Values):
                 if not repeats_daily(actual, grid):
                     raise InputError(f"{needed}, and a list begins at the start. Give a file, or another forecast.")
-                return self.values(actual, grid.span(-steps, steps + 1))[:steps]
+                return self.values(actual, grid.span(-steps, steps + 1), kept_as)[:steps]
             try:
-                return self.values(actual, grid.span(-steps, steps))
+                return self.values(actual, grid.span(-steps, steps), kept_as)
             except InputError as error:
                 if not self.problems:  # Otherwise it is the same trouble with the same file.
                     raise InputError(f"{needed}: {error}") from None

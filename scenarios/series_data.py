@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
+from microcosim.scenarios.files import Rows
 from microcosim.scenarios.history import PastErrors
 from microcosim.scenarios.laws import Law, Limits
 from microcosim.scenarios.spec import Array, Quantity
@@ -31,6 +33,12 @@ class SeriesData:
     band: float | Array | None = None
     """A fraction of the forecast each way, or a row of lower and a row of upper bounds."""
     notes: tuple[str, ...] = ()
+    shares: str | None = None
+    """The series whose random numbers its error takes, if not its own."""
+    origin: Hashable = None
+    """The file and column of its forecast, unless its error is to be independent."""
+    rows: Mapping[str, Callable[[], Rows]] = field(default_factory=dict)
+    """While a study is set up: `expected`, `actual`, `day_before` and each `member0`... before they were averaged."""
 
     def __post_init__(self) -> None:
         # Slices of these go out in messages, uncopied.
@@ -72,7 +80,8 @@ class SeriesData:
     def digest(self) -> str:
         """Changes whenever the data or its error model does."""
         digest = hashlib.sha256()
-        for name in (field.name for field in fields(self) if field.name != "notes"):
+        left_out = {"notes", "origin", "rows", *(() if self.shares else ("shares",))}
+        for name in (each.name for each in fields(self) if each.name not in left_out):
             value = getattr(self, name)
             value = value.errors if isinstance(value, PastErrors) else value
             if isinstance(value, np.ndarray):

@@ -54,6 +54,8 @@ class SeriesError(Spec):
     """The top of a `beta` distribution, in the series' unit. By default the series' `max`."""
     history: History | None = None
     """The past from which `kind: history` learns."""
+    independent: bool = False
+    """Draw it apart from other errors on the same column of the same file, which it otherwise shares."""
 
     @model_validator(mode="before")
     @classmethod
@@ -75,6 +77,8 @@ class SeriesError(Spec):
         if self.kind == "history":
             if self.history is None:
                 raise ValueError("kind: history needs history: {start, duration}.")
+            if self.independent:
+                raise ValueError("errors from a history all take the same past days. Remove independent.")
             if sizes:
                 raise ValueError("errors from a history have the size that they had then. Remove the sigma.")
         elif self.history is not None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from numbers import Real
 from pathlib import Path, PurePath
 from typing import Annotated, Any, Self
@@ -14,7 +15,8 @@ from numpy.typing import NDArray
 from pydantic import PlainSerializer, PlainValidator, field_validator, model_validator
 
 from microcosim.scenarios.durations import Duration, seconds
-from microcosim.scenarios.files import FileSource, Reading, read_pandas, read_source, resample
+from microcosim.scenarios.files import FileSource, Reading, Rows, read_pandas, read_source, resample
+from microcosim.scenarios.files.zones import as_seconds
 from microcosim.scenarios.problems import InputError
 from microcosim.scenarios.spec import Array, Quantity, Spec, as_typed
 from microcosim.scenarios.timegrid import TimeGrid
@@ -166,9 +168,11 @@ def read(source: AnySource, grid: TimeGrid, quantity: Quantity, folder: Path) ->
     values, step_s = _inline(source, grid)
     if repeats_daily(source, grid):
         late = f"One day of values repeats from local midnight, although the study starts at {grid.start:%H:%M}."
-        return Reading(_daily(values, step_s, grid), (late,) if grid.start.hour or grid.start.minute else ())
+        notes = (late,) if grid.start.hour or grid.start.minute else ()
+        return Reading(_daily(values, step_s, grid), notes, partial(_daily_rows, values, step_s, grid))
     if isinstance(source, Values):
-        return Reading(resample(values, grid.start, step_s, grid))
+        edges_s = grid.start.timestamp() + np.arange(len(values) + 1.0) * step_s
+        return Reading(resample(values, grid.start, step_s, grid), (), partial(Rows, edges_s, values))
     if len(values) != grid.steps:
         daily = DAY_S % step_s == 0 and DAY_S // step_s != grid.steps
         raise InputError(
@@ -201,3 +205,13 @@ def _daily(values: Array, step_s: int, grid: TimeGrid) -> Array:
     fine_s = math.gcd(step_s, grid.step_s, *starts_s.tolist())
     fine, within = np.repeat(values, step_s // fine_s), np.arange(grid.step_s // fine_s)
     return np.array([fine.take(start_s // fine_s + within, mode="wrap").mean() for start_s in starts_s])[which]
+
+
+def _daily_rows(values: Array, step_s: int, grid: TimeGrid) -> Rows:
+    """A day's values over the whole study. Each step runs on from what the local clock shows at its start."""
+    clock_s, edges_s = time_of_day_s(grid)[:, None], as_seconds(grid.edges)
+    row = clock_s // step_s + np.arange(grid.step_s // step_s + 2)
+    into_step_s = np.maximum(row * step_s - clock_s, 0)
+    inside = into_step_s < grid.step_s
+    starts_s = (edges_s[:-1, None] + into_step_s)[inside]
+    return Rows(np.append(starts_s, edges_s[-1]), values.take(row[inside], mode="wrap"))

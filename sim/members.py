@@ -15,6 +15,7 @@ from microcosim.optim.values import Array
 from microcosim.scenarios.measures import Measures, Varying, measures_of
 from microcosim.scenarios.problems import InputError, Problem, suggest
 from microcosim.scenarios.series import Series, SeriesData, load_series
+from microcosim.scenarios.sharing import share_errors
 from microcosim.scenarios.timegrid import TimeGrid
 from microcosim.sim import limits
 from microcosim.sim.study import Study, no_such_series
@@ -58,6 +59,8 @@ class Gathering:
     series: dict[str, SeriesData] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    _steady: dict[str, SeriesData] = field(default_factory=dict)
+    """Columns of files that turned out constant, and so are not among the series."""
 
     def gather(self) -> None:
         parts = {name: asset.parts() for name, asset in self.study.agents.items()}
@@ -76,6 +79,10 @@ class Gathering:
                     self._agent(name, asset, parts[name])
                 except InputError as error:
                     self.problems += error.under(f"agents.{name}")
+            if not self.problems:
+                shared, notes = share_errors(self._steady | self.series, self.study.correlations, self.grid.step_h)
+                self.series = {name: replace(shared[name], rows={}) for name in self.series}
+                self.notes += notes
             names = [member.name for member in self.members]
             if len(set(names)) < len(names):
                 twice = next(name for name in names if names.count(name) > 1)
@@ -140,6 +147,9 @@ class Gathering:
                 problems += error.under(key) if inline else [replace(p, field=key) for p in error.problems]
         return found
 
+    def _prepare(self, asset: Asset, setup: Setup) -> None:
+        asset.prepare(setup)
+
     def _agent(self, agent: str, whole: Asset, parts: Mapping[str, Asset]) -> None:
         problems: list[Problem] = []
         for suffix, asset in parts.items():
@@ -153,7 +163,7 @@ class Gathering:
             if problems or len(setup.series) < len(list(_varying(asset))):
                 raise InputError(*problems)
             try:
-                asset.prepare(setup)
+                self._prepare(asset, setup)
             except InputError as error:
                 weather = "weather" if getattr(asset, "weather", None) else ""
                 raise InputError(*(replace(p, field=p.field or weather) for p in error.problems)) from None
@@ -163,9 +173,11 @@ class Gathering:
                     series[key] = name
                 elif not data.uncertain and data.band is None and np.ptp(data.expected) == 0:
                     constants[key] = float(data.expected[0])
+                    if data.origin is not None:
+                        self._steady[f"{agent}{suffix}.{key}"] = replace(data, rows={})
                 else:
                     series[key] = f"{agent}{suffix}.{key}"
-                    self.series[series[key]] = data
+                    self.series[series[key]] = replace(data, rows={})
                 setup.notes += [] if isinstance(name, str) else data.notes
             self.notes += [
                 f"{agent}: {note}" for note in (*setup.notes, *(whole.outage.notes(self.grid) if whole.outage else ()))

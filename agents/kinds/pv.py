@@ -6,16 +6,20 @@ import datetime as dt
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, model_validator
 
 from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.kinds.renewable import Variable
-from microcosim.optim.values import Array, Values, clip, least, most
-from microcosim.scenarios.files import Weather, WeatherSource, read_weather
+from microcosim.agents.sunlight import in_daylight, on_plane
+from microcosim.agents.within_step import keep_shapes, mean_power
+from microcosim.optim.values import Values, clip, least, most
+from microcosim.scenarios.files import Rows, Weather, WeatherSource, read_weather
+from microcosim.scenarios.files.zones import as_seconds
 from microcosim.scenarios.series import Irradiance, Measures, SeriesError, Temperature, derived
 from microcosim.scenarios.spec import Efficiency, Fraction, NonNegative, Number, Positive, Spec
-from microcosim.scenarios.timegrid import TimeGrid
+
+FORMAT_1_LOSSES = 0.14
+"""The default of `losses` that the resolved studies and checkpoints of format 1 hold."""
 
 
 class Module(Spec):
@@ -44,6 +48,8 @@ class PV(Variable):
     `fill_factor`: count x FF x (Voc - Kv Tc) x G (Isc + Ki (Tc - 25)) (Farsangi et al. 2018, eqs 38-42).
     `empirical`: rated_kw x (0.25 G + 0.03 G T + (1.01 - 1.13 efficiency) G^2), up to 1.1 x rated_kw
     (Tostado-Véliz et al. 2022, eqs 11-12; it gives far more than a real array, hence the cap).
+
+    Weather that is finer than the step is turned into power row by row, and the power is averaged.
     """
 
     kind: ClassVar[str] = "pv"
@@ -64,8 +70,9 @@ class PV(Variable):
     """Direction faced, 180 being south. By default the equator."""
     model: Literal["pvwatts", "fill_factor", "empirical"] = "pvwatts"
     """Which equations give the power."""
-    losses: Fraction = 0.14
-    """`pvwatts`: all losses between the modules' rating and the bus."""
+    losses: Fraction = 0.18
+    """`pvwatts`: all losses between the modules' rating and the bus. The default joins PVWatts' system losses of 14%,
+    its inverter's 4%, and 1% reflected by the glass."""
     inverter_kw: NonNegative | None = None
     """A cap on the output."""
     power_per_c: Annotated[Number, Field(ge=-0.02, le=0.02)] = -0.004
@@ -89,32 +96,53 @@ class PV(Variable):
         return self
 
     def prepare(self, setup: Setup) -> None:
-        air_c = None
+        setup.notes += self._unused_fields()
+        weather = Weather()
         if self.weather:
             weather = read_weather(self.weather, setup.grid, setup.folder, "sun")
             setup.notes += weather.notes
-            on_panels = self._on_panels(weather, setup)
+            light, notes = in_daylight(self._on_panels(weather, setup), weather, setup.grid)
+            setup.notes += notes
+            w_m2 = light.means(as_seconds(setup.grid.edges))
             setup.series["irradiance_w_m2"] = derived(
-                on_panels, self.error, setup.grid, Measures("irradiance"), setup.folder
+                w_m2, self.error, setup.grid, Measures("irradiance"), setup.folder, light, weather.origin
             )
-            air_c = weather.temperature_c
         elif 0 < setup.series["irradiance_w_m2"].high.max() < 1.5:
             setup.notes.append("its irradiance never reaches 1.5 W/m2. If it is in kW/m2, multiply it by 1000.")
         if "temperature_c" not in setup.series:
-            if air_c is None:
+            if (air_c := weather.temperature_c) is None:
                 setup.notes.append("no air temperature is given, so 20 C is taken.")
-            air_c = np.full(setup.grid.steps, 20.0) if air_c is None else air_c
+                air_c = np.full(setup.grid.steps, 20.0)
             setup.series["temperature_c"] = derived(
-                air_c, None, setup.grid, Measures("temperature", True), setup.folder
+                air_c, None, setup.grid, Measures("temperature", True), setup.folder, weather.rows.get("temperature")
             )
+        keep_shapes(setup, "irradiance_w_m2", "temperature_c")
 
-    def _on_panels(self, weather: Weather, setup: Setup) -> Array:
+    def _unused_fields(self) -> list[str]:
+        unused = {
+            "pvwatts": ["efficiency", "module"],
+            "fill_factor": ["rated_kw", "losses", "power_per_c", "efficiency"],
+            "empirical": ["losses", "power_per_c", "noct_c", "module"],
+        }[self.model]
+        if self.losses == FORMAT_1_LOSSES:
+            unused = [name for name in unused if name != "losses"]
+        notes = self._unused(unused, f"under model: {self.model}")
+        if not self.weather:
+            notes += self._unused(["tilt_deg", "azimuth_deg"], "beside irradiance_w_m2, which is on the panels already")
+        return notes
+
+    def plane_deg(self, latitude: float) -> tuple[float, float]:
+        """The panels' tilt and azimuth."""
+        tilt_deg = abs(latitude) if self.tilt_deg is None else self.tilt_deg
+        return tilt_deg, (180.0 if latitude >= 0 else 0.0) if self.azimuth_deg is None else self.azimuth_deg
+
+    def _on_panels(self, weather: Weather, setup: Setup) -> Rows:
         if weather.ghi_w_m2 is None and weather.poa_w_m2 is not None:
             if self.tilt_deg is not None or self.azimuth_deg is not None:
                 setup.notes.append(
                     "its weather is already on a tilted plane, so tilt_deg and azimuth_deg are not used."
                 )
-            return weather.poa_w_m2
+            return weather.rows["poa"]
         if weather.latitude is None or weather.longitude is None:
             raise setup.refuse("weather", "the file does not say where the site is. Set latitude and longitude.")
         ahead_h = (setup.grid.start.utcoffset() or dt.timedelta()).total_seconds() / 3600 - weather.longitude / 15
@@ -123,12 +151,13 @@ class PV(Variable):
             setup.notes.append(
                 f"the sun is highest there at about {noon}:00 on the study's clock. Is time.timezone set?"
             )
-        tilt_deg = abs(weather.latitude) if self.tilt_deg is None else self.tilt_deg
-        azimuth_deg = (180.0 if weather.latitude >= 0 else 0.0) if self.azimuth_deg is None else self.azimuth_deg
-        return _transposed(weather, setup.grid, tilt_deg, azimuth_deg)
+        return on_plane(weather, *self.plane_deg(weather.latitude))
 
     def available(self, view: Ahead | Now) -> Values:
-        sun, air_c = view["irradiance_w_m2"] / 1000, view["temperature_c"]
+        return mean_power(view, self._power_kw, "irradiance_w_m2", "temperature_c")
+
+    def _power_kw(self, irradiance_w_m2: Values, air_c: Values) -> Values:
+        sun = irradiance_w_m2 / 1000
         cell_c = air_c + sun * (self.noct_c - 20) / 0.8
         rated_kw = self.rated_kw or 0.0
         if self.model == "empirical":
@@ -143,23 +172,3 @@ class PV(Variable):
 
             kw = pvwatts_dc(sun * 1000, cell_c, rated_kw, self.power_per_c) * (1 - self.losses)
         return most(kw if self.inverter_kw is None else least(kw, self.inverter_kw), 0.0)  # type: ignore[no-any-return]
-
-
-def _transposed(weather: Weather, grid: TimeGrid, tilt_deg: float, azimuth_deg: float) -> Array:
-    """Sunlight on a tilted plane (Hay-Davies), with the sun where it stands in the middle of each step."""
-    from pvlib import irradiance, solarposition
-
-    times = grid.index + pd.Timedelta(seconds=grid.step_s / 2)
-    sun = solarposition.get_solarposition(times, weather.latitude, weather.longitude, weather.altitude_m)
-    zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
-    ghi, dni, dhi = weather.ghi_w_m2, weather.dni_w_m2, weather.dhi_w_m2
-    if dni is None or dhi is None:
-        split = irradiance.erbs(ghi, zenith, np.asarray(times.dayofyear))
-        dni, dhi = split["dni"], split["dhi"]
-    elif ghi is None:
-        ghi = dhi + dni * np.maximum(np.cos(np.radians(zenith)), 0)
-    extra = np.asarray(irradiance.get_extra_radiation(times))
-    light = irradiance.get_total_irradiance(
-        tilt_deg, azimuth_deg, zenith, azimuth, dni, ghi, dhi, dni_extra=extra, albedo=0.2, model="haydavies"
-    )
-    return np.asarray(np.nan_to_num(np.asarray(light["poa_global"], dtype=float)).clip(0))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import ClassVar
 
 from microcosim.agents.asset import Asset
-from microcosim.agents.context import Ahead, Now
+from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.messages import Record, SetPoint
+from microcosim.agents.within_step import keep_shapes, mean_power
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Family, Flow, Term
 from microcosim.optim.values import Values, clip, least, most
@@ -28,6 +29,15 @@ class Variable(Asset):
     def available(self, view: Ahead | Now) -> Values:
         """The power to be had, in kW. A negative value is the plant's own use."""
         raise NotImplementedError
+
+    def _unused(self, fields: Iterable[str], why: str) -> list[str]:
+        """A note on each of these fields that has not been left at its default."""
+        known = type(self).model_fields
+        return [
+            f"{name} has no effect on its output {why}."
+            for name in fields
+            if getattr(self, name) != known[name].default
+        ]
 
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         available_kw = self.available(ahead)
@@ -58,8 +68,13 @@ class Renewable(Variable):
     available_kw: SignedPower
     """The power to be had. A negative value is the plant's own use."""
     rated_kw: NonNegative | None = None
-    """A cap on the output."""
+    """A cap on the output. It applies at the data's own resolution."""
+
+    def prepare(self, setup: Setup) -> None:
+        if self.rated_kw is not None:
+            keep_shapes(setup, "available_kw")
 
     def available(self, view: Ahead | Now) -> Values:
-        available_kw: Values = view["available_kw"]
-        return available_kw if self.rated_kw is None else least(available_kw, self.rated_kw)
+        if (rated_kw := self.rated_kw) is None:
+            return view["available_kw"]
+        return mean_power(view, lambda kw: least(kw, rated_kw), "available_kw")

@@ -4,7 +4,7 @@ from microcosim.scenarios.files.inspection import Inspection, inspect_file
 from microcosim.scenarios.files.reading import Reading, read_pandas, read_source
 from microcosim.scenarios.files.sessions import Sessions, read_sessions
 from microcosim.scenarios.files.sources import DataFile, FileSource, SessionLog, WeatherSource
-from microcosim.scenarios.files.track import resample
+from microcosim.scenarios.files.track import Rows, resample
 from microcosim.scenarios.files.weather import Weather, read_weather
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "FileSource",
     "Inspection",
     "Reading",
+    "Rows",
     "SessionLog",
     "Sessions",
     "Weather",

@@ -9,7 +9,7 @@ import numpy as np
 
 from microcosim.scenarios.files.gaps import describe_spans, fill_gaps, find_clashes, find_gaps, merge_duplicates
 from microcosim.scenarios.files.sources import Duplicates, Fill
-from microcosim.scenarios.files.track import Track, step_means
+from microcosim.scenarios.files.track import Rows, Track, rows_of
 from microcosim.scenarios.files.zones import as_seconds, label, to_wall
 from microcosim.scenarios.problems import InputError
 from microcosim.scenarios.spec import Array
@@ -49,11 +49,12 @@ class Placing:
             f"Set {mend}, or duplicates: first, last, mean or sum."
         )
 
-    def means(self, track: Track, fill: Fill | None, step_s: float) -> tuple[Array, list[str]]:
+    def rows(self, track: Track, fill: Fill | None, step_s: float) -> tuple[Rows, list[str]]:
+        """The rows that cover the grid, with their gaps filled."""
         edges_s, tz = as_seconds(self.grid.edges), self.grid.start.tz
         gaps = find_gaps(track, edges_s[0], edges_s[-1])
         if not len(gaps):
-            return step_means(track, edges_s), []
+            return rows_of(track, edges_s), []
         spans, hours = describe_spans(gaps, tz), np.diff(gaps).sum() / 3600
         inside = track.within(edges_s[0], edges_s[-1])
         if not inside.any() and not (len(track) and track.start_s[0] < edges_s[0] < track.end_s[-1]):
@@ -65,11 +66,11 @@ class Placing:
             raise InputError(f"{self.what} has no values at all. Choose another column.")
         if fill is None:
             raise InputError(self._gap_message(track, gaps))
-        values = step_means(fill_gaps(track, gaps, fill, step_s), edges_s)
-        if np.isnan(values).any():
+        rows = rows_of(fill_gaps(track, gaps, fill, step_s), edges_s)
+        if np.isnan(rows.values).any():
             raise InputError(f"{self.what} has no other day from which to fill {spans}. Choose another fill.")
         share = hours / (self.grid.steps * self.grid.step_h)
-        return values, [f"{self.what} lacks {hours:g} h ({share:.1%} of the time), filled by {fill}: {spans}."]
+        return rows, [f"{self.what} lacks {hours:g} h ({share:.1%} of the time), filled by {fill}: {spans}."]
 
     def _gap_message(self, track: Track, gaps: Array) -> str:
         tz = self.grid.start.tz

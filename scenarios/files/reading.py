@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import calendar
 import datetime as dt
+import os
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +23,8 @@ from microcosim.scenarios.files.opening import open_table
 from microcosim.scenarios.files.placing import Placing
 from microcosim.scenarios.files.sources import FileSource
 from microcosim.scenarios.files.steps import lengths, usual_step
-from microcosim.scenarios.files.track import Track, join, made_up
+from microcosim.scenarios.files.table import plain
+from microcosim.scenarios.files.track import Rows, Track, join, made_up
 from microcosim.scenarios.files.units import Unit, choose_unit, unit_in_name
 from microcosim.scenarios.files.years import lay, years_to_use
 from microcosim.scenarios.files.zones import as_index, as_seconds, in_sequence, label, standard_time, to_wall
@@ -35,6 +39,10 @@ class Reading:
 
     values: Array
     notes: tuple[str, ...] = ()
+    rows: Callable[[], Rows] | None = None
+    """Gives the data before it was averaged, if it has a resolution of its own."""
+    origin: Hashable = None
+    """Equal for two readings of the same column of the same file, however the study spells them."""
 
 
 def read_source(source: FileSource, grid: TimeGrid, quantity: Quantity, base: Path) -> Reading:
@@ -78,8 +86,20 @@ def read_source(source: FileSource, grid: TimeGrid, quantity: Quantity, base: Pa
         held = "part of a typical year" if clock.typical else held
     placing = Placing(what, grid, held, locate, part)
     track, merged = placing.without_duplicates(track, source.duplicates)
-    values, filled = placing.means(track, source.fill, clock.step_s)
-    return Reading(values * source.scale + source.offset, tuple(dict.fromkeys(notes + merged + filled)))
+    rows, filled = placing.rows(track, source.fill, clock.step_s)
+    return Reading(
+        rows.means(as_seconds(grid.edges)) * source.scale + source.offset,
+        tuple(dict.fromkeys(notes + merged + filled)),
+        partial(Rows, rows.edges_s, rows.values * source.scale + source.offset),
+        _origin(source, columns[0], base),
+    )
+
+
+def _origin(source: FileSource, column: Column, base: Path) -> Hashable:
+    """Scale, offset and unit leave it the same quantity, unless they turn it upside down."""
+    files = frozenset(os.path.normcase(path.resolve()) for path in source.paths(base))
+    where = frozenset((plain(key), value.casefold()) for key, value in source.where.items())
+    return files, source.sheet, where, column.name, source.year, source.scale < 0
 
 
 def _held(track: Track, grid: TimeGrid) -> str:
@@ -159,6 +179,7 @@ def read_pandas(
     )
     placing = Placing(what, grid, _held(track, grid))
     try:
-        return Reading(placing.means(placing.without_duplicates(track, None)[0], None, step_s)[0], tuple(notes))
+        rows = placing.rows(placing.without_duplicates(track, None)[0], None, step_s)[0]
+        return Reading(rows.means(edges_s), tuple(notes), partial(Rows, rows.edges_s, rows.values))
     except InputError as error:  # The settings of a file source do not apply here.
         raise InputError(f"{str(error).split('. Set ')[0].split('. Change ')[0]}. Mend it in pandas first.") from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -38,6 +39,32 @@ class Track:
         part = self.take(self.within(start_s, end_s))
         starts, ends = np.maximum(part.start_s, start_s), np.minimum(part.end_s, end_s)
         return Track(starts + shift_s, ends + shift_s, part.values, part.file, part.line)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Data at its own resolution, with no gaps: each value holds between two edges, in seconds from 1970."""
+
+    edges_s: Array
+    values: Array
+
+    def between(self, edges_s: Array) -> Array:
+        """The value in the middle of each interval. Past either end, the nearest row's."""
+        return self.values[np.searchsorted(self.edges_s[1:-1], (edges_s[:-1] + edges_s[1:]) / 2, side="right")]
+
+    def means(self, edges_s: Array) -> Array:
+        return step_means(made_up(self.edges_s[:-1], self.edges_s[1:], self.values), edges_s)
+
+
+def rows_of(track: Track, edges_s: Array) -> Rows:
+    """The whole rows of a sorted track that cover the time from the first edge to the last."""
+    first = np.searchsorted(track.start_s, edges_s[0], side="right") - 1
+    last = np.searchsorted(track.start_s, edges_s[-1])
+    return Rows(np.append(track.start_s[first:last], max(track.end_s[last - 1], edges_s[-1])), track.values[first:last])
+
+
+def common_edges(rows: Iterable[Rows]) -> Array:
+    return np.unique(np.concatenate([each.edges_s for each in rows]))
 
 
 def made_up(start_s: Array, end_s: Array, values: Array) -> Track:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -16,6 +17,7 @@ from microcosim.scenarios.files.reading import read_source
 from microcosim.scenarios.files.sources import FileSource, TimedFile, WeatherSource
 from microcosim.scenarios.files.sunlight import check_sunlight
 from microcosim.scenarios.files.table import Table, without_unit
+from microcosim.scenarios.files.track import Rows, common_edges
 from microcosim.scenarios.problems import InputError
 from microcosim.scenarios.spec import Array, Quantity
 from microcosim.scenarios.timegrid import TimeGrid
@@ -55,6 +57,10 @@ class Weather:
     longitude: float | None = None
     altitude_m: float | None = None
     notes: tuple[str, ...] = ()
+    rows: Mapping[str, Rows] = field(default_factory=dict)
+    """The same at the file's own resolution, by `ghi`, `dni`, `dhi`, `poa`, `temperature` and `wind`."""
+    origin: Hashable = None
+    """The file and column of the sunlight or the wind that was asked for."""
 
 
 def _height_m(name: str) -> float | None:
@@ -83,7 +89,7 @@ def find_weather_columns(table: Table, needs: str) -> dict[str, tuple[str, ...]]
 
 def _read(
     source: WeatherSource, kind: str, names: tuple[str, ...], grid: TimeGrid, base: Path
-) -> tuple[Array, list[str]]:
+) -> tuple[Array, Rows, Hashable, list[str]]:
     settings = {name: getattr(source, name) for name in TimedFile.model_fields}
     unit = {str(key): value for key, value in source.units.items()}.get(kind)
     quantity = _QUANTITIES.get(kind, "irradiance")
@@ -97,7 +103,10 @@ def _read(
             f"which no weather is. Mend it, or set units: {{{kind}: ...}}."
         )
     notes = [note for reading in readings for note in reading.notes]
-    return (values if quantity == "temperature" else np.maximum(values, 0)), notes
+    parts = [reading.rows() for reading in readings if reading.rows]
+    edges_s, floor = common_edges(parts), -np.inf if quantity == "temperature" else 0
+    rows = Rows(edges_s, np.maximum(np.sum([part.between(edges_s) for part in parts], axis=0), floor))
+    return np.maximum(values, floor), rows, readings[0].origin, notes
 
 
 def read_weather(source: WeatherSource, grid: TimeGrid, base: Path, needs: Literal["sun", "wind"]) -> Weather:
@@ -120,11 +129,11 @@ def read_weather(source: WeatherSource, grid: TimeGrid, base: Path, needs: Liter
         source = source.model_copy(update={"timezone": f"UTC{round(longitude / 15):+}"})
     if needs == "sun" and (step_s := read_clock(table, source, "", grid.start.tz, grid.start.year).step_s) > 3 * 3600:
         raise table.refuse(f"its rows are {step_s / 3600:g} h long, too long to follow the sun. Use hourly data.")
-    values, notes = {}, []
+    values, rows, origins, notes = {}, {}, {}, []
     for kind, names in columns.items():
         useful = needs == "sun" or kind in needed
         try:
-            values[kind], said = _read(source, kind, names, grid, base)
+            values[kind], rows[kind], origins[kind], said = _read(source, kind, names, grid, base)
         except InputError as error:
             if kind in needed or (useful and kind in source.columns):
                 raise
@@ -138,7 +147,7 @@ def read_weather(source: WeatherSource, grid: TimeGrid, base: Path, needs: Liter
         notes.append(f"{table.file} does not say at what height its wind blows; 10 m is taken. Set wind_height_m.")
     ghi, dni, dhi, poa, temperature, wind = (values.get(kind) for kind in _NAMES)
     altitude_m = form.altitude_m if source.altitude_m is None else source.altitude_m
-    said = list(dict.fromkeys(notes))
+    site, origin = (latitude, longitude, altitude_m), origins[min(needed)]
     return Weather(
-        ghi, dni, dhi, poa, temperature, wind, height_m or 10.0, latitude, longitude, altitude_m, tuple(said)
+        ghi, dni, dhi, poa, temperature, wind, height_m or 10.0, *site, tuple(dict.fromkeys(notes)), rows, origin
     )
