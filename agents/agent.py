@@ -57,8 +57,12 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
             price = forecast.values.get(OWN_PRICE)
             terms = [bidding.on_flow(t, price, self.past_prices) if isinstance(t, Flow) else t for t in terms]
         if forecast.up is not None and not forecast.up.all():
-            terms = _cut_off(list(terms), forecast.up) if self.asset.family == "load" else _stopped(terms, forecast.up)
-        return Bid(forecast.step, self.asset.family, tuple(terms))
+            terms = (
+                _cut_off(list(terms), forecast.up)
+                if self.site.traits.family == "load"
+                else _stopped(terms, forecast.up)
+            )
+        return Bid(forecast.step, self.site.traits.family, tuple(terms))
 
     def offer(self, realised: Realised) -> Offer:
         schedule = self.schedule if self.schedule and realised.step < self.schedule.until else None
@@ -68,7 +72,7 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
             offer = bidding.on_offer(offer, realised.values.get(OWN_PRICE), self.past_prices)
         if realised.up is not True:
             offer = offer.only(realised.up)
-        return offer._replace(bus=now.bus, family=self.asset.family, step=realised.step)
+        return offer._replace(bus=now.bus, family=self.site.traits.family, step=realised.step)
 
     def apply(self, set_point: SetPoint) -> Record:
         now, self._now = self._now, None
@@ -76,7 +80,10 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
             raise RuntimeError(f"{self.site.name} got a set-point for step {set_point.step}, but made no offer for it.")
         if self.asset.bidding and self.asset.bidding.strategy:
             self.past_prices = (*self.past_prices[-REMEMBERED_STEPS + 1 :], mean(set_point.price))
-        return self.asset.apply(now, set_point)._replace(payment=set_point.payment, step=set_point.step)
+        record = self.asset.apply(now, set_point)
+        if record.level_kwh is None and (level_state := self.site.traits.level_state):
+            record = record._replace(level_kwh=self.state[level_state])
+        return record._replace(payment=set_point.payment, step=set_point.step)
 
 
 def _stopped(terms: Iterable[Term], up: Array) -> Iterator[Term]:

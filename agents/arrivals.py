@@ -144,4 +144,5 @@ class RandomStation(Deadlines):
         gone = now.state["leaving"] <= now.step + 1
         undelivered_kwh, now.state["left"] = (left * gone).sum(axis=0), left * ~gone
         totals = {"undelivered_kwh": undelivered_kwh, "turned_away": turned_away}
-        return Record({now.bus: -shares.sum(axis=0)}, undelivered_kwh * self.undelivered_per_kwh, totals=totals)
+        cost = undelivered_kwh * self.undelivered_per_kwh
+        return Record({now.bus: -shares.sum(axis=0)}, cost, totals=totals, unserved_cost=cost)

@@ -44,7 +44,11 @@ class Asset(Named):
     """Subclass this for a kind of your own. It never changes: what it remembers is in the state."""
 
     family: ClassVar[Family] = "generator"
-    """What the operator's rules take it for."""
+    """What the operator's rules take it for. If a subclass declares none, it is inferred from the bid."""
+    level_state: ClassVar[str] = "level_kwh"
+    """For a store, the entry of its state that holds its state of charge in kWh. It enters the adjusted cost."""
+    level_store: ClassVar[str] = "level"
+    """For a store, the `Store` in its bid that is its planned state of charge."""
     carriers: ClassVar[Mapping[str, str | None]] = {"bus": "electricity"}
     """Each field that names a bus, and that bus's carrier. None takes any, and electricity by default.
     The asset makes its offer on the first."""
@@ -81,8 +85,17 @@ class Asset(Named):
         """What its supply usually costs, given its time-varying fields. Stored energy is valued from these."""
         return None
 
+    def value_of_lost_load(self, values: Mapping[str, Array]) -> Array | None:
+        """For a load, the cost of a kWh that is not served, given its time-varying fields."""
+        return values.get("lost_load_per_kwh")
+
+    @property
+    def is_critical(self) -> bool:
+        """Whether it stays connected in a survival study, where any load that it loses ends the survival."""
+        return bool(getattr(self, "critical", True))
+
     def start(self, site: Site) -> State:
-        """Its state before the first step. A `level_kwh` in it enters the adjusted cost."""
+        """Its state before the first step."""
         return {}
 
     def stored_per_kwh(self, site: Site) -> float:

@@ -197,4 +197,6 @@ class Timetabled(Deadlines):
             if now.site.data["gone"][session] <= now.step + 1:
                 undelivered_kwh = undelivered_kwh + now.state.pop(f"left{session}")
         cost = undelivered_kwh * self.undelivered_per_kwh
-        return Record({now.bus: -sum(shares, 0.0)}, cost, totals={"undelivered_kwh": undelivered_kwh})
+        return Record(
+            {now.bus: -sum(shares, 0.0)}, cost, totals={"undelivered_kwh": undelivered_kwh}, unserved_cost=cost
+        )

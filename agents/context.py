@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from microcosim.agents.messages import Forecast, Realised, Schedule
+from microcosim.optim.terms import Family
 from microcosim.optim.values import Array, Values, mean
 from microcosim.scenarios.draws import uniform
 from microcosim.scenarios.problems import InputError, Problem
@@ -39,6 +40,18 @@ class Setup:
         return InputError(Problem(message, field))
 
 
+class Traits(NamedTuple):
+    """What the rest of the program must know about an asset: as its class declares, or else as its bid shows."""
+
+    family: Family = "generator"
+    initial_level_kwh: float | None = None
+    """None if it stores no energy."""
+    level_state: str | None = None
+    """The entry of its state that holds its state of charge."""
+    level_store: str | None = None
+    """The `Store` in its bid that does."""
+
+
 @dataclass(frozen=True)
 class Site:
     """Where an asset stands."""
@@ -52,6 +65,7 @@ class Site:
     """A typical cost of supply on its own bus's carrier."""
     seed: int = 0
     trajectories: range = range(1)
+    traits: Traits = field(default_factory=Traits)
 
     @cached_property
     def bus(self) -> str:

@@ -104,4 +104,5 @@ class Outcome(NamedTuple):
     warnings: Mapping[str, str] = NOTHING
     kw: Mapping[str, Mapping[str, Array]] = NOTHING
     level_kwh: Mapping[str, Array] = NOTHING
+    """By the full name of each `Store`."""
     price: Mapping[str, Array] = NOTHING

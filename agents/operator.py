@@ -21,7 +21,7 @@ from microcosim.optim.costing import cost_by_step
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Offer
 from microcosim.optim.solver import Solver
-from microcosim.optim.terms import Bid
+from microcosim.optim.terms import Bid, Store
 from microcosim.optim.values import TOLERANCE_KW, anywhere, mean
 from microcosim.optim.window import PlanningError, Window, qualify
 from microcosim.scenarios.problems import InputError, Problem
@@ -108,7 +108,7 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
             cost=float(cost_by_step(window, plan)[: until - step].sum()),
             warnings=concessions(window, plan, until - step) | {note: note for note in forecast.notes},
             kw=self.brief.kw,
-            level_kwh={unit: s.values["level"] for unit, s in self.brief.schedules.items() if "level" in s.values},
+            level_kwh={store.name: plan.expected(store.name) for store in window.each(Store)},
             price=self.brief.prices,
         )
 

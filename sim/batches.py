@@ -13,6 +13,7 @@ import numpy as np
 from microcosim.agents.ordering import Brief
 from microcosim.optim.solver import Solver
 from microcosim.optim.values import Array
+from microcosim.sim import format_1
 from microcosim.sim.checkpoints import Checkpoint
 from microcosim.sim.group import Group
 from microcosim.sim.ledger import Ledger
@@ -68,7 +69,7 @@ class Batch:
 
     def __call__(self) -> Done:
         checkpoint = Checkpoint(self.checkpoint_file, self.checkpoint_every_s)
-        saved = checkpoint.load() or {"group": 0, "done": None}
+        saved = checkpoint.load(partial(format_1.upgraded_batch, self.prepared)) or {"group": 0, "done": None}
         done = Done.of(saved["done"])
         self._report(done.tally.count * self.prepared.grid.steps if done else 0)
         with self.prepared.study.operator.open_solver() as solver:

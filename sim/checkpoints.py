@@ -7,7 +7,7 @@ import os
 import sys
 import time
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -18,8 +18,9 @@ import numpy as np
 
 from microcosim.agents.wire import from_json, to_json
 from microcosim.scenarios.problems import InputError
-from microcosim.sim.folders import FORMAT, is_temporary, remove, remove_temporary_files, replacing_file, write_json
+from microcosim.sim.folders import is_temporary, remove, remove_temporary_files, replacing_file, write_json
 
+FORMAT = 2
 _MANIFEST = "checkpoint.json"
 
 
@@ -29,8 +30,11 @@ def checkpoint_folder(out: Path) -> Path:
 
 
 @contextmanager
-def claimed(out: Path, digest: str, resume: bool) -> Iterator[Path]:
-    """The checkpoint folder for a result. It goes when the block ends well, or fails with nothing saved."""
+def claimed(out: Path, digest: Callable[[int], str], resume: bool) -> Iterator[Path]:
+    """The checkpoint folder for a result. It goes when the block ends well, or fails with nothing saved.
+
+    `digest` gives what identifies the study in each format.
+    """
     folder = checkpoint_folder(out)
     if folder.is_symlink():
         raise InputError(f"{folder} is a link and not a checkpoint, so it is left alone. Choose another --out.")
@@ -69,22 +73,28 @@ def _locked(folder: Path, out: Path) -> Iterator[None]:
         yield
 
 
-def _claim(folder: Path, digest: str, resume: bool) -> None:
+def manifest_of(folder: Path) -> dict[str, Any]:
+    """Empty if it is missing or damaged."""
+    try:
+        return dict(json.loads((folder / _MANIFEST).read_text("utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _claim(folder: Path, digest: Callable[[int], str], resume: bool) -> None:
     """Make the folder this study's. Only with `resume` is anything in it kept."""
-    manifest, again = folder / _MANIFEST, "Run without --resume to start again."
-    wanted = {"format": FORMAT, "digest": digest, "microcosim": version("microcosim")}
-    if resume and manifest.exists():
-        try:
-            found = dict(json.loads(manifest.read_text("utf-8")))
-        except (ValueError, TypeError):
-            found = {}
-        if found.get("format") != FORMAT:
+    again = "Run without --resume to start again."
+    if resume and (folder / _MANIFEST).exists():
+        found = manifest_of(folder)
+        if found.get("format") not in range(1, FORMAT + 1):
             raise InputError(f"{folder} is damaged, or has a format that this microcosim does not read. {again}")
-        if found.get("digest") != digest:
+        if found.get("digest") != digest(found["format"]):
             raise InputError(f"The study or its data has changed since {folder} was written. {again}")
     else:
         _empty(folder)
-        write_json(manifest, wanted)
+        write_json(
+            folder / _MANIFEST, {"format": FORMAT, "digest": digest(FORMAT), "microcosim": version("microcosim")}
+        )
 
 
 def _empty(folder: Path) -> None:
@@ -129,10 +139,10 @@ class Checkpoint:
         text = np.frombuffer(json.dumps(to_json(content, stored)).encode(), dtype=np.uint8)
         arrays: dict[str, Any] = {kind: np.concatenate(pool) for kind, pool in pools.items()}
         with replacing_file(self.path) as stream:
-            np.savez(stream, json=text, **arrays)
+            np.savez(stream, json=text, format=np.array(FORMAT), **arrays)
         self._due = time.monotonic() + (max(self.every_s, 10 * (time.monotonic() - began)) if self.every_s else 0)
 
-    def load(self) -> Any:
+    def load(self, from_format_1: Callable[[Any], Any] = lambda content: content) -> Any:
         if self.path is None or not self.path.exists():
             return None
         try:
@@ -144,7 +154,8 @@ class Checkpoint:
                 sizes = list(map(int, shape))
                 return pools[kind][int(start) : int(start) + int(np.prod(sizes))].reshape(sizes).copy()
 
-            return from_json(json.loads(pools["json"].tobytes()), stored)
+            content = from_json(json.loads(pools["json"].tobytes()), stored)
+            return content if "format" in pools else from_format_1(content)
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{self.path} is damaged ({error}). Run without --resume to start again.") from None
 

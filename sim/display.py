@@ -35,7 +35,7 @@ _INTERVALS = {
     "none": "No intervals, since nothing varies between trajectories.",
     "between trajectories": "Brackets bound each mean at 95%.",
     "between groups": "Brackets bound each mean at 95%, from the means of the groups that share a plan.",
-    "conditional on the plans": "Brackets bound each mean at 95%, conditional on the shared plans and their scenarios.",
+    "conditional on the plans": "Brackets bound each mean at 95%, conditional on shared plans and their scenarios.",
 }
 # A rule under the header and no other line. It is ASCII, which every stream can encode.
 _HEADER_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)

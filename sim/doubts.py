@@ -17,7 +17,8 @@ _SMALL_UNIT_CURRENCIES = ("", "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "
 
 def units(found: Gathering) -> Iterator[str]:
     expected = {member.agent: found.expected(member) for member in reversed(found.members)}
-    losses = [float(fields["lost_load_per_kwh"].max()) for fields in expected.values() if "lost_load_per_kwh" in fields]
+    of_lost_load = (member.asset.value_of_lost_load(found.expected(member)) for member in found.members)
+    losses = [float(np.max(prices)) for prices in of_lost_load if prices is not None]
     for agent, fields in expected.items():
         for key in _PRICES:
             price = float(np.median(fields.get(key, 0.0)))
@@ -31,7 +32,7 @@ def units(found: Gathering) -> Iterator[str]:
     peak_kw = sum(float(fields["demand_kw"].max()) for fields in expected.values() if "demand_kw" in fields)
     supply_kw = sum(float(fields["available_kw"].max()) for fields in expected.values() if "available_kw" in fields)
     for member in found.members:
-        keys = ("import_kw", "discharge_kw", "rated_kw", *(("max_kw",) if member.asset.family == "generator" else ()))
+        keys = ("import_kw", "discharge_kw", "rated_kw", *(("max_kw",) if member.family == "generator" else ()))
         supply_kw += max(getattr(member.asset, key, None) or 0.0 for key in keys)
     if 0 < supply_kw < peak_kw / 50 or 0 < peak_kw < supply_kw / 500 < math.inf:
         yield f"Demand peaks at {peak_kw:.4g} kW against {supply_kw:.4g} kW of supply. Is one of them in W or MW?"
@@ -39,9 +40,7 @@ def units(found: Gathering) -> Iterator[str]:
 
 def slips(found: Gathering) -> Iterator[str]:
     study = found.study
-    users = {
-        bus for m in found.members if m.asset.family in ("load", "link", "converter") for bus in m.site.buses.values()
-    }
+    users = {bus for m in found.members if m.family in ("load", "link", "converter") for bus in m.site.buses.values()}
     for name, bus in study.buses.items():
         if bus.carrier != "electricity" and name not in users:
             yield f"Nothing uses the {bus.carrier} on {name}. A load of it needs bus: {name}."

@@ -1,12 +1,14 @@
-"""The digest by which a checkpoint of format 1 knows its study.
+"""Resuming a checkpoint of format 1.
 
-It covers the data as format 1 derived it, so that derivation is kept here. Nothing here enters a result.
+The digest by which it knows its study covers the data as format 1 derived it, so that derivation is kept here.
 """
 
 from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,11 +27,58 @@ from microcosim.scenarios.timegrid import TimeGrid
 from microcosim.sim.members import Gathering
 from microcosim.sim.preparing import Prepared
 from microcosim.sim.study import Study
+from microcosim.sim.survival_starts import possible_starts
 
 _SERIES_FIELDS = (
     *("quantity", "limits", "expected", "actual", "day_before", "law", "past"),
     *("autocorrelation", "members", "probabilities", "band"),
 )
+
+
+def as_begun(prepared: Prepared) -> Prepared:
+    """The study with the survival starts that format 1 chose, of which some have been run."""
+    note = (
+        "This run continues a checkpoint of microcosim 0.1, which simulated the part before it. Where results have "
+        "been corrected since, an unbroken run gives other numbers."
+    )
+    starts: list[int] = []
+    if survival := prepared.study.survival:
+        numbers, choices = np.arange(survival.starts or 12), possible_starts(prepared.study)
+        steps, day = (numbers + 0.5) * choices // len(numbers), 86400 // prepared.grid.step_s
+        if choices >= len(numbers) * day / 2:
+            at_other_hours = steps // day * day + numbers * ((5**0.5 - 1) / 2) % 1 * day // 1
+            steps = np.where(at_other_hours < choices, at_other_hours, steps)
+        starts = sorted(set(steps.astype(int).tolist()))
+    return replace(prepared, survival_starts=tuple(starts), notes=(*prepared.notes, note))
+
+
+def upgraded_done(prepared: Prepared, done: Any) -> Any:
+    """Finished groups, as `Done.saved` has them."""
+    return done and (_upgraded_tally(prepared, done[0]), done[1])
+
+
+def upgraded_batch(prepared: Prepared, saved: Mapping[str, Any]) -> dict[str, Any]:
+    books = {**saved["books"], "tally": _upgraded_tally(prepared, saved["books"]["tally"])}
+    return {**saved, "done": upgraded_done(prepared, saved["done"]), "books": books}
+
+
+def _upgraded_tally(prepared: Prepared, tally: Mapping[str, Any]) -> dict[str, Any]:
+    """Format 1 did not keep the value of lost load apart from money, so it is worked out from the energy."""
+    totals, warnings = dict(tally["totals"]), dict(tally["warnings"])
+    for unit in prepared.members:
+        scope, values = f"agents.{unit.agent}", {key: np.array(value) for key, value in unit.constants.items()}
+        values |= {key: prepared.series[name].expected for key, name in unit.series.items()}
+        if f"{scope}.undelivered_kwh" in totals:
+            if price := getattr(prepared.study.agents[unit.agent], "undelivered_per_kwh", 0.0):
+                totals[f"{scope}.unserved_cost"] = totals[f"{scope}.undelivered_kwh"] * price
+        elif f"{scope}.unserved_kwh" in totals and (prices := unit.asset.value_of_lost_load(values)) is not None:
+            totals[f"{scope}.unserved_cost"] = totals[f"{scope}.unserved_kwh"] * np.mean(prices)
+            if np.ptp(prices) and totals[f"{scope}.unserved_kwh"].any():
+                warnings[f"{unit.agent}:unserved_cost"] = (
+                    f"cash_cost is approximate: what {unit.agent} lost before the checkpoint is left out of it at the "
+                    "mean lost_load_per_kwh."
+                )
+    return {**tally, "totals": totals, "warnings": warnings}
 
 
 def digest(prepared: Prepared) -> str:
@@ -47,6 +96,8 @@ def digest(prepared: Prepared) -> str:
 def _fields(study: Study) -> dict[str, Any]:
     """The fields that differ from the defaults of format 1, in their declared order."""
     fields = study.model_dump(mode="json", exclude={"variants", "description"}, exclude_defaults=True)
+    if study.survival and study.survival.starts == 12:
+        del fields["survival"]["starts"]
     for name, asset in study.agents.items():
         declared = type(asset).model_fields
         if isinstance(asset, PV) and declared["losses"].default == PV.model_fields["losses"].default:

@@ -94,9 +94,9 @@ class Ledger:
         for unit, by_bus in outcome.kw.items():
             for bus, kw in by_bus.items():
                 expected[column("kw", owner.get(unit, unit), bus)] += kw[:steps]
-        for unit, level_kwh in outcome.level_kwh.items():
-            if unit in owner and any("level_kwh" in m.asset.start(m.site) for m in self._agents[owner[unit]][-1:]):
-                expected[column("level_kwh", owner[unit])] += level_kwh[:steps]
+        for member in self.prepared.members:
+            if (store := f"{member.name}.{member.site.traits.level_store}") in outcome.level_kwh:
+                expected[column("level_kwh", member.agent)] += outcome.level_kwh[store][:steps]
         for key, values in (
             expected | {column("price", "", bus): p[:steps] for bus, p in outcome.price.items()}
         ).items():
@@ -155,10 +155,11 @@ class Ledger:
         totals = self.tally.totals
         totals["stored_value_lost"] = np.zeros(self.tally.count)
         for agent, units in self._agents.items():
-            stores = [(unit, state) for unit in units if "level_kwh" in (state := unit.asset.start(unit.site))]
+            stores = [(unit, kwh) for unit in units if (kwh := unit.site.traits.initial_level_kwh) is not None]
             if stores and f"agents.{agent}.final_kwh" in totals:
-                fall_kwh = sum(state["level_kwh"] for _, state in stores) - totals[f"agents.{agent}.final_kwh"]
-                totals["stored_value_lost"] += fall_kwh * stores[0][0].asset.stored_per_kwh(stores[0][0].site)
+                store = stores[0][0]
+                fall_kwh = sum(kwh for _, kwh in stores) - totals[f"agents.{agent}.final_kwh"]
+                totals["stored_value_lost"] += fall_kwh * store.asset.stored_per_kwh(store.site)
         return self.tally
 
     def _agent(self, agent: str, units: list[list[Record]], nothing: Array) -> tuple[dict[str, Array], Array | None]:

@@ -11,6 +11,9 @@ from microcosim.agents.agent import OWN_PRICE
 from microcosim.agents.asset import Asset
 from microcosim.agents.bidding import Bidding
 from microcosim.agents.context import Setup, Site
+from microcosim.agents.messages import Forecast
+from microcosim.agents.traits import traits_of
+from microcosim.optim.terms import Family
 from microcosim.optim.values import Array
 from microcosim.scenarios.measures import Measures, Varying, measures_of
 from microcosim.scenarios.problems import InputError, Problem, suggest
@@ -39,6 +42,10 @@ class Member:
     def name(self) -> str:
         return self.site.name
 
+    @property
+    def family(self) -> Family:
+        return self.site.traits.family
+
 
 def _varying(asset: Asset) -> Iterator[tuple[str, Varying, Measures]]:
     for name, info in type(asset).model_fields.items():
@@ -47,6 +54,11 @@ def _varying(asset: Asset) -> Iterator[tuple[str, Varying, Measures]]:
     price = measures_of(Bidding.model_fields["price_per_kwh"])
     if asset.bidding and asset.bidding.price_per_kwh is not None and price:
         yield OWN_PRICE, asset.bidding.price_per_kwh, price
+
+
+def _first_steps(setup: Setup) -> Forecast:
+    steps = min(setup.grid.steps, 24)
+    return Forecast(0, steps, {key: data.expected[None, :steps] for key, data in setup.series.items()}, np.ones(1))
 
 
 @dataclass
@@ -179,12 +191,15 @@ class Gathering:
                     series[key] = f"{agent}{suffix}.{key}"
                     self.series[series[key]] = replace(data, rows={})
                 setup.notes += [] if isinstance(name, str) else data.notes
+            site = Site(agent + suffix, self.grid, buses, setup.data, 1.0, self.study.monte_carlo.seed)
+            traits, warnings = traits_of(asset, site, _first_steps(setup))
+            setup.notes += warnings
             self.notes += [
                 f"{agent}: {note}" for note in (*setup.notes, *(whole.outage.notes(self.grid) if whole.outage else ()))
             ]
             for number in range(whole.count):
                 unit = f"{agent}#{number + 1}" if whole.count > 1 else agent
-                site = Site(unit + suffix, self.grid, buses, setup.data, 0.0, self.study.monte_carlo.seed)
+                site = replace(site, name=unit + suffix, traits=traits)
                 self.members.append(Member(agent, asset, site, series, constants, unit if whole.outage else None))
 
     def expected(self, member: Member) -> dict[str, Array]:

@@ -78,7 +78,7 @@ def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
     if not np.isnan(planned := totals.pop("planned_cost", zero + np.nan)).any():
         lead["planned_cost"] = planned
     lead |= {key: totals[f"carriers.{carriers[bus]}.{key}"] for key in (*RELIABILITY, "surplus_kwh", "residual_kwh")}
-    loads = {m.agent: m.site.bus for m in prepared.members if m.asset.family == "load"}
+    loads = {m.agent: m.site.bus for m in prepared.members if m.family == "load"}
     served = (totals[f"agents.{agent}.consumed_kwh"] for agent, on in loads.items() if carriers[on] == carriers[bus])
     demand_kwh = sum(served, lead["unserved_kwh"])
     lead |= {"demand_kwh": demand_kwh, "unserved_share": lead["unserved_kwh"] / np.maximum(demand_kwh, 1e-300)}
@@ -161,9 +161,12 @@ def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str
         target |= {
             key: {name: number + 0.0 for name, number in found._asdict().items()} for key, found in indices.items()
         }
+    families = {m.agent: m.family for m in reversed(prepared.members)}
     statuses = [plan["status"] for plan in tally.plans]
     shared = bool(prepared.windows) and prepared.group > 1 and prepared.random
-    stores = {m.agent: m.asset.stored_per_kwh(m.site) for m in prepared.members if "level_kwh" in m.asset.start(m.site)}
+    stores = {
+        m.agent: m.asset.stored_per_kwh(m.site) for m in prepared.members if m.site.traits.initial_level_kwh is not None
+    }
     return {
         "format": FORMAT,
         "kind": "run",
@@ -209,7 +212,7 @@ def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str
             "agents": {
                 m.agent: {
                     "type": study.agents[m.agent].type_name(),
-                    "family": study.agents[m.agent].family,
+                    "family": families[m.agent],
                     "buses": list(m.site.buses.values()),
                 }
                 for m in prepared.members

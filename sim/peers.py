@@ -55,6 +55,7 @@ def description(member: Member, site: Site, clock: Clock, timezone: str, folder:
             "data": to_json(site.data),
             "typical_per_kwh": site.typical_per_kwh,
             "seed": site.seed,
+            "traits": to_json(site.traits._asdict()),
             "trajectories": [site.trajectories.start, site.trajectories.stop],
         },
     }

@@ -69,7 +69,7 @@ def prepare(study: Study) -> Prepared:
     found = Gathering(study, grid)
     found.gather()
     carriers = {name: bus.carrier for name, bus in study.buses.items()}
-    lines = [member for member in found.members if member.asset.family == "link"]
+    lines = [member for member in found.members if member.family == "link"]
     network = Network(carriers, {m.name: (m.site.buses["from_"], m.site.buses["to"]) for m in lines})
     outages = {m.outage: m.asset.outage for m in found.members if m.outage and m.asset.outage}
     windows = plan_windows(study, grid, found.problems) if policy.plans else {}
@@ -138,7 +138,8 @@ def _typical_per_kwh(found: Gathering, carriers: Mapping[str, str]) -> dict[str,
         expected = found.expected(member)
         if (price := member.asset.supply_per_kwh(expected) or 0) > 0:
             prices[carriers[member.site.bus]].append(price)
-        losses += [float(expected["lost_load_per_kwh"].mean())] if "lost_load_per_kwh" in expected else []
+        if (lost_load := member.asset.value_of_lost_load(expected)) is not None:
+            losses.append(float(lost_load.mean()))
     every = [price for each in prices.values() for price in each] or [min(filter(None, losses), default=10.0) / 100]
     return {bus: median(prices[carrier] or every) for bus, carrier in carriers.items()}
 
@@ -175,7 +176,7 @@ def _operator(found: Gathering, windows: Mapping[int, tuple[int, int]]) -> Itera
                 yield Problem(
                     f"there is no agent {name}. {suggest(name, study.agents)}", f"operator.rules.{number}.{key}"
                 )
-            elif rule.kind == "green_storage" and study.agents[name].family != "store":
+            elif rule.kind == "green_storage" and any(m.agent == name and m.family != "store" for m in found.members):
                 yield Problem(f"{name} is not a store.", f"operator.rules.{number}.{key}")
     if settings.chosen.kind in ("stochastic", "wait_and_see") and windows:
         for problem in settings.scenarios.check(found.series, max(steps for _, steps in windows.values())):

@@ -91,12 +91,14 @@ def worst_per_hour(prepared: Prepared, table: pd.DataFrame) -> dict[str, float]:
     hours = prepared.grid.steps * prepared.grid.step_h
     lost_kw = cost = demand_kwh = 0.0
     for member in prepared.members:
-        peaks = {**member.constants, **{k: float(prepared.series[n].high.max()) for k, n in member.series.items()}}
-        if member.asset.family == "load":
+        peaks = {key: np.array(value) for key, value in member.constants.items()}
+        peaks |= {key: np.array(prepared.series[name].high.max()) for key, name in member.series.items()}
+        if member.family == "load":
             used_kwh = float(table.get(f"agents.{member.agent}.consumed_kwh", pd.Series(0.0)).mean())
             used_kwh /= member.asset.count or 1
-            peak_kw = peaks.get("demand_kw", used_kwh / hours)
-            price = peaks.get("lost_load_per_kwh", getattr(member.asset, "undelivered_per_kwh", 10.0))
+            peak_kw = float(peaks.get("demand_kw", used_kwh / hours))
+            stated = member.asset.value_of_lost_load(peaks)
+            price = getattr(member.asset, "undelivered_per_kwh", 10.0) if stated is None else float(stated)
             lost_kw, cost, demand_kwh = lost_kw + peak_kw, cost + peak_kw * price, demand_kwh + used_kwh
     return {
         "cost": cost,

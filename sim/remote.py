@@ -15,7 +15,7 @@ from mosaik_api_v3.connection import Channel, EndOfRequests
 
 from microcosim.agents import Asset
 from microcosim.agents.agent import AssetAgent, Microgrid
-from microcosim.agents.context import Site
+from microcosim.agents.context import Site, Traits
 from microcosim.agents.named import code_allowed, load_module
 from microcosim.agents.wire import from_json, to_json
 from microcosim.scenarios.timegrid import TimeGrid, zone
@@ -42,7 +42,7 @@ class RemoteAsset(AssetSimulator):
         site, grid, clock = parts["site"], parts["site"]["grid"], parts["clock"]
         start = pd.Timestamp(grid["start"]).tz_convert(zone(grid["timezone"]))
         site |= {"grid": TimeGrid(start, grid["step_s"], grid["steps"]), "data": from_json(site["data"])}
-        site["trajectories"] = range(*site["trajectories"])
+        site |= {"trajectories": range(*site["trajectories"]), "traits": Traits(**from_json(site["traits"]))}
         with code_allowed(self.allow_code, Path(parts["folder"])):
             asset = Asset.build(parts["asset"])
         self.clock = Clock(clock["first"], clock["last"], frozenset(clock["plans"]))

@@ -115,7 +115,7 @@ class Comparison(_Saved):
     def metrics(self) -> pd.DataFrame:
         """A row for each entry and metric."""
         entries = {name: pd.DataFrame(entry["metrics"]).T for name, entry in self.summary["entries"].items()}
-        return pd.concat(entries, names=["entry", "metric"])
+        return pd.DataFrame(pd.concat(entries, names=["entry", "metric"]))
 
     @property
     def differences(self) -> pd.DataFrame:

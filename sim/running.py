@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ import numpy as np
 
 from microcosim.scenarios.durations import whole_steps
 from microcosim.scenarios.problems import InputError, Problem, suggest
-from microcosim.sim import checkpoints, metrics, tables
+from microcosim.sim import checkpoints, format_1, metrics, tables
 from microcosim.sim.batches import Batch, Done, worst_trajectory
 from microcosim.sim.checkpoints import Checkpoint
 from microcosim.sim.folders import check_writable
@@ -75,7 +76,9 @@ def run(
         options = replace(options, lp_folder=Path(write_lp).resolve())
     if out is None:
         return carry_out(prepared, options)
-    with checkpoints.claimed(Path(out), fingerprint(prepared), resume) as folder:
+    with checkpoints.claimed(Path(out), partial(fingerprint, prepared), resume) as folder:
+        if checkpoints.manifest_of(folder)["format"] == 1:
+            prepared = format_1.as_begun(prepared)
         result = carry_out(prepared, replace(options, checkpoints=folder))
         result.save(out)
     return result
@@ -114,9 +117,9 @@ def _cannot_run(study: Study) -> Iterator[Problem]:
                 yield Problem(said, f"agents.{name}.process")
 
 
-def fingerprint(prepared: Prepared) -> str:
+def fingerprint(prepared: Prepared, checkpoint_format: int = checkpoints.FORMAT) -> str:
     """Changes with the study, its data, and the files of the user's classes that it names."""
-    digest = hashlib.sha256(prepared.digest().encode())
+    digest = hashlib.sha256((format_1.digest(prepared) if checkpoint_format == 1 else prepared.digest()).encode())
     for file in code_files(prepared.study.model_dump(mode="json", exclude={"variants"})).values():
         digest.update(file.read_bytes())
     return digest.hexdigest()
@@ -127,7 +130,7 @@ def carry_out(prepared: Prepared, options: Options, with_worst: bool = True) -> 
         prepared.study.monte_carlo.until,
         Checkpoint(options.checkpoints and options.checkpoints / "done.npz", options.checkpoint_every_s),
     )
-    done = Done.of(saving.load())
+    done = Done.of(saving.load(partial(format_1.upgraded_done, prepared)))
     last = max(-(-done.tally.count // prepared.trajectories) if done else 1, 1) * prepared.trajectories
     cap, warnings = max(until.max_trajectories if until else 0, prepared.trajectories), []
     with bar(prepared.study.name, options.progress) as shown:

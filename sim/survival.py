@@ -92,9 +92,7 @@ class _Outages:
         """For each start and trajectory, the first step in which critical load was lost."""
         self.recorded = 0
         self.cut_off = frozenset(
-            unit.name
-            for unit in prepared.members
-            if unit.asset.family == "grid" or not getattr(unit.asset, "critical", True)
+            unit.name for unit in prepared.members if unit.family == "grid" or not unit.asset.is_critical
         )
 
     def run(self) -> dict[str, Array]:

@@ -73,7 +73,9 @@ def sweep(
         saved = None
         if out is not None:
             check_writable(Path(out))
-            saved = held.enter_context(checkpoints.claimed(Path(out), "sweep", resume=_left_by_a_sweep(Path(out))))
+            saved = held.enter_context(
+                checkpoints.claimed(Path(out), lambda _: "sweep", resume=_left_by_a_sweep(Path(out)))
+            )
             found = _finished(Path(out), saved, strict)
         skipped = sum(digest in found for digest in digests)
         missing = {digest: point for digest, point in zip(digests, every, strict=True) if digest not in found}
@@ -101,10 +103,8 @@ def _run_point(prepared: Prepared, strict: bool) -> dict[str, Any]:
 
 
 def _left_by_a_sweep(out: Path) -> bool:
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        found = json.loads((checkpoints.checkpoint_folder(out) / "checkpoint.json").read_text("utf-8"))
-        return bool(found["digest"] == "sweep" and found["microcosim"] == metrics.versions()["microcosim"])
-    return False
+    found = checkpoints.manifest_of(checkpoints.checkpoint_folder(out))
+    return found.get("digest") == "sweep" and found.get("microcosim") == metrics.versions()["microcosim"]
 
 
 def _finished(out: Path, saved: Path, strict: bool) -> dict[str, Any]:

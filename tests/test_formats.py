@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from microcosim.sim import load_result, load_study, run
+from microcosim.sim import InputError, load_result, load_study, run
 
 ONE = Path(__file__).with_name("formats") / "1"
 COST = 40 + 52
@@ -35,3 +35,17 @@ def test_a_checkpoint_is_continued(tmp_path):
     assert [path.name for path in (tmp_path / "models").iterdir()] == [
         "window-24.lp"
     ]  # the first day was not run again
+
+
+def test_a_checkpoint_with_weather_lost_load_and_survival_is_continued(tmp_path):
+    varied = ONE.with_name("1-varied")
+    shutil.copytree(varied / "checkpoint", tmp_path / "out.checkpoint")
+    study = load_study(varied / "study.yaml")
+    with pytest.raises(InputError, match="has changed"):
+        run(study.change({"agents.sun.tilt_deg": 10}), tmp_path / "out", resume=True)
+    result = run(study, tmp_path / "out", resume=True)
+    totals = result.trajectories
+    assert totals["unserved_kwh"].sum() > 0
+    assert totals["cash_cost"].tolist() == pytest.approx((0.2 * totals["agents.mains.supplied_kwh"]).tolist())
+    assert len(result.summary["survival"]["starts"]) == 12
+    assert any("continues a checkpoint" in said for said in result.warnings)

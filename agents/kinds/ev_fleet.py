@@ -108,12 +108,14 @@ class PluggedCar(Asset):
 
     family: ClassVar[Family] = "store"
 
-    critical: ClassVar[bool] = False
-
     car: Car
     number: int
     undelivered_per_kwh: float
     value_per_kwh: float | None
+
+    @property
+    def is_critical(self) -> bool:
+        return False
 
     def prepare(self, setup: Setup) -> None:
         car, grid = self.car, setup.grid

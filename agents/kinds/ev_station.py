@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -16,10 +17,11 @@ from microcosim.agents.kinds.battery import Battery
 from microcosim.agents.kinds.load import Consumer, CurtailableLoad
 from microcosim.scenarios.files import SessionLog, read_sessions
 from microcosim.scenarios.moments import Moment
+from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.problems import InputError
 from microcosim.scenarios.series import Penalty, Power, Share
 from microcosim.scenarios.sources import AS_IT_IS
-from microcosim.scenarios.spec import Limit, NonNegative, Positive, Spec
+from microcosim.scenarios.spec import Limit, NonNegative, Positive, Rated, Spec
 
 _USUAL_CHARGER_KW = 7.4
 
@@ -49,7 +51,7 @@ def _as_sessions(value: Any) -> tuple[Session, ...] | SessionLog:
 Sessions = Annotated[tuple[Session, ...] | SessionLog, PlainValidator(_as_sessions), AS_IT_IS]
 
 
-class SwapStock(Spec):
+class SwapStock(Rated):
     """Spare batteries, which can charge early and feed the station or the bus later."""
 
     capacity_kwh: NonNegative
@@ -58,6 +60,8 @@ class SwapStock(Spec):
     """Their power, either way."""
     initial_kwh: NonNegative | None = None
     """Their level at the start, and the least at the end of a window. By default half."""
+
+    _shares: ClassVar[Mapping[str, ShareOf]] = {"initial_kwh": ShareOf("capacity_kwh")}
 
 
 class SessionStation(Timetabled):

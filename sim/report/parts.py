@@ -14,7 +14,7 @@ INTERVALS = {
     "none": "There are no intervals, since nothing varies between trajectories or only one was run.",
     "between trajectories": "Intervals bound each mean at 95%.",
     "between groups": "Intervals bound each mean at 95%, from the means of the groups that share a plan.",
-    "conditional on the plans": "Intervals bound each mean at 95%, conditional on the shared plans and their scenarios.",
+    "conditional on the plans": "Intervals bound each mean at 95%, conditional on shared plans and their scenarios.",
 }
 
 

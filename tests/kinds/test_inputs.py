@@ -1,8 +1,10 @@
 """Inputs that could be taken for something else."""
 
+import numpy as np
 import pytest
 
 from microcosim.agents import Asset, Battery, Car, Generator, Load, PumpedHydro, Record
+from microcosim.optim import Band, Curve, Flow, Offer, Store
 from microcosim.scenarios import NonNegative
 from microcosim.sim import InputError, Study, load_study, run
 
@@ -108,3 +110,42 @@ def test_a_users_load_that_does_not_split_its_cost_is_named():
     result = run(Study(time=TIME, agents={"town": Own(demand_kw=10), "mains": MAINS | {"import_kw": 8}}))
     assert result.metrics.loc["cash_cost", "mean"] == pytest.approx(16 * 0.3)
     assert any("unserved_cost" in said for said in result.warnings)
+
+
+class Flywheel(Asset):
+    """A store as the manual alone would have it written: no family, and names of its own."""
+
+    def start(self, site):
+        return {"soc": 20.0}
+
+    def bid(self, ahead):
+        yield Flow("in", {ahead.bus: -1.0}, 10.0, role="charge")
+        yield Flow("out", {ahead.bus: 1.0}, 10.0, role="discharge")
+        yield Store("soc", {"in": 1.0, "out": -1.0}, ahead.mean("soc"), 40.0)
+
+    def offer(self, now):
+        room_kw, stock_kw = np.minimum(40 - now.state["soc"], 10), np.minimum(now.state["soc"], 10)
+        target_kw = now.planned("out") - now.planned("in") if now.schedule else None
+        return Offer(
+            Curve(-room_kw, (Band(room_kw, 0.1, "charge"), Band(stock_kw, 0.1, "discharge"))), target_kw=target_kw
+        )
+
+    def apply(self, now, set_point):
+        now.state["soc"] = now.state["soc"] - set_point.kw[now.bus]
+        return Record(set_point.kw)
+
+
+def test_a_users_store_is_known_by_its_bid():
+    result = run(Study(time=TIME, agents={"town": Load(demand_kw=10), "mains": MAINS, "wheel": Flywheel()}))
+    assert result.summary["network"]["agents"]["wheel"]["family"] == "store"
+    assert result.by_step("level_kwh", "plan")["wheel"].tolist() == pytest.approx([10, 0])
+    assert result.metrics["mean"][["cost", "adjusted_cost"]].tolist() == pytest.approx([0, 20 * 0.3])
+    assert result.warnings == []
+
+
+def test_a_family_that_does_not_exist_is_refused():
+    class Misnamed(Flywheel):
+        family = "battery"
+
+    with pytest.raises(InputError, match=r"wheel.*family, battery, is not one of"):
+        run(Study(time=TIME, agents={"town": Load(demand_kw=10), "wheel": Misnamed()}))
