@@ -1,14 +1,14 @@
 """The kinds of asset, the operator's settings, and what a user's own asset, policy, rule or strategy is made of."""
 
-from microcosim.agents.arrivals import Arrivals
 from microcosim.agents.asset import Asset, Process
 from microcosim.agents.bidding import Bidding, Strategy
+from microcosim.agents.components.cost_curves import Fuel
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
-from microcosim.agents.costs import Fuel
 from microcosim.agents.kinds.agreement import EnergyAgreement
 from microcosim.agents.kinds.battery import Battery, HeatTank, HydrogenTank
 from microcosim.agents.kinds.chp import CHP
 from microcosim.agents.kinds.dump import Dump
+from microcosim.agents.kinds.ev_arrivals import Arrivals
 from microcosim.agents.kinds.ev_fleet import Car, EVFleet, Trip
 from microcosim.agents.kinds.ev_station import EVStation, Session, SwapStock
 from microcosim.agents.kinds.fuel_cell import FuelCell, Tank
@@ -23,11 +23,11 @@ from microcosim.agents.kinds.pv import PV, Module
 from microcosim.agents.kinds.renewable import Renewable
 from microcosim.agents.kinds.shiftable import ReadinessLoad, ShiftableLoad, Tier
 from microcosim.agents.kinds.wind import Wind
-from microcosim.agents.market import Market
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.agents.policies import Policy, following
-from microcosim.agents.rules import GreenStorage, GridTie, Overview, Reserve, Rule
-from microcosim.agents.settings import Operator, Risk
+from microcosim.agents.operator.market import Market
+from microcosim.agents.operator.policies import Policy, following
+from microcosim.agents.operator.rules import GreenStorage, GridTie, Overview, Reserve, Rule
+from microcosim.agents.operator.settings import Operator, Risk
 
 __all__ = [
     "CHP",

@@ -14,9 +14,9 @@ from microcosim.agents.asset import Asset
 from microcosim.agents.bidding import REMEMBERED_STEPS
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Forecast, Realised, Record, Schedule, SetPoint
+from microcosim.optim.arrays import Array, mean
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Bid, Commitment, Flow, Relation, Term
-from microcosim.optim.values import Array, mean
 
 OWN_PRICE = "bidding.price_per_kwh"
 

@@ -10,10 +10,10 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from microcosim.agents.bidding import Bidding
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.agents.named import Named, require_consent
+from microcosim.agents.registry import Named, require_consent
+from microcosim.optim.arrays import Array
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Family, Term
-from microcosim.optim.values import Array
 from microcosim.scenarios.durations import Duration
 from microcosim.scenarios.outages import Outage
 from microcosim.scenarios.spec import Spec

@@ -9,12 +9,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from microcosim.agents.named import Named
+from microcosim.agents.registry import Named
+from microcosim.optim.arrays import Values, anywhere, most
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Flow
-from microcosim.optim.values import Values, anywhere, most
-from microcosim.scenarios.series import Price
-from microcosim.scenarios.sources import AS_IT_IS
+from microcosim.scenarios.series.load import Price
+from microcosim.scenarios.series.sources import AS_IT_IS
 from microcosim.scenarios.spec import Number, Spec
 
 _FOR_SALE = ("supply", "renewable", "import", "discharge", "response")

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microcosim.agents.messages import Forecast, Realised, Schedule
+from microcosim.optim.arrays import Array, Values, mean
 from microcosim.optim.terms import Family
-from microcosim.optim.values import Array, Values, mean
-from microcosim.scenarios.draws import uniform
-from microcosim.scenarios.problems import InputError, Problem
-from microcosim.scenarios.series import SeriesData
+from microcosim.scenarios.errors import InputError, Problem
+from microcosim.scenarios.rng import uniform
+from microcosim.scenarios.series.load import SeriesData
 from microcosim.scenarios.timegrid import TimeGrid
 
 State = dict[str, Any]

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from microcosim.optim.values import Array, Mask, Values
+from microcosim.optim.arrays import Array, Mask, Values
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
 

@@ -11,7 +11,7 @@ from microcosim.agents.asset import Asset
 from microcosim.agents.context import Ahead, Site, State, Traits
 from microcosim.agents.messages import Forecast
 from microcosim.optim.terms import Family, Flow, Store, Term
-from microcosim.scenarios.problems import InputError
+from microcosim.scenarios.errors import InputError
 
 
 def traits_of(asset: Asset, site: Site, forecast: Forecast) -> tuple[Traits, list[str]]:

@@ -14,7 +14,7 @@ from typing import Any, get_args
 import numpy as np
 
 from microcosim.agents.messages import Balance, Forecast, Outcome, Realised, Record, Schedule, SetPoint
-from microcosim.agents.ordering import Brief
+from microcosim.agents.operator.ranking import Brief
 from microcosim.optim.offers import Band, Coupling, Curve, Level, Line, Offer
 from microcosim.optim.terms import Bid, Term
 

@@ -7,7 +7,7 @@ import sys
 from island import DATA, island
 
 from microcosim.sim import Result, compare, run
-from microcosim.sim.display import shown
+from microcosim.sim.results.text import shown
 
 # Plans for slow gensets are slow to prove, and the differences measured here are far above 1%.
 SLOW = {"operator.gap": 0.01}

@@ -16,7 +16,7 @@ from extensive import plain_extensive_form
 from island import REAL, island
 
 from microcosim.agents import Policy
-from microcosim.optim import planning
+from microcosim.optim.planning import solve as planning
 from microcosim.sim import Study, run, sweep
 
 HERE = Path(__file__).resolve().parent

@@ -14,9 +14,9 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from microcosim.agents import Asset, Policy, Rule
-from microcosim.agents.named import Named
+from microcosim.agents.registry import Named
 from microcosim.scenarios import FileSource, Outage, Series, SessionLog, WeatherSource
-from microcosim.scenarios.measures import measures_of
+from microcosim.scenarios.series.field_types import measures_of
 from microcosim.sim import Study
 
 Model = type[BaseModel]

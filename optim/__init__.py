@@ -1,8 +1,8 @@
 """The vocabulary in which an asset bids and offers."""
 
 from microcosim.optim.offers import Band, Coupling, Curve, Offer
+from microcosim.optim.planning.window import PlanningError
 from microcosim.optim.terms import Budget, Commitment, Exclusive, Flow, Indicator, Peak, Region, Relation, Store, Term
-from microcosim.optim.window import PlanningError
 
 __all__ = [
     "Band",

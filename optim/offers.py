@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from microcosim.optim.arrays import Mask, Values, anywhere, clip, least, most, negate, where
 from microcosim.optim.terms import Family, Role
-from microcosim.optim.values import Mask, Values, anywhere, clip, least, most, negate, where
 
 UNLIMITED_KW = float(2**26)
 """Stands for no limit. It is far above any microgrid, and small enough to keep sums exact to 1e-8 kW."""

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from microcosim.optim.values import Values
+from microcosim.optim.arrays import Values
 
 Role: TypeAlias = Literal[
     "supply", "renewable", "import", "export", "charge", "discharge", "demand", "response", "lost", "dump", "slack"

@@ -1,13 +1,13 @@
 """Series, their errors and their files; outages; and the scenarios that a plan is made for."""
 
+from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.files import FileSource, SessionLog, WeatherSource, inspect_file
-from microcosim.scenarios.measures import Amount, Power, Price, Share, Temperature
 from microcosim.scenarios.outages import Outage
-from microcosim.scenarios.outlook import Outlook, Scenarios
-from microcosim.scenarios.problems import InputError
-from microcosim.scenarios.sampling import Sampling
-from microcosim.scenarios.series_spec import Correlation, Ensemble, History, Series, SeriesError
-from microcosim.scenarios.sources import Values
+from microcosim.scenarios.planning.outlook import Outlook, Scenarios
+from microcosim.scenarios.planning.spec import Sampling
+from microcosim.scenarios.series.field_types import Amount, Power, Price, Share, Temperature
+from microcosim.scenarios.series.sources import Values
+from microcosim.scenarios.series.spec import Correlation, Ensemble, History, Series, SeriesError
 from microcosim.scenarios.spec import Efficiency, Fraction, NonNegative, Positive
 
 __all__ = [

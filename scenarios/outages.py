@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
 
 from microcosim.scenarios.durations import Duration, seconds, whole_steps
-from microcosim.scenarios.moments import Moment
 from microcosim.scenarios.spec import Array, Fraction, Spec
 from microcosim.scenarios.timegrid import TimeGrid
+from microcosim.scenarios.timestamps import Moment
 
 Flags = NDArray[np.bool_]
 

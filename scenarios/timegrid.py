@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from microcosim.scenarios.problems import InputError, suggest
+from microcosim.scenarios.errors import InputError, suggest
 
 
 def zone(name: str) -> dt.tzinfo:

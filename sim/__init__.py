@@ -5,26 +5,26 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from microcosim.scenarios import InputError
-    from microcosim.sim.checking import check
-    from microcosim.sim.comparing import compare
-    from microcosim.sim.coupled import Simulation
-    from microcosim.sim.loading import load_study
-    from microcosim.sim.result import Comparison, Result, Sweep, load_result
-    from microcosim.sim.running import run
-    from microcosim.sim.sections import Bus, MonteCarlo, Survival, Time, Until
-    from microcosim.sim.study import Study
-    from microcosim.sim.sweeping import sweep
+    from microcosim.sim.api.check import check
+    from microcosim.sim.api.compare import compare
+    from microcosim.sim.api.run import run
+    from microcosim.sim.api.simulation import Simulation
+    from microcosim.sim.api.sweep import sweep
+    from microcosim.sim.results.result import Comparison, Result, Sweep, load_result
+    from microcosim.sim.study.load import load_study
+    from microcosim.sim.study.schema import Study
+    from microcosim.sim.study.sections import Bus, MonteCarlo, Survival, Time, Until
 
 _HOMES = {
-    "checking": ("check",),
-    "comparing": ("compare",),
-    "coupled": ("Simulation",),
-    "loading": ("load_study",),
-    "result": ("Comparison", "Result", "Sweep", "load_result"),
-    "running": ("run",),
-    "sections": ("Bus", "MonteCarlo", "Survival", "Time", "Until"),
-    "study": ("InputError", "Study"),
-    "sweeping": ("sweep",),
+    "api.check": ("check",),
+    "api.compare": ("compare",),
+    "api.run": ("run",),
+    "api.simulation": ("Simulation",),
+    "api.sweep": ("sweep",),
+    "results.result": ("Comparison", "Result", "Sweep", "load_result"),
+    "study.load": ("load_study",),
+    "study.schema": ("InputError", "Study"),
+    "study.sections": ("Bus", "MonteCarlo", "Survival", "Time", "Until"),
 }
 __all__ = [
     "Bus", "Comparison", "InputError", "MonteCarlo", "Result", "Simulation", "Study", "Survival", "Sweep", "Time",

@@ -53,7 +53,8 @@ def run(
     write_lp: Annotated[Path | None, typer.Option(metavar="DIR", help="Write each window's model there.")] = None,
 ) -> None:
     """Run one study."""
-    from microcosim.sim import arguments, running
+    from microcosim.sim import cli_arguments as arguments
+    from microcosim.sim.api import run as running
 
     study = arguments.study_from(source, variant, settings, solver, allow_code)
     out = arguments.out_folder(out, study)
@@ -82,7 +83,8 @@ def compare(
     allow_code: AllowCode = False,
 ) -> None:
     """Run policies, or else the study's variants, on the same draws."""
-    from microcosim.sim import arguments, comparing
+    from microcosim.sim import cli_arguments as arguments
+    from microcosim.sim.api import compare as comparing
 
     study = arguments.study_from(source, variant, settings, solver, allow_code)
     out = arguments.out_folder(out, study, "-comparison")
@@ -113,7 +115,8 @@ def sweep(
     allow_code: AllowCode = False,
 ) -> None:
     """Run a study at many points. A rerun skips those that are finished."""
-    from microcosim.sim import arguments, sweeping
+    from microcosim.sim import cli_arguments as arguments
+    from microcosim.sim.api import sweep as sweeping
 
     study = arguments.study_from(source, variant, settings, solver, allow_code)
     out = arguments.out_folder(out, study, "-sweep")
@@ -136,7 +139,8 @@ def check(
     allow_code: AllowCode = False,
 ) -> None:
     """Validate a study, its data and its variants without running it."""
-    from microcosim.sim import arguments, checking
+    from microcosim.sim import cli_arguments as arguments
+    from microcosim.sim.api import check as checking
 
     study = arguments.study_from(source, variant, settings, solver, allow_code)
     warnings = checking.check(study)
@@ -160,7 +164,7 @@ def inspect(
 ) -> None:
     """Show how a data file is read, and the entry to paste into a study."""
     from microcosim.scenarios import InputError, inspect_file
-    from microcosim.sim.yaml_text import pairs
+    from microcosim.sim.study.yaml_text import pairs
 
     given: dict[str, Any] = {"column": column, "timezone": timezone} | pairs(settings, "--set", "KEY=VALUE")
     if given.keys() & {"path", "file", "where"}:
@@ -172,8 +176,8 @@ def inspect(
 @app.command()
 def cases() -> None:
     """List the bundled cases."""
-    from microcosim.sim.loading import cases
-    from microcosim.sim.yaml_text import read_yaml
+    from microcosim.sim.study.load import cases
+    from microcosim.sim.study.yaml_text import read_yaml
 
     for name, path in cases().items():
         fields = read_yaml(path)
@@ -185,8 +189,8 @@ def init(
     case: Annotated[str, typer.Argument(metavar="CASE")], folder: Annotated[Path, typer.Argument(metavar="DIR")]
 ) -> None:
     """Copy a bundled case into a folder, to edit."""
-    from microcosim.scenarios.problems import InputError, suggest
-    from microcosim.sim.loading import cases
+    from microcosim.scenarios.errors import InputError, suggest
+    from microcosim.sim.study.load import cases
 
     if case not in cases():
         raise InputError(f"There is no case {case}. {suggest(case, cases())}")
@@ -203,7 +207,7 @@ def init(
 @app.command()
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Rebuild a result folder's report."""
-    from microcosim.sim.result import load_result
+    from microcosim.sim.results.result import load_result
 
     load_result(folder).report(folder / "report.html")
     print(f"Open {folder / 'report.html'}")
@@ -221,11 +225,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
             print(f"Interrupted. {_CONTINUE}", file=sys.stderr)
         raise SystemExit(1 if stop.code == 130 else stop.code) from None
     except Exception as error:
-        from microcosim.scenarios.problems import InputError
+        from microcosim.scenarios.errors import InputError
 
         if not isinstance(error, InputError | OSError | MemoryError):
             from microcosim.optim import PlanningError
-            from microcosim.sim.peers import PeerError
+            from microcosim.sim.engine.peer_client import PeerError
 
             if not isinstance(error, PlanningError | PeerError):
                 raise

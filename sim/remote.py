@@ -16,11 +16,11 @@ from mosaik_api_v3.connection import Channel, EndOfRequests
 from microcosim.agents import Asset
 from microcosim.agents.agent import AssetAgent, Microgrid
 from microcosim.agents.context import Site, Traits
-from microcosim.agents.named import code_allowed, load_module
+from microcosim.agents.registry import code_allowed, load_module
 from microcosim.agents.wire import from_json, to_json
 from microcosim.scenarios.timegrid import TimeGrid, zone
-from microcosim.sim.peers import PeerError, description, starter
-from microcosim.sim.simulators import AssetSimulator, Clock
+from microcosim.sim.engine.peer_client import PeerError, description, starter
+from microcosim.sim.engine.simulators import AssetSimulator, Clock
 
 __all__ = ["PeerError", "RemoteAsset", "description", "main", "starter"]
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from microcosim.sim import InputError, run
-from microcosim.sim.arguments import study_from
+from microcosim.sim.cli_arguments import study_from
 
 CLAIM = re.compile(r"(\S+) (=|<=|>=) (\S+)(?: \+- (\S+))?( \* first)?$")
 WORKED = sorted(Path(__file__).with_name("worked").glob("*.yaml"))

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from microcosim.agents.charging import Timetabled
+from microcosim.agents.components.sessions import Timetabled
 from microcosim.agents.context import Setup
 from microcosim.scenarios.durations import after
 from microcosim.scenarios.spec import NonNegative

@@ -8,13 +8,13 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from microcosim.agents.asset import Asset, not_above
+from microcosim.agents.components.cost_curves import quadratic_blocks, with_quadratic
+from microcosim.agents.components.storage import STORE_SHARES, Reservoir
 from microcosim.agents.context import Ahead, Now, Site, State
-from microcosim.agents.costs import quadratic_blocks, with_quadratic
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.agents.storing import STORE_SHARES, Reservoir
+from microcosim.optim.arrays import clip, most
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Term
-from microcosim.optim.values import clip, most
 from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.spec import Efficiency, NonNegative, Number, Rated
 

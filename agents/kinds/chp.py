@@ -10,15 +10,15 @@ from typing import ClassVar
 import numpy as np
 from pydantic import field_validator
 
+from microcosim.agents.components.commitment import Unit
+from microcosim.agents.components.cost_curves import Fuel
 from microcosim.agents.context import Ahead, Now, Site, State
-from microcosim.agents.costs import Fuel
+from microcosim.agents.kinds.chp_region import Point, Slices, slices
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.agents.regions import Point, Slices, slices
-from microcosim.agents.unit import Unit
+from microcosim.optim.arrays import Array, Values, clip, negate
 from microcosim.optim.offers import Band, Coupling, Curve, Offer
 from microcosim.optim.terms import Flow, Region, Relation, Term
-from microcosim.optim.values import Array, Values, clip, negate
-from microcosim.scenarios.series import Price
+from microcosim.scenarios.series.load import Price
 from microcosim.scenarios.spec import Efficiency, NonNegative
 
 

@@ -9,9 +9,9 @@ from typing import ClassVar
 from microcosim.agents.asset import Asset
 from microcosim.agents.context import Ahead, Now
 from microcosim.agents.messages import Record, SetPoint
+from microcosim.optim.arrays import clip
 from microcosim.optim.offers import UNLIMITED_KW, Band, Curve, Offer
 from microcosim.optim.terms import Family, Flow, Term
-from microcosim.optim.values import clip
 from microcosim.scenarios.spec import Limit, NonNegative
 
 

@@ -12,18 +12,18 @@ import pandas as pd
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from microcosim.agents.asset import MOST_UNITS, Asset, not_above
-from microcosim.agents.charging import undelivered
+from microcosim.agents.components.sessions import undelivered
+from microcosim.agents.components.storage import STORE_SHARES, Reservoir
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.agents.storing import STORE_SHARES, Reservoir
+from microcosim.optim.arrays import clip, least, most
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Store, Term
-from microcosim.optim.values import clip, least, most
-from microcosim.scenarios.moments import Moment
 from microcosim.scenarios.percentages import ShareOf
-from microcosim.scenarios.sources import AS_IT_IS
+from microcosim.scenarios.series.sources import AS_IT_IS
 from microcosim.scenarios.spec import Efficiency, NonNegative, Rated, Spec
 from microcosim.scenarios.timegrid import TimeGrid
+from microcosim.scenarios.timestamps import Moment
 
 _MOMENT: TypeAdapter[dt.datetime] = TypeAdapter(Moment)
 

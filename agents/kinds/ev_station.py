@@ -9,19 +9,19 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import PlainValidator, TypeAdapter, model_validator
 
-from microcosim.agents.arrivals import Arrivals, RandomStation
 from microcosim.agents.asset import Asset
-from microcosim.agents.charging import Timetabled
+from microcosim.agents.components.sessions import Timetabled
 from microcosim.agents.context import Setup
 from microcosim.agents.kinds.battery import Battery
+from microcosim.agents.kinds.ev_arrivals import Arrivals, RandomStation
 from microcosim.agents.kinds.load import Consumer, CurtailableLoad
+from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.files import SessionLog, read_sessions
-from microcosim.scenarios.moments import Moment
 from microcosim.scenarios.percentages import ShareOf
-from microcosim.scenarios.problems import InputError
-from microcosim.scenarios.series import Penalty, Power, Share
-from microcosim.scenarios.sources import AS_IT_IS
+from microcosim.scenarios.series.load import Penalty, Power, Share
+from microcosim.scenarios.series.sources import AS_IT_IS
 from microcosim.scenarios.spec import Limit, NonNegative, Positive, Rated, Spec
+from microcosim.scenarios.timestamps import Moment
 
 _USUAL_CHARGER_KW = 7.4
 

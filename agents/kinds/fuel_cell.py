@@ -15,11 +15,11 @@ from microcosim.agents.asset import not_above
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.kinds.chp import Cogenerator
 from microcosim.agents.messages import Record, SetPoint
+from microcosim.optim.arrays import Array, Values, clip, least, most
 from microcosim.optim.offers import Band, Coupling, Curve, Offer
 from microcosim.optim.terms import Exclusive, Flow, Region, Relation, Store, Term
-from microcosim.optim.values import Array, Values, clip, least, most
 from microcosim.scenarios.percentages import ShareOf
-from microcosim.scenarios.series import Price
+from microcosim.scenarios.series.load import Price
 from microcosim.scenarios.spec import Efficiency, NonNegative, Number, Positive, Rated
 
 _LOWEST_LOAD = 0.05

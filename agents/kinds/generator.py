@@ -12,16 +12,16 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator
 
+from microcosim.agents.components.commitment import Switch, Unit
+from microcosim.agents.components.cost_curves import Blocks, Fuel, bands_between, in_order, quadratic_blocks
 from microcosim.agents.context import Ahead, Now, Site, State
-from microcosim.agents.costs import Blocks, Fuel, bands_between, in_order, quadratic_blocks
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.agents.unit import Switch, Unit
+from microcosim.optim.arrays import TOLERANCE_KW, Array, Values, clip, least, most, where
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Budget, Flow, Region, Term
-from microcosim.optim.values import TOLERANCE_KW, Array, Values, clip, least, most, where
 from microcosim.scenarios.percentages import ShareOf
-from microcosim.scenarios.series import Price
-from microcosim.scenarios.sources import AS_IT_IS, as_number
+from microcosim.scenarios.series.load import Price
+from microcosim.scenarios.series.sources import AS_IT_IS, as_number
 from microcosim.scenarios.spec import NonNegative, Number, Positive, Rated, Spec
 
 

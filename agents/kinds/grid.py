@@ -9,10 +9,10 @@ from typing import ClassVar, Literal
 from microcosim.agents.asset import Asset
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
+from microcosim.optim.arrays import Array, Values, anywhere, clip, least, most
 from microcosim.optim.offers import UNLIMITED_KW, Band, Curve, Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Peak, Term
-from microcosim.optim.values import Array, Values, anywhere, clip, least, most
-from microcosim.scenarios.series import Amount, Price
+from microcosim.scenarios.series.load import Amount, Price
 from microcosim.scenarios.spec import Limit, NonNegative
 
 

@@ -10,9 +10,9 @@ from pydantic import Field, field_validator
 from microcosim.agents.asset import Asset
 from microcosim.agents.context import Ahead, Now
 from microcosim.agents.messages import Record, SetPoint
+from microcosim.optim.arrays import clip, most
 from microcosim.optim.offers import UNLIMITED_KW, Line, Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Term
-from microcosim.optim.values import clip, most
 from microcosim.scenarios.spec import Efficiency, Limit
 
 

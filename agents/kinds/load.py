@@ -8,10 +8,10 @@ from typing import ClassVar
 from microcosim.agents.asset import Asset
 from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.messages import Record, SetPoint
+from microcosim.optim.arrays import TOLERANCE_KW, clip, least, negate
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Commitment, Family, Flow, Term
-from microcosim.optim.values import TOLERANCE_KW, clip, least, negate
-from microcosim.scenarios.series import Penalty, Power, Share
+from microcosim.scenarios.series.load import Penalty, Power, Share
 from microcosim.scenarios.spec import NonNegative
 
 

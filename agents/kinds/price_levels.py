@@ -11,9 +11,9 @@ from pydantic import field_validator
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.kinds.load import Load
 from microcosim.agents.messages import Record, SetPoint
+from microcosim.optim.arrays import clip
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Budget, Flow, Region, Relation, Term
-from microcosim.optim.values import clip
 from microcosim.scenarios.spec import NonNegative, Number, Spec
 
 

@@ -8,12 +8,12 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from microcosim.agents.asset import Asset, not_above
+from microcosim.agents.components.storage import Reservoir
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.agents.storing import Reservoir
+from microcosim.optim.arrays import TOLERANCE_KW, Mask, Values, anywhere, clip, least, mean, most, negate, where
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Commitment, Family, Flow, Relation, Term
-from microcosim.optim.values import TOLERANCE_KW, Mask, Values, anywhere, clip, least, mean, most, negate, where
 from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.spec import Efficiency, NonNegative, Positive, Rated
 

@@ -8,14 +8,14 @@ from typing import Annotated, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from microcosim.agents.components.within_step import keep_shapes, mean_power
 from microcosim.agents.context import Ahead, Now, Setup
+from microcosim.agents.kinds.pv_irradiance import in_daylight, on_plane
 from microcosim.agents.kinds.renewable import Variable
-from microcosim.agents.sunlight import in_daylight, on_plane
-from microcosim.agents.within_step import keep_shapes, mean_power
-from microcosim.optim.values import Values, clip, least, most
+from microcosim.optim.arrays import Values, clip, least, most
 from microcosim.scenarios.files import Rows, Weather, WeatherSource, read_weather
-from microcosim.scenarios.files.zones import as_seconds
-from microcosim.scenarios.series import Irradiance, Measures, SeriesError, Temperature, derived
+from microcosim.scenarios.files.times.zones import as_seconds
+from microcosim.scenarios.series.load import Irradiance, Measures, SeriesError, Temperature, derived
 from microcosim.scenarios.spec import Efficiency, Fraction, NonNegative, Number, Positive, Spec
 
 FORMAT_1_LOSSES = 0.14

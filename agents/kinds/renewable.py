@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import ClassVar
 
 from microcosim.agents.asset import Asset
+from microcosim.agents.components.within_step import keep_shapes, mean_power
 from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.agents.within_step import keep_shapes, mean_power
+from microcosim.optim.arrays import Values, clip, least, most
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Family, Flow, Term
-from microcosim.optim.values import Values, clip, least, most
-from microcosim.scenarios.series import Price, SignedPower
+from microcosim.scenarios.series.load import Price, SignedPower
 from microcosim.scenarios.spec import NonNegative
 
 

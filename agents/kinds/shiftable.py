@@ -12,10 +12,10 @@ from pydantic import model_validator
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.kinds.load import Load
 from microcosim.agents.messages import Record, SetPoint
+from microcosim.optim.arrays import TOLERANCE_KW, Values, clip, least, most
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Exclusive, Flow, Relation, Store, Term
-from microcosim.optim.values import TOLERANCE_KW, Values, clip, least, most
-from microcosim.scenarios.series import Share
+from microcosim.scenarios.series.load import Share
 from microcosim.scenarios.spec import Fraction, NonNegative, Spec
 
 

@@ -16,12 +16,12 @@ from pydantic import (
     model_validator,
 )
 
+from microcosim.agents.components.within_step import keep_shapes, mean_power
 from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.kinds.renewable import Variable
-from microcosim.agents.within_step import keep_shapes, mean_power
-from microcosim.optim.values import Array, Values, clip, least, most, where
+from microcosim.optim.arrays import Array, Values, clip, least, most, where
 from microcosim.scenarios.files import WeatherSource, read_weather
-from microcosim.scenarios.series import Measures, SeriesError, Speed, derived
+from microcosim.scenarios.series.load import Measures, SeriesError, Speed, derived
 from microcosim.scenarios.spec import Efficiency, Fraction, NonNegative, Number, Positive
 
 _FORMULA_FIELDS = ("model", "cut_in_m_s", "rated_m_s", "cut_out_m_s")

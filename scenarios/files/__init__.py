@@ -2,9 +2,9 @@
 
 from microcosim.scenarios.files.inspection import Inspection, inspect_file
 from microcosim.scenarios.files.reading import Reading, read_pandas, read_source
+from microcosim.scenarios.files.resampling import Rows, resample
 from microcosim.scenarios.files.sessions import Sessions, read_sessions
-from microcosim.scenarios.files.sources import DataFile, FileSource, SessionLog, WeatherSource
-from microcosim.scenarios.files.track import Rows, resample
+from microcosim.scenarios.files.spec import DataFile, FileSource, SessionLog, WeatherSource
 from microcosim.scenarios.files.weather import Weather, read_weather
 
 __all__ = [

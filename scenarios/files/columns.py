@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from microcosim.scenarios.files.clock import Clock, read_clock
 from microcosim.scenarios.files.formats import as_text, for_column
+from microcosim.scenarios.files.parsing.table import Table, plain
 from microcosim.scenarios.files.publishers import find_format
-from microcosim.scenarios.files.sources import FileSource, TimedFile
-from microcosim.scenarios.files.stamps import find_stamps
-from microcosim.scenarios.files.table import Table, plain
+from microcosim.scenarios.files.spec import FileSource, TimedFile
+from microcosim.scenarios.files.times.row_intervals import Clock, read_clock
+from microcosim.scenarios.files.times.stamps import find_stamps
+from microcosim.scenarios.files.times.unstamped import row_numbers
 from microcosim.scenarios.files.units import Unit, parse_unit, unit_in_name
-from microcosim.scenarios.files.unstamped import row_numbers
 from microcosim.scenarios.spec import Array
 
 

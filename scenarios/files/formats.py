@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 from zoneinfo import available_timezones
 
-from microcosim.scenarios.files.numbers import to_number
-from microcosim.scenarios.files.sources import Stamp
-from microcosim.scenarios.files.table import Table, plain
+from microcosim.scenarios.files.parsing.numbers import to_number
+from microcosim.scenarios.files.parsing.table import Table, plain
+from microcosim.scenarios.files.spec import Stamp
 
 T = TypeVar("T")
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from microcosim.scenarios.files.dates import DAY_S
-from microcosim.scenarios.files.sources import Duplicates, Fill
-from microcosim.scenarios.files.track import Track, join, made_up
-from microcosim.scenarios.files.zones import label
+from microcosim.scenarios.files.parsing.dates import DAY_S
+from microcosim.scenarios.files.resampling import Track, join, made_up
+from microcosim.scenarios.files.spec import Duplicates, Fill
+from microcosim.scenarios.files.times.zones import label
 from microcosim.scenarios.spec import Array
 
 

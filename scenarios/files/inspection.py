@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from microcosim.scenarios.errors import InputError, Problem
 from microcosim.scenarios.files.columns import Column, read_column, telling_columns, value_columns
 from microcosim.scenarios.files.gaps import describe_spans, find_clashes, find_gaps
-from microcosim.scenarios.files.oddities import doubts
-from microcosim.scenarios.files.opening import open_table
+from microcosim.scenarios.files.parsing.open import open_table
+from microcosim.scenarios.files.parsing.table import Table
+from microcosim.scenarios.files.plausibility import doubts
 from microcosim.scenarios.files.publishers import find_format
-from microcosim.scenarios.files.sources import FileSource
-from microcosim.scenarios.files.stamps import find_stamps
-from microcosim.scenarios.files.table import Table
-from microcosim.scenarios.files.track import Track, join
+from microcosim.scenarios.files.resampling import Track, join
+from microcosim.scenarios.files.spec import FileSource
+from microcosim.scenarios.files.times.stamps import find_stamps
+from microcosim.scenarios.files.times.zones import as_index
 from microcosim.scenarios.files.weather import find_weather_columns
-from microcosim.scenarios.files.zones import as_index
-from microcosim.scenarios.problems import InputError, Problem
 from microcosim.scenarios.spec import Array
 
 

@@ -16,8 +16,8 @@ from microcosim.scenarios.files.formats import (
     title_number,
     zone_in,
 )
-from microcosim.scenarios.files.sources import Stamp
-from microcosim.scenarios.files.table import Table
+from microcosim.scenarios.files.parsing.table import Table
+from microcosim.scenarios.files.spec import Stamp
 
 
 def _tmy3(table: Table, known: Format) -> Format | None:

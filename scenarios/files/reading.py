@@ -13,22 +13,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microcosim.scenarios.files.clock import Clock
+from microcosim.scenarios.errors import InputError
+from microcosim.scenarios.files.alignment import Placing
 from microcosim.scenarios.files.columns import Column, read_column, telling_columns
-from microcosim.scenarios.files.dates import DAY_S
 from microcosim.scenarios.files.gaps import drop_shared_rows
-from microcosim.scenarios.files.numbers import SENTINELS
-from microcosim.scenarios.files.oddities import check_clock, doubts
-from microcosim.scenarios.files.opening import open_table
-from microcosim.scenarios.files.placing import Placing
-from microcosim.scenarios.files.sources import FileSource
-from microcosim.scenarios.files.steps import lengths, usual_step
-from microcosim.scenarios.files.table import plain
-from microcosim.scenarios.files.track import Rows, Track, join, made_up
+from microcosim.scenarios.files.parsing.dates import DAY_S
+from microcosim.scenarios.files.parsing.numbers import SENTINELS
+from microcosim.scenarios.files.parsing.open import open_table
+from microcosim.scenarios.files.parsing.table import plain
+from microcosim.scenarios.files.plausibility import check_clock, doubts
+from microcosim.scenarios.files.resampling import Rows, Track, join, made_up
+from microcosim.scenarios.files.spec import FileSource
+from microcosim.scenarios.files.times.interval_length import lengths, usual_step
+from microcosim.scenarios.files.times.row_intervals import Clock
+from microcosim.scenarios.files.times.typical_year import lay, years_to_use
+from microcosim.scenarios.files.times.zones import as_index, as_seconds, in_sequence, label, standard_time, to_wall
 from microcosim.scenarios.files.units import Unit, choose_unit, unit_in_name
-from microcosim.scenarios.files.years import lay, years_to_use
-from microcosim.scenarios.files.zones import as_index, as_seconds, in_sequence, label, standard_time, to_wall
-from microcosim.scenarios.problems import InputError
 from microcosim.scenarios.spec import Array, Quantity
 from microcosim.scenarios.timegrid import TimeGrid
 

@@ -10,18 +10,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microcosim.scenarios.files.dates import DAY_S, parse_stamps, parse_times
+from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.files.formats import zone_in
-from microcosim.scenarios.files.numbers import MISSING, BadCell
-from microcosim.scenarios.files.opening import open_table
+from microcosim.scenarios.files.parsing.dates import DAY_S, parse_stamps, parse_times
+from microcosim.scenarios.files.parsing.numbers import MISSING, BadCell
+from microcosim.scenarios.files.parsing.open import open_table
+from microcosim.scenarios.files.parsing.table import Table, plain
 from microcosim.scenarios.files.publishers import find_format
-from microcosim.scenarios.files.sources import SessionLog
-from microcosim.scenarios.files.stamps import columns_of, serial_times
-from microcosim.scenarios.files.table import Table, plain
+from microcosim.scenarios.files.spec import SessionLog
+from microcosim.scenarios.files.times.stamps import columns_of, serial_times
+from microcosim.scenarios.files.times.typical_year import same_date_in, years_to_use
+from microcosim.scenarios.files.times.zones import as_index, as_seconds, label, to_utc, to_utc_leniently, to_wall
 from microcosim.scenarios.files.units import choose_unit, unit_in_name
-from microcosim.scenarios.files.years import same_date_in, years_to_use
-from microcosim.scenarios.files.zones import as_index, as_seconds, label, to_utc, to_utc_leniently, to_wall
-from microcosim.scenarios.problems import InputError
 from microcosim.scenarios.spec import Array
 from microcosim.scenarios.timegrid import TimeGrid, zone
 

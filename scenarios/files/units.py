@@ -6,7 +6,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from microcosim.scenarios.problems import InputError
+from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.spec import Array, Quantity
 
 

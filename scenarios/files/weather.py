@@ -10,15 +10,15 @@ from typing import Literal
 
 import numpy as np
 
-from microcosim.scenarios.files.clock import read_clock
-from microcosim.scenarios.files.opening import open_table
+from microcosim.scenarios.errors import InputError
+from microcosim.scenarios.files.irradiance_check import check_sunlight
+from microcosim.scenarios.files.parsing.open import open_table
+from microcosim.scenarios.files.parsing.table import Table, without_unit
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.reading import read_source
-from microcosim.scenarios.files.sources import FileSource, TimedFile, WeatherSource
-from microcosim.scenarios.files.sunlight import check_sunlight
-from microcosim.scenarios.files.table import Table, without_unit
-from microcosim.scenarios.files.track import Rows, common_edges
-from microcosim.scenarios.problems import InputError
+from microcosim.scenarios.files.resampling import Rows, common_edges
+from microcosim.scenarios.files.spec import FileSource, TimedFile, WeatherSource
+from microcosim.scenarios.files.times.row_intervals import read_clock
 from microcosim.scenarios.spec import Array, Quantity
 from microcosim.scenarios.timegrid import TimeGrid
 

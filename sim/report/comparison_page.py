@@ -5,16 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from microcosim.sim.display import shown
-from microcosim.sim.report import compared, totals
+from microcosim.sim.report import comparison_figures as compared
+from microcosim.sim.report import total_figures as totals
 from microcosim.sim.report.diagram import diagram
 from microcosim.sim.report.parts import Chart, Content, Section, Table, card, period, store_values
 from microcosim.sim.report.run_page import stacks
-from microcosim.sim.report.steps import MOST_VIEWS, Steps
-from microcosim.sim.report.swept import written
+from microcosim.sim.report.sweep_figures import written
+from microcosim.sim.report.time_figures import MOST_VIEWS, Steps
+from microcosim.sim.results.text import shown
 
 if TYPE_CHECKING:
-    from microcosim.sim.result import Comparison
+    from microcosim.sim.results.result import Comparison
 
 _METRICS = ("adjusted_cost", "cost", "unserved_kwh", "lole_h")
 

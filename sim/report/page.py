@@ -10,8 +10,8 @@ from jinja2 import Environment, StrictUndefined, Template
 
 from microcosim.sim.report import comparison_page, run_page, sweep_page
 from microcosim.sim.report.figures import as_json
-from microcosim.sim.result import Comparison, Result, Sweep
-from microcosim.sim.yaml_text import as_yaml
+from microcosim.sim.results.result import Comparison, Result, Sweep
+from microcosim.sim.study.yaml_text import as_yaml
 
 _MOST_VALUES = 400
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
-from microcosim.sim.display import amount
 from microcosim.sim.report.figures import Figure
-from microcosim.sim.statistics import Estimate
+from microcosim.sim.results.statistics import Estimate
+from microcosim.sim.results.text import amount
 
 INTERVALS = {
     "none": "There are no intervals, since nothing varies between trajectories or only one was run.",

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 
 import plotly.graph_objects as go
 
-from microcosim.scenarios.problems import InputError, suggest
-from microcosim.sim.report import compared, totals
+from microcosim.scenarios.errors import InputError, suggest
+from microcosim.sim.report import comparison_figures as compared
+from microcosim.sim.report import total_figures as totals
 from microcosim.sim.report.diagram import diagram
 from microcosim.sim.report.figures import Figure
-from microcosim.sim.report.steps import Steps
-from microcosim.sim.report.swept import Points
+from microcosim.sim.report.sweep_figures import Points
+from microcosim.sim.report.time_figures import Steps
 
 if TYPE_CHECKING:
-    from microcosim.sim.result import Comparison, Result, Sweep
+    from microcosim.sim.results.result import Comparison, Result, Sweep
 
 
 def _drawn(figure: Figure | None, why_not: str = "") -> go.Figure:

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from microcosim.sim.display import MEANINGS, amount, shown
-from microcosim.sim.report import totals
+from microcosim.sim.report import total_figures as totals
 from microcosim.sim.report.diagram import diagram
 from microcosim.sim.report.figures import Figure
 from microcosim.sim.report.parts import INTERVALS, Chart, Content, Section, Table, card, counted, period, store_values
-from microcosim.sim.report.steps import MOST_VIEWS, Key, Steps
+from microcosim.sim.report.time_figures import MOST_VIEWS, Key, Steps
+from microcosim.sim.results.text import MEANINGS, amount, shown
 
 if TYPE_CHECKING:
-    from microcosim.sim.result import Result
+    from microcosim.sim.results.result import Result
 
 _MEANINGS = MEANINGS | {
     "lolp": "share of the time with lost load",

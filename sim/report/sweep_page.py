@@ -5,12 +5,12 @@ from __future__ import annotations
 from itertools import combinations, islice
 from typing import TYPE_CHECKING
 
-from microcosim.sim.display import shown
 from microcosim.sim.report.parts import Chart, Content, Section, Table, card, counted, period
-from microcosim.sim.report.swept import Point, Points, setting
+from microcosim.sim.report.sweep_figures import Point, Points, setting
+from microcosim.sim.results.text import shown
 
 if TYPE_CHECKING:
-    from microcosim.sim.result import Sweep
+    from microcosim.sim.results.result import Sweep
 
 _METRICS = ("adjusted_cost", "unserved_kwh", "lole_h")
 _MOST_ROWS = 500

@@ -3,10 +3,9 @@ import math
 
 import numpy as np
 import pytest
+from support.series import futures, grid, lived, refusal
 
 from microcosim.scenarios.outages import Outage
-
-from .making import futures, grid, lived, refusal
 
 
 @pytest.mark.parametrize("step_h", [0.25, 1, 6])

@@ -1,0 +1,134 @@
+"""Starting and stopping: what generators, CHP units and fuel cells have in common."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from microcosim.agents.asset import Asset
+from microcosim.agents.context import Ahead, Now, Site, State
+from microcosim.optim.arrays import Mask, Values, anywhere, negate, where
+from microcosim.optim.offers import Curve
+from microcosim.optim.terms import Commitment
+from microcosim.scenarios.durations import Duration, whole_steps
+from microcosim.scenarios.spec import NonNegative
+
+_LONG = 10**9
+
+
+class Switch(NamedTuple):
+    """Where a unit runs in this step unless told otherwise, and where it could be told to."""
+
+    on: Mask
+    could: Mask
+
+
+class Unit(Asset):
+    """The state holds `on`, the steps for which that has `held`, and the step from which a failed start may `retry`."""
+
+    no_load_per_h: NonNegative = 0.0
+    """Cost of each hour that it runs, whatever its output."""
+    start_cost: NonNegative = 0.0
+    """Cost of a start."""
+    stop_cost: NonNegative = 0.0
+    """Cost of a stop."""
+    min_up: Duration | None = None
+    """How long it must run once started."""
+    min_down: Duration | None = None
+    """How long it must rest once stopped."""
+    initial_for: Duration | None = None
+    """How long it has been on or off before the study. By default, long."""
+    quick_start: bool = True
+    """Whether it may be started in real time although the plan left it off."""
+    commit_ahead: bool = True
+    """Whether it is on or off alike in all of a plan's scenarios. If not, each scenario commits it afresh."""
+    dispatch_ahead: bool = False
+    """Whether its output is fixed by the plan, alike in all scenarios and trajectories. It overrides `quick_start`."""
+
+    @property
+    def _running_per_h(self) -> float:
+        """The whole cost of an hour of running, beside that of its output."""
+        return self.no_load_per_h
+
+    def _steps(self, site: Site) -> tuple[int, int]:
+        step_s = site.grid.step_s
+        return max(whole_steps(self.min_up, step_s), 1), max(whole_steps(self.min_down, step_s), 1)
+
+    def unit_state(self, site: Site, on: bool, free: bool = False) -> State:
+        up_steps, down_steps = self._steps(site)
+        held = _LONG
+        if self.initial_for is not None and not free:
+            # What is still owed is rounded up to whole steps.
+            owed = (self.min_up if on else self.min_down) or "0s"
+            left_s = whole_steps(owed, 1) - whole_steps(self.initial_for, 1)
+            held = (up_steps if on else down_steps) - max(math.ceil(left_s / site.grid.step_s), 0)
+        return {"on": on, "held": held, "retry": 0, "free": free, "up_steps": up_steps, "down_steps": down_steps}
+
+    def commitment(self, ahead: Ahead, quick_start: bool = False) -> Commitment:
+        """From the state of the majority of the trajectories."""
+        state = ahead.state
+        on, held = np.broadcast_arrays(np.atleast_1d(state["on"]), state["held"])
+        was_on = bool(on.mean() > 0.5)
+        owed = state["up_steps" if was_on else "down_steps"] - np.median(held[on == was_on])
+        return Commitment(
+            "on",
+            self._running_per_h,
+            self.start_cost,
+            self.stop_cost,
+            state["up_steps"],
+            state["down_steps"],
+            None if state["free"] else was_on,
+            max(math.ceil(owed), 0),
+            ahead=self.commit_ahead,
+            quick_start=quick_start,
+        )
+
+    def switch(self, now: Now, able: Mask = True, may_stop: Mask = True) -> Switch:
+        state = now.state
+        on, held, off = state["on"], state["held"], negate(state["on"])
+        starts = off & (held >= state["down_steps"]) & (state["retry"] <= now.step) & now.can_start
+        could = (on | starts) & able & now.up
+        wanted = on & ((held < state["up_steps"]) | negate(may_stop))
+        if now.schedule is None:
+            return Switch(wanted & could, negate(wanted) & could)
+        planned = now.onward("on")[: state["down_steps"]] > 0.5
+        # A unit that runs unplanned stays on if a stop would keep it off when the plan wants it.
+        wanted = wanted | bool(planned[0]) | (on & bool(planned.any()))
+        if self.dispatch_ahead:
+            return Switch(wanted & could, False)
+        return Switch(wanted & could, negate(wanted) & (could if self.quick_start else could & on))
+
+    def curves(
+        self, now: Now, switch: Switch, running: Curve, idle_kw: Values = 0.0
+    ) -> tuple[Curve, tuple[Curve, ...]]:
+        """The offer's own curve and its options, from the curve of the running unit."""
+        own = running.only(switch.on) if anywhere(switch.on) else Curve(running=False)
+        if anywhere(idle_kw):
+            own = own._replace(floor_kw=own.floor_kw + idle_kw * negate(switch.on))
+        if not anywhere(switch.could):
+            return own._replace(fixed_per_h=0.0), ()
+        # A start is spread over an hour, so that the choice does not depend on the step.
+        change = where(now.state["on"], -self.stop_cost, 0.0 if now.state["free"] else self.start_cost)
+        if now.schedule and now.onward("on")[1:2].sum() > 0.5:
+            change = change - self.start_cost  # it spares the start that the next step would need
+        fixed_per_h = running.fixed_per_h + self._running_per_h + change / max(now.step_h, 1.0)
+        return own._replace(fixed_per_h=0.0), (running._replace(fixed_per_h=fixed_per_h, allowed=switch.could),)
+
+    def turn(self, now: Now, on: Mask) -> tuple[Values, dict[str, Values]]:
+        """Record the step's state. Returns the cost of running, starting and stopping, and the counts."""
+        state = now.state
+        was, counted = state["on"], not state["free"]
+        started, stopped = on & negate(was) & counted, was & negate(on) & counted
+        state["held"] = where(started | stopped, 1, state["held"] + 1)
+        if now.can_start is not True and self.outage:
+            failed = negate(was) & negate(now.can_start) & (state["retry"] <= now.step)
+            wait = max(whole_steps(self.outage.retry_after, now.site.grid.step_s), 1)
+            state["retry"] = where(failed, now.step + wait, state["retry"])
+        state["on"], state["free"] = on, False
+        hours_on = on * now.step_h
+        cost: Values = 0.0
+        for price, amount in ((self._running_per_h, hours_on), (self.start_cost, started), (self.stop_cost, stopped)):
+            cost = cost + price * amount if price else cost
+        return cost, {"starts": started * 1.0, "hours_on": hours_on}

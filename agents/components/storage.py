@@ -1,0 +1,119 @@
+"""What all stores share: the level's balance, and what stored energy is offered at."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from microcosim.agents.context import Ahead, Now
+from microcosim.optim.arrays import Values, clip, least, most
+from microcosim.optim.offers import Band, Curve, Level, Offer
+from microcosim.optim.terms import Commitment, Flow, Indicator, Relation, Store, Term
+from microcosim.scenarios.percentages import ShareOf
+
+_SPARE = 0.5
+"""The value, in typical prices, of energy that the plan has no use for: forecasts are often wrong about that."""
+
+STORE_SHARES = {
+    **dict.fromkeys(("min_kwh", "initial_kwh", "end_kwh"), ShareOf("capacity_kwh")),
+    **dict.fromkeys(("charge_kw", "discharge_kw"), ShareOf("capacity_kwh", c_rate=True)),
+}
+
+
+class Reservoir(NamedTuple):
+    """level[t] = kept x level[t-1] + step_h x (charge x charge_efficiency - discharge / discharge_efficiency)"""
+
+    min_kwh: float
+    max_kwh: float
+    end_kwh: float
+    charge_kw: float
+    discharge_kw: float
+    charge_efficiency: float = 1.0
+    discharge_efficiency: float = 1.0
+    kept: float = 1.0
+    """The share of the level that is left after one step."""
+
+    def terms(self, ahead: Ahead, empty_per_kwh_h: float = 0.0, leftover_per_kwh: float = 0.0) -> Iterator[Term]:
+        """The store `level`, over the bid's flows `charge` and `discharge`."""
+        initial_kwh, min_kwh = min(ahead.mean("level_kwh"), self.max_kwh), self.min_kwh
+        flows: dict[str, Values] = {"charge": self.charge_efficiency, "discharge": -1 / self.discharge_efficiency}
+        if initial_kwh < min_kwh - 1e-6:
+            # It starts below its floor, and gives nothing until it is above it again.
+            yield Commitment("usable", ahead=False)
+            yield Indicator("above_floor", "usable", {"level": 1.0}, min_kwh)
+            yield Flow("giving", {}, self.discharge_kw, commitment="usable", role="demand")
+            yield Relation("gives", {"giving": 1.0, "discharge": -1.0}, low=0.0)
+            min_kwh = 0.0
+        elif min_kwh and self.kept < 1:
+            yield Flow("floor", {}, min_kwh * (1 - self.kept) / ahead.step_h, role="slack")
+            flows["floor"] = 1.0
+        yield Store(
+            "level",
+            flows,
+            max(initial_kwh, min_kwh),
+            self.max_kwh,
+            min_kwh,
+            self.kept,
+            end_kwh=self.end_kwh,
+            empty_per_kwh_h=empty_per_kwh_h,
+            leftover_per_kwh=leftover_per_kwh,
+        )
+
+    def reaching(self, level_kwh: Values, end_kwh: Values, step_h: float) -> Values:
+        """The position that takes the level, its losses already off, to `end_kwh`."""
+        fall_kw = (level_kwh - end_kwh) / step_h
+        # Of the two, the one that applies is always the lower.
+        return least(fall_kw * self.discharge_efficiency, fall_kw / self.charge_efficiency)  # type: ignore[no-any-return]
+
+    def range_kw(self, level_kwh: Values, step_h: float) -> tuple[Values, Values]:
+        floor_kw = clip((level_kwh - self.max_kwh) / (step_h * self.charge_efficiency), -self.charge_kw, 0.0)
+        return floor_kw, clip((level_kwh - self.min_kwh) * (self.discharge_efficiency / step_h), 0.0, self.discharge_kw)
+
+    def after(self, level_kwh: Values, kw: Values, step_h: float) -> Values:
+        taken_kwh = most(kw * (step_h / self.discharge_efficiency), kw * (step_h * self.charge_efficiency))
+        return most(level_kwh - taken_kwh, 0.0)  # type: ignore[no-any-return]
+
+    def offer(
+        self,
+        now: Now,
+        level_kwh: Values,
+        floor_kw: Values,
+        top_kw: Values,
+        value_per_kwh: float,
+        wear: tuple[float, float] = (0.0, 0.0),
+        needed_kwh: Values | None = None,
+    ) -> Offer:
+        """`wear` is the cost of a kWh charged and discharged. `needed_kwh` is the least level at each step from now."""
+
+        def priced(low_kw: Values, high_kw: Values, worth: float) -> list[Band]:
+            zero_kw = clip(0.0, low_kw, high_kw)
+            return [
+                Band(zero_kw - low_kw, worth * self.charge_efficiency - wear[0], "charge"),
+                Band(high_kw - zero_kw, worth / self.discharge_efficiency + wear[1], "discharge"),
+            ]
+
+        step_h, schedule = now.step_h, now.schedule
+        level = Level(level_kwh, self.max_kwh, step_h * self.charge_efficiency, step_h / self.discharge_efficiency)
+        if schedule is None:
+            return Offer(Curve(floor_kw, tuple(priced(floor_kw, top_kw, value_per_kwh))), level=level)
+        # The plan's value of a kWh holds while a change of level leaves the rest of the plan possible. Above that
+        # corridor energy would be spilled later; below it, it would be missed.
+        planned_kwh = now.onward("level")
+        spare_kwh = planned_kwh - (self.min_kwh if needed_kwh is None else needed_kwh)
+        slack_kwh = max(min(float(spare_kwh.min()), float(planned_kwh[-1]) - self.end_kwh), 0.0)
+        room_kwh = max(self.max_kwh - float(planned_kwh.max()), 0.0)
+        low_kw, target_kw, high_kw = (
+            clip(self.reaching(level_kwh, float(planned_kwh[0]) + off_kwh, step_h), floor_kw, top_kw)
+            for off_kwh in (room_kwh, 0.0, -slack_kwh)
+        )
+        worth = min(float(schedule.worth["level"][now.offset]), schedule.ceiling_per_kwh * self.discharge_efficiency)
+        little = _SPARE * now.site.typical_per_kwh
+        bands = [
+            *priced(floor_kw, low_kw, worth if worth < 0 else little),
+            *priced(low_kw, high_kw, max(worth, little) if worth >= 0 else worth),
+        ]
+        dear = max(schedule.dear_per_kwh, worth / self.discharge_efficiency + wear[1])
+        zero_kw = clip(0.0, high_kw, top_kw)
+        refill = (dear - wear[1]) * self.discharge_efficiency * self.charge_efficiency - wear[0]
+        bands += [Band(zero_kw - high_kw, refill, "charge"), Band(top_kw - zero_kw, dear, "discharge")]
+        return Offer(Curve(floor_kw, tuple(bands)), target_kw=target_kw, level=level)

@@ -1,0 +1,140 @@
+"""The operator: it knows an asset only by its bids and offers."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import mesa
+
+from microcosim.agents.agent import Microgrid
+from microcosim.agents.messages import Balance, Forecast, Outcome, SetPoint
+from microcosim.agents.operator.market import Market, pay_as_bid, uniform
+from microcosim.agents.operator.ranking import Brief, ByPlan
+from microcosim.agents.operator.rules import Overview, Roster
+from microcosim.agents.operator.schedules import brief
+from microcosim.agents.operator.settings import Operator
+from microcosim.optim.arrays import TOLERANCE_KW, anywhere, mean
+from microcosim.optim.network import Network
+from microcosim.optim.offers import Offer
+from microcosim.optim.planning.costing import cost_by_step
+from microcosim.optim.planning.solver import Solver
+from microcosim.optim.planning.window import PlanningError, Window, qualify
+from microcosim.optim.terms import Bid, Store
+from microcosim.scenarios.errors import InputError, Problem
+from microcosim.scenarios.timegrid import TimeGrid
+
+
+@dataclass(frozen=True)
+class Charter:
+    """What the operator is told about the microgrid beforehand."""
+
+    settings: Operator
+    grid: TimeGrid
+    network: Network
+    roster: Roster
+    references: Mapping[str, float]
+    """A typical cost of supply on each bus."""
+
+    @property
+    def typical_per_kwh(self) -> float:
+        return max(self.references.values()) or 1.0
+
+    def window(self, bids: Mapping[str, Bid], forecast: Forecast) -> Window:
+        """The planning problem: all bids, and the rules over them."""
+        grid = self.grid.span(forecast.step, forecast.steps)
+        named = {
+            unit: replace(bid, terms=tuple(qualify(unit, term) for term in bid.terms)) for unit, bid in bids.items()
+        }
+        terms = [term for bid in named.values() for term in bid.terms]
+        for number, rule in enumerate(self.settings.rules):
+            try:
+                owner = f"rule {number + 1} ({type(rule).__name__})"
+                terms += [qualify(owner, term) for term in rule.terms(Overview(named, self.roster, grid))]
+            except KeyError as error:
+                raise InputError(Problem(str(error.args[0]), f"operator.rules.{number}")) from error
+        risk = self.settings.risk
+        return Window(
+            tuple(terms),
+            tuple(self.network.carriers),
+            tuple(grid.index.strftime("%Y-%m-%d %H:%M")),
+            grid.step_h,
+            forecast.probabilities,
+            self.typical_per_kwh,
+            *((risk.weight, risk.level) if risk else ()),
+        )
+
+
+class OperatorAgent(mesa.Agent):  # type: ignore[misc]
+    def __init__(self, model: Microgrid, charter: Charter) -> None:
+        super().__init__(model)
+        self.charter = charter
+        self.policy = charter.settings.chosen
+        self.brief: Brief | None = None
+        self._rules = [rule for rule in charter.settings.rules if rule.in_real_time]
+        self._typical = charter.typical_per_kwh
+
+    def plan(
+        self,
+        bids: Mapping[str, Bid],
+        forecast: Forecast,
+        until: int,
+        solver: Solver,
+        strict: bool,
+        lp_file: Path | None,
+    ) -> Outcome:
+        """Plan a window. If that fails, the steps up to `until` are run by load following."""
+        from microcosim.optim.planning.diagnosis import concessions
+        from microcosim.optim.planning.solve import solve
+
+        began, step = time.perf_counter(), forecast.step
+        window = self.charter.window(bids, forecast)
+        outcome = Outcome(step, until, window.shape[0], "fallback")
+        try:
+            plan = self.policy.plan(window, partial(solve, solver=solver, lp_file=lp_file))
+        except PlanningError as error:
+            if strict:
+                raise PlanningError(f"There is no plan for the window from {window.times[0]}: {error}") from None
+            self.brief = None
+            return outcome._replace(seconds=time.perf_counter() - began, message=str(error))
+        self.brief = brief(window, plan, bids, step, until)
+        return outcome._replace(
+            status="optimal" if plan.proven else "unproven",
+            seconds=time.perf_counter() - began,
+            gap=plan.gap,
+            cost=float(cost_by_step(window, plan)[: until - step].sum()),
+            warnings=concessions(window, plan, until - step) | {note: note for note in forecast.notes},
+            kw=self.brief.kw,
+            level_kwh={store.name: plan.expected(store.name) for store in window.each(Store)},
+            price=self.brief.prices,
+        )
+
+    def clear(self, offers: Mapping[str, Offer], step: int) -> tuple[dict[str, SetPoint], Balance]:
+        charter = self.charter
+        market = Market(step, offers, charter.network, charter.roster, self._rules, charter.references, self._typical)
+        if self.brief and step < self.brief.until:
+            order = ByPlan(self.brief, step, self._typical)
+            clearing = market.clear_in(order, order.unsettled)
+        else:
+            clearing = self.policy.dispatch(market)
+        positions, prices = clearing.positions(), clearing.margins()
+        paid = (
+            uniform(positions, prices) if charter.settings.settlement == "uniform" else pay_as_bid(positions, clearing)
+        )
+        step_h, choices = charter.grid.step_h, clearing.choices
+        set_points = {
+            unit: SetPoint(step, kw, choices.get(unit, 0), prices[offers[unit].bus], paid[unit] * step_h)
+            for unit, kw in positions.items()
+        }
+        surplus = {name: bus.surplus_kw for name, bus in clearing.buses.items()}
+        deficit = {name: bus.deficit_kw for name, bus in clearing.buses.items()}
+        forced: dict[str, tuple[str, ...]] = {}
+        for bus in surplus:
+            for sign, left_kw in ((1, surplus[bus]), (-1, deficit[bus])):
+                if anywhere(there := left_kw > TOLERANCE_KW):
+                    pushing = [u for u, kw in positions.items() if sign * mean(kw.get(bus, 0.0) * there) > 0]
+                    forced[f"{bus}:{'surplus' if sign > 0 else 'deficit'}"] = tuple(pushing)
+        return set_points, Balance(step, prices, surplus, deficit, forced)

@@ -1,0 +1,198 @@
+"""How the operator treats what it does not know."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from microcosim.agents.operator.market import Market
+from microcosim.agents.registry import Named
+from microcosim.optim.arrays import TOLERANCE_KW, Values, most, where
+from microcosim.optim.dispatch.clearing import Clearing
+from microcosim.optim.offers import Offer
+from microcosim.optim.planning.window import Plan, Window
+from microcosim.optim.terms import Role
+from microcosim.scenarios.planning.outlook import Outlook, Scenarios
+from microcosim.scenarios.spec import Fraction
+
+if TYPE_CHECKING:
+    from microcosim.agents.operator.settings import Operator
+
+# Load following's order, lowest first. The gaps leave room for a converter's ratio, and all are far below any price.
+_PLACES = {"dump": -200, "renewable": -100, "export": -50, "charge": -1, "discharge": 1}
+_FULL_OUTPUT = -25
+_BY_PRICE = 100
+_PLACE = 1e-6
+
+
+def _squeezed(price: Any, typical_per_kwh: float) -> Any:
+    """Prices in their order, between -0.4 and 0.4."""
+    return 0.4 * price / (abs(price) + typical_per_kwh)
+
+
+def following(role: Role, price: Values, typical_per_kwh: float) -> Values:
+    """Load following's rank for a band: renewables, then stores, then the rest by price.
+
+    Power to spare goes to the stores, then to export if that pays, and is then curtailed.
+    """
+    within = _squeezed(price, typical_per_kwh)
+    if role not in _PLACES:
+        return most(price, 0.0) + (_BY_PRICE + within) * (_PLACE * typical_per_kwh)  # type: ignore[no-any-return]
+    place = where(price < 0, -150, _PLACES[role]) if role == "export" else _PLACES[role]
+    return (place + within) * (_PLACE * typical_per_kwh)  # type: ignore[no-any-return]
+
+
+class Policy(Named):
+    """Subclass this for a policy of your own: change what it plans for, or how it dispatches without a plan."""
+
+    plans: ClassVar[bool] = True
+    foresight: ClassVar[bool] = False
+    """Whether `outlook.truth()` is open to it. It then plans each trajectory apart."""
+    caveat: ClassVar[str] = ""
+    """Said in every result of this policy."""
+
+    def scenarios(self, outlook: Outlook, settings: Operator) -> Scenarios:
+        """The futures to plan for."""
+        return outlook.forecast()
+
+    def plan(self, window: Window, solve: Callable[[Window], Plan]) -> Plan:
+        return solve(window)
+
+    def dispatch(self, market: Market) -> Clearing:
+        """Clear a step for which there is no plan."""
+        return market.clear(lambda name, offer, role, price: following(role, price, market.typical_per_kwh))
+
+
+class Deterministic(Policy):
+    """Plans on the forecast."""
+
+    kind: ClassVar[str] = "deterministic"
+
+
+class Stochastic(Policy):
+    """Plans in two stages over `scenarios`, with `risk` for a weight on the CVaR."""
+
+    kind: ClassVar[str] = "stochastic"
+
+    def scenarios(self, outlook: Outlook, settings: Operator) -> Scenarios:
+        return outlook.scenarios(settings.scenarios)
+
+
+class WaitAndSee(Policy):
+    """Solves each of `scenarios` as if it were known, and reports their mean as `planned_cost`."""
+
+    kind: ClassVar[str] = "wait_and_see"
+    caveat: ClassVar[str] = (
+        "planned_cost is the wait-and-see mean, which no single plan can reach. "
+        "The trajectories follow the mean of the scenarios' plans."
+    )
+
+    within_intervals: bool = False
+    """Sample uniformly within the series' intervals, in place of their errors."""
+
+    def scenarios(self, outlook: Outlook, settings: Operator) -> Scenarios:
+        if self.within_intervals:
+            return outlook.within_intervals(10 if settings.scenarios.count == "auto" else settings.scenarios.count)
+        return outlook.scenarios(settings.scenarios)
+
+    def plan(self, window: Window, solve: Callable[[Window], Plan]) -> Plan:
+        return Plan.joined((solve(window.alone(s)) for s in range(window.shape[0])), window.probabilities)
+
+
+class Interval(Policy):
+    """Plans on d x lower + (1 - d) x upper for each series in `degrees`."""
+
+    kind: ClassVar[str] = "interval"
+
+    def scenarios(self, outlook: Outlook, settings: Operator) -> Scenarios:
+        return outlook.interval(settings.degrees)
+
+
+class PerfectForesight(Policy):
+    """Plans each trajectory apart, knowing what will happen within the window."""
+
+    kind: ClassVar[str] = "perfect_foresight"
+    foresight: ClassVar[bool] = True
+
+    def scenarios(self, outlook: Outlook, settings: Operator) -> Scenarios:
+        return outlook.truth()
+
+
+class LoadFollowing(Policy):
+    """No plan: renewables, then stores, then whatever covers the rest of the step most cheaply."""
+
+    kind: ClassVar[str] = "load_following"
+    plans: ClassVar[bool] = False
+
+
+class CycleCharging(Policy):
+    """As load following, but a generator that has to run does so as fully as the load and the stores can take."""
+
+    kind: ClassVar[str] = "cycle_charging"
+    plans: ClassVar[bool] = False
+
+    until: Fraction = 0.0
+    """A generator that runs stays on until every store holds this share of its capacity."""
+
+    def dispatch(self, market: Market) -> Clearing:
+        first = super().dispatch(market)
+        kw, choices = market.electric_kw(first), dict(first.choices)
+        levels = [offer.level for unit, offer in market.offers.items() if offer.level and unit in kw]
+        wanting = reduce(or_, (level.kwh < self.until * level.capacity_kwh - 1e-6 for level in levels), False)
+        running = {}
+        for unit, offer in market.offers.items():
+            if offer.family == "generator" and unit in kw and not offer.coupling:
+                kept = wanting & (offer.last_kw > TOLERANCE_KW)
+                running[unit] = kept | (kw[unit] > TOLERANCE_KW)
+                if offer.options:
+                    choices[unit] = where(kept & offer.options[0].allowed, 1, choices.get(unit, 0))
+
+        def rank(name: str, offer: Offer, role: Role, price: Values) -> Values:
+            usual = following(role, price, market.typical_per_kwh)
+            typical = market.typical_per_kwh
+            ahead_of_stores = (_FULL_OUTPUT + _squeezed(price, typical)) * _PLACE * typical
+            return where(running[name], ahead_of_stores, usual) if name in running else usual
+
+        return market.clear(rank, choices=choices)
+
+
+class Conventional(Policy):
+    """Marzband et al. 2017, Algorithm 1, which looks at no price.
+
+    A surplus charges the stores, then serves shiftable load early, and is then sold. A deficit is met by the
+    generators, then the stores, then demand response, then the grid.
+    """
+
+    kind: ClassVar[str] = "conventional"
+    plans: ClassVar[bool] = False
+
+    def dispatch(self, market: Market) -> Clearing:
+        typical = market.typical_per_kwh
+
+        def rank(name: str, offer: Offer, role: Role, price: Values) -> Values:
+            place = {"supply": 1, "discharge": 10, "response": 20, "import": 30, "lost": 100}.get(role)
+            if place is not None:
+                return typical * (place + _squeezed(price, typical))  # type: ignore[no-any-return]
+            return following(role, price, typical) - (offer.family == "load") * 10 * _PLACE * typical
+
+        return market.clear(rank, starts_count=False)
+
+
+class HoldingOut(Policy):
+    """The rule of a survival study: generators go first and keep the stores full, for what they cannot cover."""
+
+    plans: ClassVar[bool] = False
+
+    def dispatch(self, market: Market) -> Clearing:
+        typical = market.typical_per_kwh
+
+        def rank(name: str, offer: Offer, role: Role, price: Values) -> Values:
+            # These are small beside the weight of a surplus, so that no unit burns fuel for nothing to spare a store.
+            place = {"supply": 1, "charge": 2, "discharge": 3}.get(role)
+            if place is None or offer.family in ("load", "converter"):
+                return following(role, price, typical)
+            return 1e-3 * typical * (place + _squeezed(price, typical))  # type: ignore[no-any-return]
+
+        return market.clear(rank, starts_count=False)

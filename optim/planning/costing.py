@@ -1,0 +1,35 @@
+"""What a plan expects each step to cost: true costs, with no asking price and no artificial penalty."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from microcosim.optim.arrays import Array
+from microcosim.optim.planning.window import Plan, Window
+from microcosim.optim.terms import Budget, Commitment, Flow, Peak, Store
+
+
+def cost_by_step(window: Window, plan: Plan) -> Array:
+    values, step_h = plan.values, window.step_h
+    cost = np.zeros(window.shape)
+    for term in window.terms:
+        match term:
+            case Flow() if term.role != "slack":
+                power = values[term.name]
+                running = values[term.commitment] + values.get(f"{term.commitment}:extra", 0) if term.commitment else 1
+                blocks = sum(rise * np.maximum(power - from_kw * running, 0) for from_kw, rise in term.blocks)
+                cost += (term.price * power + blocks) * step_h
+            case Commitment():
+                extra = values.get(f"{term.name}:extra", 0.0)
+                cost += (values[term.name] + extra) * term.no_load_per_h * step_h
+                cost += (values[f"{term.name}:start"] + extra * min(step_h, 1)) * term.start_cost
+                cost += values[f"{term.name}:stop"] * term.stop_cost
+            case Store() if term.empty_per_kwh_h:
+                cost += (term.max_kwh - values[term.name]) * term.empty_per_kwh_h * step_h
+            case Budget() if term.short_price and term.due:
+                cost[:, (term.last or 0) - 1] += values[f"{term.name}:short"][:, 0] * term.short_price
+            case Peak():
+                period = slice(term.first, term.last)
+                highest = np.maximum.accumulate(np.maximum(values[term.flow][:, period], term.so_far_kw), axis=1)
+                cost[:, period] += np.diff(highest, axis=1, prepend=term.so_far_kw) * term.price_per_kw
+    return np.asarray(plan.probabilities @ cost)

@@ -1,0 +1,76 @@
+"""Additions that leave the cheapest cost as it is, and spare the solver much of its search."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from microcosim.optim.planning.model import Model
+from microcosim.optim.planning.window import owner_of
+from microcosim.optim.terms import Commitment, Flow, Term
+
+_SIZES = 3
+"""Rounding is tried for this many of the largest sizes of unit."""
+
+
+def cover_net_load(model: Model, bus: str) -> None:
+    """Whatever part of the net load no running unit can cover must come from elsewhere.
+
+    In the relaxation a tenth of a large unit covers a small load. Counting no unit for more than the load, and
+    rounding to whole units of each size (mixed-integer rounding), takes that away.
+    """
+    net_kw: Any = np.zeros((1, model.steps))
+    units: list[tuple[str, Any]] = []
+    others: dict[str, Any] = {f"{bus}:deficit": 1.0}
+    for flow in model.window.each(Flow):
+        if bus in flow.into:
+            factor, (low_kw, high_kw) = flow.into[bus], model.ranges[flow.name]
+            if flow.role == "renewable" or not np.all(factor > 0):
+                net_kw = net_kw - np.maximum(factor * low_kw, factor * high_kw)
+            elif flow.commitment:
+                units.append((flow.commitment, factor * high_kw))
+            else:
+                others[flow.name] = factor
+    if not units:
+        return
+    rest = model.combine(others) + sum(model.named.get(f"{state}:extra", 0.0) * kw for state, kw in units)
+    sizes = sorted({float(kw.max()) for _, kw in units} - {0.0})
+    for size_kw in sizes[-_SIZES:]:
+        needed = np.ceil(net_kw / size_kw - 1e-9)
+        last_kw = net_kw - (needed - 1) * size_kw
+        covered: Any = rest
+        for state, kw in units:
+            whole, part_kw = np.divmod(kw, size_kw)
+            covered = covered + model[state] * np.minimum(
+                whole * last_kw + np.minimum(part_kw, last_kw), needed * last_kw
+            )
+        # With one unit needed, every size gives the same inequality.
+        useful = (needed > (0 if size_kw == sizes[-1] else 1)) & (last_kw < 0.99 * size_kw)
+        rows = model.require(f"{bus}:cover", covered, low=np.where(useful, needed * last_kw, -math.inf))
+        model.cuts += [row for row in rows.flat if row is not None]
+
+
+def count_twins(model: Model) -> None:
+    """Give each set of like units a whole number that run, so that the search need not tell them apart."""
+    owned: dict[str, list[Term]] = defaultdict(list)
+    for term in model.window.terms:
+        owned[owner_of(term.name)].append(term)
+    alike: dict[bytes, list[Commitment]] = defaultdict(list)
+    for terms in owned.values():
+        match terms:
+            case [Commitment() as unit, Flow(ramp_kw=math.inf) as flow]:
+                numbers = [flow.min_kw, flow.max_kw, *flow.into.values(), *flow.asked]
+                numbers += [unit.no_load_per_h, unit.start_cost, unit.stop_cost, unit.up_steps, unit.down_steps]
+                numbers += [unit.allowed, unit.ahead, unit.quick_start, *(n for block in flow.blocks for n in block)]
+                key = b"".join(np.asarray(number, dtype=float).tobytes() for number in numbers)
+                alike[repr(list(flow.into)).encode() + key].append(unit)
+    for units in alike.values():
+        if len(units) > 1:
+            name, known = f"{units[0].name}:running", len(model.integers)
+            count = model.variable(name, 0, len(units), units[0].ahead, integer=True)
+            model.require(name, model.combine({unit.name: 1.0 for unit in units})[: len(count)] - count, 0, 0)
+            twins = {id(item) for unit in units for item in model[unit.name].flat}
+            model.twins += [item for item in model.integers[:known] if id(item) in twins]

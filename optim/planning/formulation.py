@@ -1,0 +1,257 @@
+"""The equations of the bid vocabulary, each written once."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from microcosim.optim.arrays import Array, Values
+from microcosim.optim.planning.cuts import count_twins, cover_net_load
+from microcosim.optim.planning.model import Model, shifted, total
+from microcosim.optim.planning.window import Window
+from microcosim.optim.terms import Budget, Commitment, Exclusive, Flow, Indicator, Peak, Region, Relation, Store
+
+
+def build(window: Window) -> Model:
+    model = Model(window)
+    for commitment in window.each(Commitment):
+        add_commitment(model, commitment)
+    reach_kw = _reach_kw(window)
+    for flow in window.each(Flow):
+        add_flow(model, flow, reach_kw)
+    for store in window.each(Store):
+        add_store(model, store)
+    for term in window.terms:
+        match term:
+            case Relation():
+                model.require(term.name, model.combine(term.terms), term.low, term.high)
+            case Indicator():
+                add_indicator(model, term)
+            case Region():
+                add_region(model, term)
+            case Budget():
+                add_budget(model, term)
+            case Peak():
+                add_peak(model, term)
+            case Exclusive():
+                model.tie_breaks += [model[name] for name in term.flows]
+    add_balances(model)
+    for bus in window.buses:
+        cover_net_load(model, bus)
+    count_twins(model)
+    return model
+
+
+def _reach_kw(window: Window) -> Array:
+    """More than any unlimited flow can usefully carry: ten times all that the limited ones can."""
+    reach_kw = np.ones(window.shape)
+    for flow in window.each(Flow):
+        limit_kw = np.maximum(np.abs(flow.max_kw), np.abs(flow.min_kw))
+        for factor in flow.into.values():
+            reach_kw = reach_kw + np.where(np.isfinite(limit_kw), limit_kw, 0) * np.abs(factor)
+    return np.asarray(10 * reach_kw.max(axis=0))
+
+
+def add_commitment(model: Model, unit: Commitment) -> None:
+    """on[t] - on[t-1] = start[t] - stop[t]; a start within the up time keeps it on, a stop within the down time off."""
+    owed = np.arange(model.steps) < unit.owed_steps
+    allowed = np.broadcast_to(unit.allowed, model.window.shape) * ~(owed & (not unit.was_on))
+    held = np.minimum.accumulate(allowed, axis=1) * owed * bool(unit.was_on)
+    on = model.variable(unit.name, held, allowed, unit.ahead, integer=True)
+    tied = (np.arange(model.steps) > 0) | (unit.was_on is not None)
+    start = model.variable(f"{unit.name}:start", 0, tied, unit.ahead)
+    stop = model.variable(f"{unit.name}:stop", 0, tied, unit.ahead)
+    before = shifted(on, float(bool(unit.was_on)))
+    model.require(
+        unit.name, (on - before - start + stop) * 1.0, np.where(tied, 0, -math.inf), np.where(tied, 0, math.inf)
+    )
+    model.require(f"{unit.name}:up", _recent(start, unit.up_steps, allowed[: len(on)]) - on, high=0)
+    busy = _recent(stop, unit.down_steps) + on
+    step_h = model.window.step_h
+    if unit.quick_start and unit.ahead and model.scenarios > 1:
+        # The recourse that real time has: a scenario starts the unit unplanned, and pays a start for each hour of it.
+        extra = model.variable(f"{unit.name}:extra", 0, allowed)
+        model.pay(extra, unit.no_load_per_h * step_h + unit.start_cost * min(step_h, 1))
+        busy = busy + extra
+    model.require(f"{unit.name}:down", busy, high=1)
+    model.pay(on, unit.no_load_per_h * step_h)
+    model.pay(start, unit.start_cost)
+    model.pay(stop, unit.stop_cost)
+
+
+def _recent(items: Array, steps: int, allowed: Array | None = None) -> Any:
+    """The sum over the last steps. It stops at one that is not allowed, since a trip cancels what is owed."""
+    recent = items
+    unbroken: Any = allowed
+    for back in range(1, min(steps, items.shape[1])):
+        earlier = shifted(items, 0.0, back)
+        if allowed is not None and not allowed.all():
+            unbroken = unbroken * shifted(allowed, 0.0, back)
+            earlier = earlier * unbroken
+        recent = recent + earlier
+    return recent
+
+
+def add_flow(model: Model, flow: Flow, reach_kw: Array) -> None:
+    """min * on <= flow <= max * on, and each block pays its rise on the power above it."""
+    max_kw = np.where(np.isfinite(flow.max_kw), flow.max_kw, reach_kw)
+    running: Any = 1.0
+    if flow.commitment:
+        # Written as the minimum and what lies above it, the flow needs no row for its minimum.
+        on, extra = model[flow.commitment], model.named.get(f"{flow.commitment}:extra", 0.0)
+        running, free_kw = on + extra, np.maximum(max_kw - flow.min_kw, 0)
+        above = model.variable(f"{flow.name}:above", 0, free_kw, flow.ahead)
+        quick_kw = np.minimum(free_kw, _edge_kw(flow) - flow.min_kw)
+        model.require(f"{flow.name}:max", above - on * free_kw - extra * quick_kw, high=np.where(free_kw, 0, math.inf))
+        power = model.define(flow.name, running * flow.min_kw + above if np.any(flow.min_kw) else above, 0, max_kw)
+        if flow.ahead and len(power) > 1:
+            model.require(f"{flow.name}:ahead", power[1:] - power[:1], 0, 0)
+    else:
+        power = model.variable(flow.name, flow.min_kw, max_kw, flow.ahead)
+    if math.isfinite(flow.ramp_kw):
+        add_ramp(model, flow, max_kw)
+    window = model.window
+    price, *rises = flow.asked
+    model.pay(power, (window.cheapest_loss_per_kwh / 2 if flow.role == "slack" else price) * window.step_h)
+    for number, ((from_kw, _), rise) in enumerate(zip(flow.blocks, rises, strict=True)):
+        above = model.variable(f"{flow.name}:block{number}", 0, np.maximum(max_kw - from_kw, 0), flow.ahead)
+        model.require(f"{flow.name}:block{number}", above - power + running * from_kw, low=0)
+        model.pay(above, rise * window.step_h)
+    if flow.role == "lost":
+        model.losses.append(power * window.step_h)
+    if flow.role == "dump":
+        model.tie_breaks.append(power)
+
+
+def _edge_kw(flow: Flow) -> Values:
+    """What a starting unit may reach, and a stopping one may leave from."""
+    return np.asarray(np.maximum(flow.min_kw, flow.ramp_kw))
+
+
+def add_ramp(model: Model, flow: Flow, max_kw: Array) -> None:
+    """|flow[t] - flow[t-1]| <= ramp, or the edge at a start or stop. A unit that is down trips from any power."""
+    power = model[flow.name]
+    rise = power - shifted(power, flow.before_kw or 0.0)
+    tied = (np.arange(model.steps) > 0) | (flow.before_kw is not None)
+    up: Any = flow.ramp_kw
+    down: Any = flow.ramp_kw
+    if flow.commitment:
+        on, start, stop = (model[flow.commitment + part] for part in ("", ":start", ":stop"))
+        extra = model.named.get(f"{flow.commitment}:extra", on * 0.0)
+        up = (on - start) * flow.ramp_kw + (start + extra) * _edge_kw(flow)
+        down = on * flow.ramp_kw + (stop + shifted(extra, 0.0)) * _edge_kw(flow)
+    model.require(f"{flow.name}:ramp up", rise - up, high=np.where(tied, 0, math.inf))
+    model.require(f"{flow.name}:ramp down", rise + down, low=np.where(tied & (max_kw > 0), 0, -math.inf))
+
+
+def add_store(model: Model, store: Store) -> None:
+    """level[t] = kept * level[t-1] + step_h * sum(flows) - drain[t]"""
+    window = model.window
+    level = model.variable(store.name, store.min_kwh, store.max_kwh)
+    gained = shifted(level, store.initial_kwh) * store.kept + model.combine(store.flows) * window.step_h - level
+    model.priced[store.name] = model.require(store.name, gained, store.drain_kwh, store.drain_kwh)
+    if store.empty_per_kwh_h:
+        model.pay(level * -1.0 + store.max_kwh, store.empty_per_kwh_h * window.step_h)
+    model.pay(level[:, -1:], -store.leftover_per_kwh)
+    # Of two plans that cost the same, the one that keeps its stores fuller is the safer.
+    model.tie_breaks.append(level * (-1 / (model.steps * max(window.step_h, 1))))
+    if store.end_kwh is not None and store.end_kwh > np.min(window.spread(store.min_kwh)[:, -1]):
+        short = model.variable(f"{store.name}:short", 0, math.inf, once=True)
+        model.require(f"{store.name}:end", level[:, -1:] + short, low=store.end_kwh)
+        # Missing the end level must be cheaper than shedding the load that its energy could serve.
+        drawn = max([1.0, *(float(np.max(np.abs(factor))) for factor in store.flows.values())])
+        model.pay(short, window.cheapest_loss_per_kwh / 2 / drawn)
+        model.shortfalls.append(short)
+
+
+def add_indicator(model: Model, rule: Indicator) -> None:
+    """sum(terms) >= low - slack * (1 - state), with the least slack that the variables' ranges allow."""
+    lowest: Any = 0.0
+    for name, factor in rule.terms.items():
+        model[name]
+        lowest = lowest + np.minimum(*(limit * factor for limit in model.ranges[name]))
+    slack = np.maximum(rule.low - lowest, 0)
+    model.require(rule.name, model.combine(rule.terms) - model[rule.state] * slack, low=rule.low - slack)
+
+
+def add_region(model: Model, region: Region) -> None:
+    """The point is a weighted mean of one piece's corners. A single piece needs no binary."""
+    on = model[region.commitment] if region.commitment else 1.0
+    point: list[Any] = [0.0] * len(region.axes)
+    chosen: Any = 0.0
+    for number, corners in enumerate(region.pieces):
+        name, several = f"{region.name}:piece{number}", len(region.pieces) > 1
+        weights = [
+            model.variable(f"{name}:corner{k}", 0, 1, region.ahead, integer=several and len(corners) == 1)
+            for k in range(len(corners))
+        ]
+        share = sum(weights[1:], weights[0])
+        if several and len(corners) > 1:
+            model.require(name, share - model.variable(name, 0, 1, region.ahead, integer=True), 0, 0)
+        chosen = chosen + share
+        for weight, corner in zip(weights, corners, strict=True):
+            point = [so_far + weight * value for so_far, value in zip(point, corner, strict=True)]
+    model.require(region.name, chosen - on, 0, 0)
+    for axis, value in zip(region.axes, point, strict=True):
+        model.require(f"{region.name}:{axis}", model[axis] - value, 0, 0)
+
+
+def add_budget(model: Model, budget: Budget) -> None:
+    """low - short <= sum over the period <= high"""
+    hours = {name: 1.0 if name.endswith((":start", ":stop")) else model.window.step_h for name in budget.terms}
+    each_step = model.combine({name: factor * hours[name] for name, factor in budget.terms.items()})
+    used = total(each_step[:, budget.first : budget.last])
+    model.priced[budget.name] = model.require(budget.name, used, high=budget.high)
+    if budget.short_price is not None:
+        short = model.variable(f"{budget.name}:short", 0, math.inf, once=True)
+        model.pay(short, budget.short_price)
+        model.losses.append(short)
+        model.tie_breaks.append(each_step * (np.arange(model.steps) / model.steps))  # early delivery is the safer
+        used = used + short
+    model.require(budget.name, used, low=budget.low)
+
+
+def add_peak(model: Model, peak: Peak) -> None:
+    """rise >= flow[t] - the peak so far"""
+    rise = model.variable(peak.name, 0, math.inf, once=True)
+    model.require(peak.name, model[peak.flow][:, peak.first : peak.last] - rise, high=peak.so_far_kw)
+    model.pay(rise, peak.price_per_kw)
+
+
+def add_exclusive(model: Model, term: Exclusive, cells: Array) -> None:
+    """flow <= max * chosen, with one choice among the flows in each of the marked scenarios and steps."""
+    label = f"{term.name}:{len(model.columns)}"
+    ahead = all(len(model[name]) == 1 for name in term.flows)
+    cells = np.asarray(cells.any(axis=0, keepdims=True)) if ahead else cells
+    chosen = [model.variable(f"{label}:{k}", 0, cells, ahead, integer=True) for k in range(len(term.flows) - 1)]
+    only_there = np.where(cells, 0, math.inf)
+    for name, state in zip(term.flows, [*chosen, 1.0 - sum(chosen[1:], chosen[0])], strict=True):
+        model.require(term.name, model[name] - state * model.ranges[name][1], high=only_there)
+
+
+def add_balances(model: Model) -> None:
+    """What enters a bus sums to zero. The surplus and the deficit stay shut unless nothing else is feasible."""
+    flows = model.window.each(Flow)
+    for bus in model.window.buses:
+        surplus, deficit = (model.variable(f"{bus}:{side}", 0, math.inf) for side in ("surplus", "deficit"))
+        entering = model.combine({flow.name: flow.into[bus] for flow in flows if bus in flow.into})
+        model.priced[f"{bus}:balance"] = model.require(f"{bus}:balance", entering - surplus + deficit, 0, 0)
+
+
+def add_objective(model: Model) -> Any:
+    """(1 - weight) * mean + weight * CVaR of the scenarios' costs (Rockafellar and Uryasev's form)."""
+    window = model.window
+    mean = model.expected(model.costs)
+    if not window.risk_weight or model.scenarios == 1:
+        return mean
+    # With no weight at all on the mean, nothing would keep the cheap scenarios cheap.
+    weight = min(window.risk_weight, 0.999)
+    threshold = model.variable("risk:threshold", -math.inf, math.inf, ahead=True, once=True)
+    beyond = model.variable("risk:beyond", 0, math.inf, once=True)
+    costs = np.empty((model.scenarios, 1), dtype=object)
+    for row, cost in enumerate(model.by_scenario(model.costs)):
+        costs[row, 0] = cost
+    model.require("risk", beyond + threshold - costs, low=0)
+    return (1 - weight) * mean + weight * (threshold[0, 0] + model.expected([beyond]) / (1 - window.risk_level))

@@ -1,0 +1,136 @@
+"""A Pyomo model written in arrays, so that an equation is stated once for all scenarios and steps."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from pyomo.core import ConcreteModel, ConstraintList, Integers, Objective, VarList, quicksum
+
+from microcosim.optim.arrays import Array, Values
+from microcosim.optim.planning.window import PlanningError, Window
+
+
+def _number(item: Any) -> bool:
+    return isinstance(item, float | int)
+
+
+def total(items: Array) -> Array:
+    """The sum over the steps, one for each row."""
+    sums = np.empty((len(items), 1), dtype=object)
+    for row, line in enumerate(items):
+        sums[row, 0] = quicksum(line)
+    return sums
+
+
+def shifted(items: Array, before: Any, steps: int = 1) -> Array:
+    """Each step's predecessor, with `before` ahead of the window."""
+    earlier = np.empty(items.shape, dtype=object)
+    earlier[:, :steps] = before
+    earlier[:, steps:] = items[:, : max(items.shape[1] - steps, 0)]
+    return earlier
+
+
+class Model:
+    """Arrays here have one row for each scenario, or a single row that all share. What is fixed is a float."""
+
+    def __init__(self, window: Window) -> None:
+        self.window = window
+        self.scenarios, self.steps = window.shape
+        self.pyomo = ConcreteModel()
+        self.pyomo.x = VarList(starting_index=0)
+        self.pyomo.rows = ConstraintList(starting_index=0)
+        self.pyomo.goal = Objective(expr=0)
+        self.named: dict[str, Array] = {}
+        self.ranges: dict[str, tuple[Array, Array]] = {}
+        self.integers: list[Any] = []
+        self.twins: list[Any] = []
+        """Those of the integers whose sum over like units is an integer too."""
+        self.cuts: list[Any] = []
+        """Rows that only help the search. With the states fixed they would take a share of the buses' prices."""
+        self.columns: list[tuple[str, int, int]] = []
+        self.rows: list[tuple[str, int, int]] = []
+        self.priced: dict[str, Array] = {}
+        """The rows whose duals are wanted."""
+        self.costs: list[Array] = []
+        self.tie_breaks: list[Array] = []
+        """Preferences among equally cheap plans, in typical prices of a kW for a step."""
+        self.losses: list[Array] = []
+        self.shortfalls: list[Array] = []
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.named:
+            near = [known for known in self.named if known.rpartition(".")[0] == name.rpartition(".")[0]]
+            raise KeyError(f"no bid has a variable {name}. Known: {', '.join(near or self.named)}.")
+        return self.named[name]
+
+    def variable(
+        self, name: str, low: Values, high: Values, ahead: bool = False, integer: bool = False, once: bool = False
+    ) -> Array:
+        """A variable for each step, or with `once` one for the window."""
+        shape = (self.scenarios, 1 if once else self.steps)
+        lows, highs = np.broadcast_to(low, shape).astype(float), np.broadcast_to(high, shape).astype(float)
+        if ahead:
+            lows, highs = lows.max(axis=0, keepdims=True), highs.min(axis=0, keepdims=True)
+        if np.isnan(lows).any() or np.isnan(highs).any() or (lows > highs + 1e-9).any():
+            raise PlanningError(f"the lower limit of {name} is above its upper limit, or one is not a number.")
+        items = lows.astype(object)
+        for row, step in np.argwhere(lows < highs).tolist():
+            items[row, step] = item = self.pyomo.x.add()
+            item.bounds = float(lows[row, step]), float(highs[row, step])
+            self.columns.append((name, row, step))
+            if integer:
+                item.domain = Integers
+                self.integers.append(item)
+        self.named[name], self.ranges[name] = items, (lows, highs)
+        return items
+
+    def define(self, name: str, items: Array, low: Values, high: Values) -> Array:
+        """Name an expression, whose range is known, as if it were a variable."""
+        shape = (self.scenarios, self.steps)
+        self.named[name], self.ranges[name] = items, (np.broadcast_to(low, shape), np.broadcast_to(high, shape))
+        return items
+
+    def require(self, name: str, items: Any, low: Values = -math.inf, high: Values = math.inf) -> Array:
+        """low <= items <= high. Returns the rows made, by scenario and step."""
+        items, lows, highs = np.broadcast_arrays(np.atleast_2d(items), low, high)
+        made = np.full(items.shape, None, dtype=object)
+        for row, step in np.argwhere(np.isfinite(lows) | np.isfinite(highs)).tolist():
+            item, below, above = items[row, step], float(lows[row, step]), float(highs[row, step])
+            if _number(item):
+                if (miss := max(below - item, item - above)) > 1e-6:
+                    raise PlanningError(f"{name} is missed by {miss:.4g} at {self.window.times[step]}.")
+                continue
+            for sides in [(below, above)] if below == above else [(below, None), (None, above)]:
+                if not any(side is not None and math.isinf(side) for side in sides):
+                    made[row, step] = self.pyomo.rows.add(
+                        (item, below) if below == above else (sides[0], item, sides[1])
+                    )
+                    self.rows.append((name, row, step))
+        return made
+
+    def combine(self, terms: Any) -> Array:
+        """sum(coefficient * variable)"""
+        return sum((self[name] * factor for name, factor in terms.items()), np.zeros((1, self.steps), dtype=object))
+
+    def pay(self, items: Array, price: Values) -> None:
+        if np.any(price):
+            self.costs.append(items * price)
+
+    def by_scenario(self, parts: list[Array]) -> list[Any]:
+        sums = [total(part)[:, 0] for part in parts]
+        return [quicksum(part[row % len(part)] for part in sums) for row in range(self.scenarios)]
+
+    def expected(self, parts: list[Array]) -> Any:
+        weights = self.window.probabilities.tolist()
+        sums = [total(part)[:, 0] for part in parts]
+        return quicksum(item * (weights[row] if len(s) > 1 else 1.0) for s in sums for row, item in enumerate(s))
+
+    def values(self) -> dict[str, Array]:
+        """What the last solve gave to every named variable."""
+        found = {}
+        for name, items in self.named.items():
+            numbers = np.array([[item if _number(item) else item() for item in row] for row in items], dtype=float)
+            found[name] = np.broadcast_to(numbers, (self.scenarios, items.shape[1]))
+        return found

@@ -1,0 +1,121 @@
+"""One window's planning problem, and the plan that answers it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from microcosim.optim.arrays import Array, Values
+from microcosim.optim.terms import Budget, Flow, Term
+
+T = TypeVar("T")
+_REFERENCES = ("name", "commitment", "state", "flow", "axes", "flows", "terms")
+
+
+def qualify(owner: str, term: Term) -> Term:
+    """The term with each plain name turned into `owner.name`."""
+
+    def full(value: Any) -> Any:
+        if isinstance(value, str):
+            return value if "." in value else f"{owner}.{value}"
+        if isinstance(value, Mapping):
+            return {full(name): coefficient for name, coefficient in value.items()}
+        return None if value is None else tuple(map(full, value))
+
+    return replace(term, **{key: full(getattr(term, key)) for key in _REFERENCES if hasattr(term, key)})
+
+
+def owner_of(name: str) -> str:
+    return name.rpartition(".")[0]
+
+
+def _in_scenario(value: Any, scenario: int) -> Any:
+    if isinstance(value, np.ndarray):
+        return value[[scenario]] if value.ndim == 2 and len(value) > 1 else value
+    if isinstance(value, Mapping):
+        return {key: _in_scenario(item, scenario) for key, item in value.items()}
+    return tuple(_in_scenario(item, scenario) for item in value) if isinstance(value, tuple) else value
+
+
+@dataclass(frozen=True)
+class Window:
+    """Every bid's terms under their full names, and the scenarios' probabilities."""
+
+    terms: tuple[Term, ...]
+    buses: tuple[str, ...]
+    times: tuple[str, ...]
+    """A label for each step, for messages."""
+    step_h: float
+    probabilities: Array = field(default_factory=lambda: np.ones(1))
+    typical_per_kwh: float = 1.0
+    """The size of an ordinary price, by which tie-breaks are scaled."""
+    risk_weight: float = 0.0
+    risk_level: float = 0.95
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.probabilities), len(self.times)
+
+    def each(self, kind: type[T]) -> list[T]:
+        return [term for term in self.terms if isinstance(term, kind)]
+
+    def spread(self, values: Values) -> Array:
+        """The values for every scenario and step."""
+        return np.broadcast_to(values, self.shape)
+
+    def alone(self, scenario: int) -> Window:
+        """The problem of one who knows that this scenario will happen."""
+        terms = tuple(
+            replace(term, **{item.name: _in_scenario(getattr(term, item.name), scenario) for item in fields(term)})
+            for term in self.terms
+        )
+        return replace(self, terms=terms, probabilities=np.ones(1))
+
+    @cached_property
+    def cheapest_loss_per_kwh(self) -> float:
+        """The lowest price at which load can be lost. Whatever must not cause shedding is priced below it."""
+        prices = [float(np.min(flow.price)) for flow in self.each(Flow) if flow.role == "lost"]
+        prices = prices or [budget.short_price for budget in self.each(Budget) if budget.short_price]
+        return min((price for price in prices if price > 0), default=100 * self.typical_per_kwh)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every variable by scenario and step, and what the plan knows about the worth of energy."""
+
+    values: Mapping[str, Array]
+    probabilities: Array
+    prices: Mapping[str, Array]
+    """Each bus's expected marginal cost of a kWh, by step."""
+    worth: Mapping[str, Array]
+    """The expected marginal value of a kWh in each store, by step, and in each budget."""
+    proven: bool = True
+    """False if a solve was stopped by its time limit."""
+    gap: float | None = None
+    """The relative gap that the solver proved, if it reported a bound."""
+
+    def expected(self, name: str) -> Array:
+        return np.asarray(self.probabilities @ self.values[name])
+
+    @staticmethod
+    def joined(plans: Iterable[Plan], probabilities: Array) -> Plan:
+        """Plans for single scenarios as one plan."""
+        each = list(plans)
+        gaps = [plan.gap for plan in each if plan.gap is not None]
+        names = [name for name in each[0].values if all(name in plan.values for plan in each)]
+        return Plan(
+            {name: np.concatenate([plan.values[name] for plan in each]) for name in names},
+            probabilities,
+            {bus: probabilities @ np.array([plan.prices[bus] for plan in each]) for bus in each[0].prices},
+            {name: probabilities @ np.array([plan.worth[name] for plan in each]) for name in each[0].worth},
+            all(plan.proven for plan in each),
+            max(gaps) if len(gaps) == len(each) else None,
+        )
+
+
+class PlanningError(RuntimeError):
+    """No usable plan came back for a window. The message says why."""

@@ -1,0 +1,87 @@
+"""Putting a track onto a study's grid, or saying why it does not fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from microcosim.scenarios.errors import InputError
+from microcosim.scenarios.files.gaps import describe_spans, fill_gaps, find_clashes, find_gaps, merge_duplicates
+from microcosim.scenarios.files.resampling import Rows, Track, rows_of
+from microcosim.scenarios.files.spec import Duplicates, Fill
+from microcosim.scenarios.files.times.zones import as_seconds, label, to_wall
+from microcosim.scenarios.spec import Array
+from microcosim.scenarios.timegrid import TimeGrid
+
+_FILLS = "fill: interpolate, previous, previous_day or zero"
+
+
+@dataclass(frozen=True)
+class Placing:
+    """`what` is being put on `grid`. Its data spans `held`, and `locate` names the lines behind some rows."""
+
+    what: str
+    grid: TimeGrid
+    held: str
+    locate: Callable[[Track], str] = lambda rows: ""
+    part: Callable[[Track], str] = lambda rows: ""
+    """The setting that would tell two rows with the same time apart."""
+
+    def without_duplicates(self, track: Track, how: Duplicates | None) -> tuple[Track, list[str]]:
+        edges_s, tz = as_seconds(self.grid.edges), self.grid.start.tz
+        clashes = find_clashes(track)
+        if not len(clashes):
+            return track, []
+        felt = clashes[track.within(edges_s[0], edges_s[-1])[clashes]]
+        merged = merge_duplicates(track, how or "first")
+        if not len(felt):
+            return merged, []
+        pair = track.take(np.array([felt[0] - 1, felt[0]]))
+        when, count = label(pair.start_s[1], tz), len(np.unique(track.start_s[felt]))
+        when += f" and {count - 1:,} other times" if count > 1 else ""
+        if how:
+            return merged, [f"{self.what} has several rows for {when}; the {how} was taken."]
+        mend = self.part(pair) or "timezone if its clock has summer time"
+        raise InputError(
+            f"{self.what} has several rows for {when}{self.locate(pair)}. "
+            f"Set {mend}, or duplicates: first, last, mean or sum."
+        )
+
+    def rows(self, track: Track, fill: Fill | None, step_s: float) -> tuple[Rows, list[str]]:
+        """The rows that cover the grid, with their gaps filled."""
+        edges_s, tz = as_seconds(self.grid.edges), self.grid.start.tz
+        gaps = find_gaps(track, edges_s[0], edges_s[-1])
+        if not len(gaps):
+            return rows_of(track, edges_s), []
+        spans, hours = describe_spans(gaps, tz), np.diff(gaps).sum() / 3600
+        inside = track.within(edges_s[0], edges_s[-1])
+        if not inside.any() and not (len(track) and track.start_s[0] < edges_s[0] < track.end_s[-1]):
+            raise InputError(
+                f"{self.what} covers {self.held}, but {spans} is needed. "
+                "Change the study's dates, or set year to the year of the data to use in their place."
+            )
+        if np.isnan(track.values).all():
+            raise InputError(f"{self.what} has no values at all. Choose another column.")
+        if fill is None:
+            raise InputError(self._gap_message(track, gaps))
+        rows = rows_of(fill_gaps(track, gaps, fill, step_s), edges_s)
+        if np.isnan(rows.values).any():
+            raise InputError(f"{self.what} has no other day from which to fill {spans}. Choose another fill.")
+        share = hours / (self.grid.steps * self.grid.step_h)
+        return rows, [f"{self.what} lacks {hours:g} h ({share:.1%} of the time), filled by {fill}: {spans}."]
+
+    def _gap_message(self, track: Track, gaps: Array) -> str:
+        tz = self.grid.start.tz
+        spans = describe_spans(gaps, tz)
+        if gaps[0, 0] < track.start_s[0] or gaps[-1, 1] > track.end_s[-1]:
+            return (
+                f"{self.what} covers {self.held}, and lacks {spans}. "
+                f"Change the study's dates, check timezone, or set {_FILLS}."
+            )
+        empty = track.take(np.flatnonzero(track.within(*gaps[0]))[:1])
+        around_s = gaps[0] + [-7200, 7200]
+        changes = tz is not None and np.ptp(to_wall(around_s, tz) - around_s) > 0
+        hint = " The clocks change then: if the file's do not, set timezone, like UTC+01:00." if changes else ""
+        return f"{self.what} has no values for {spans}{self.locate(empty)}. Set {_FILLS}.{hint}"

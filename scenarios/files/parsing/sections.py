@@ -1,0 +1,38 @@
+"""Files whose header comes again: a block for each day, exports pasted together, or several tables."""
+
+from __future__ import annotations
+
+from microcosim.scenarios.files.parsing.dates import is_date
+from microcosim.scenarios.files.parsing.layout import find_layout
+from microcosim.scenarios.files.parsing.numbers import MISSING, is_number
+from microcosim.scenarios.files.parsing.text import Cells
+
+_MOST_TABLES = 10
+
+
+def _is_header(row: list[str]) -> bool:
+    words = [cell for cell in row if cell.lower() not in MISSING]
+    return len(words) > 1 and not any(is_number(cell) or is_date(cell) for cell in words)
+
+
+def split_sections(cells: Cells) -> list[Cells]:
+    """One table for each different header, with the titles of the first. Those of later blocks are left out."""
+    rows, layout = cells.rows, find_layout(cells.rows)
+    if layout.header is None or layout.date is None or layout.units is not None:
+        return [cells]
+    key = layout.date
+
+    def is_data(k: int) -> bool:
+        cell = rows[k][key] if key < len(rows[k]) else ""
+        return cell[:1].isdigit() or is_date(cell)
+
+    later = [k for k in range(layout.first + 1, len(rows) - 1) if not is_data(k)]
+    headers = [layout.header, *(k for k in later if is_data(k + 1) and _is_header(rows[k]))]
+    tables: dict[tuple[str, ...], list[int]] = {}
+    for header, end in zip(headers, [*headers[1:], len(rows)], strict=True):
+        while end < len(rows) and end > header + 1 and not is_data(end - 1):
+            end -= 1
+        tables.setdefault(tuple(rows[header]), [*range(layout.header), header]).extend(range(header + 1, end))
+    if len(headers) == 1 or len(tables) > _MOST_TABLES:
+        return [cells]
+    return [Cells([rows[k] for k in kept], [cells.lines[k] for k in kept], cells.separator) for kept in tables.values()]

@@ -1,0 +1,110 @@
+"""From the bytes of a text file to rows of cells."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from dataclasses import dataclass
+
+from microcosim.scenarios.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_ONE_NUMBER = re.compile(r"[-+]?[\d.\s']*\d(,\d+|(,\d{3})+\.\d+)?([eE][-+]?\d+)?")
+_BEFORE_TIME = re.compile(r"(?<=\d) (?=\d{1,2}:\d\d)")
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The rows that are not blank, each with its line. `separator` is empty where cells have types of their own."""
+
+    rows: list[list[str]]
+    lines: list[int]
+    separator: str = ""
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    """Digits are the same in every code page, so a wrong guess at one can spoil only names."""
+    encoding = encoding or next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    head = data[:2000]
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"{encoding} is not an encoding. Write it like cp1252 or utf-16.") from None
+    except ValueError:
+        if encoding:
+            raise InputError(f"is not valid {encoding} text. Save it again as UTF-8, or set encoding.") from None
+        text = data.decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise InputError("is not a text table, an xlsx workbook or a Parquet file. Save it as CSV.")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def find_separator(text: str) -> str:
+    """The separator of the lines that hold numbers. A newline means that there is one column."""
+    head = [line.strip(" ") for line in text[:200_000].split("\n")[:400] if line.strip() and not line.startswith("#")]
+    bare = [re.sub(r'"[^"]*"', "0", line[:2000]) for line in head]
+    data = [line for line in bare if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line)) / 4] or bare
+    for separator in "\t;|":
+        # A bar also stands within names, such as BZN|NL.
+        if (
+            sum(line.count(separator) >= (max(1, line.count(",")) if separator == "|" else 1) for line in data)
+            > len(data) / 2
+        ):
+            return separator
+    numbers = [line for line in bare if _ONE_NUMBER.fullmatch(line) and not re.search(r"\s(?!\d{3}(?![\d]))", line)]
+    if len(numbers) > 0.8 * len(data) and not _has_two_columns(bare, numbers):
+        return "\n"
+    if sum("," in line for line in data) > len(data) / 2 and not all(re.search(r":\d\d +-?\d+,\d+", x) for x in data):
+        return ","
+    return " " if sum(" " in _BEFORE_TIME.sub("", line) for line in data) > len(data) / 2 else ","
+
+
+def _has_two_columns(lines: list[str], numbers: list[str]) -> bool:
+    """Whether lines such as `3,25` are a counter and a value rather than one number."""
+    mark = "," if any("," in line for line in numbers) else " "
+    if not all(mark in line for line in numbers):
+        return False
+    above = lines[: lines.index(numbers[0])]
+    firsts = [line.partition(mark)[0] for line in numbers[:24]]
+    counted = any(firsts == [str(start + k) for k in range(len(firsts))] for start in (0, 1))
+    return counted or bool(mark == "," and above and re.search(r",\S", above[-1]))
+
+
+def split_text(text: str, separator: str | None = None) -> Cells:
+    separator = separator or find_separator(text)
+    if separator == " ":
+        text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
+    reader = csv.reader(io.StringIO(text), delimiter=separator.replace("\n", "\x1f"), skipinitialspace=separator != " ")
+    rows, lines, line = [], [], 1
+    try:
+        for row in reader:
+            if reader.line_num - line > 20:
+                raise csv.Error
+            cells = [cell.strip() for cell in row]
+            if any(cells):
+                rows.append(cells)
+                lines.append(line)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"line {line} opens a quotation that is not closed, or is too long for a table.") from None
+    return Cells(_rejoin_stamps(rows) if separator == " " else rows, lines, separator)
+
+
+def _rejoin_stamps(rows: list[list[str]]) -> list[list[str]]:
+    """Where spaces separate columns, one heading may stand over both a date and its time."""
+    for k, row in enumerate(rows[:400]):
+        if len(row) > 2 and re.fullmatch(r"\d{1,2}:\d\d\S*", row[1]):
+            if k and len(rows[k - 1]) == len(row) - 1:
+                return rows[:k] + [[" ".join(row[:2]), *row[2:]] for row in rows[k:]]
+            break
+    return rows

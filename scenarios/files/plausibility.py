@@ -1,0 +1,86 @@
+"""Signs that a file is being read on the wrong clock or in the wrong unit."""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from microcosim.scenarios.errors import InputError
+from microcosim.scenarios.files.columns import Column
+from microcosim.scenarios.files.parsing.dates import DAY_S
+from microcosim.scenarios.files.parsing.table import plain
+from microcosim.scenarios.files.spec import FileSource
+from microcosim.scenarios.files.times.zones import as_index, as_seconds, label, standard_time, to_wall
+from microcosim.scenarios.files.units import Unit
+from microcosim.scenarios.timegrid import TimeGrid
+
+
+def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]:
+    """A value in the hour that the zone skips, or a doubled hour that it lacks, says the file keeps another clock."""
+    clock, file = column.clock, column.table.file
+    if clock.wall_s is None:
+        return []
+    notes = []
+    # Exports pad the skipped hour with blanks or zeros.
+    lost = np.flatnonzero(np.isnan(clock.start_s) & (np.nan_to_num(column.values) != 0))
+    if len(lost):
+        span_s = to_wall(as_seconds(grid.edges[[0, -1]]), clock.tz)
+        felt = lost[(clock.wall_s[lost] >= span_s[0]) & (clock.wall_s[lost] < span_s[1])]
+        row = int(felt[0] if len(felt) else lost[0])
+        message = (
+            f"{file}, line {column.lines[row]}, has a value at {label(clock.wall_s[row], None)}, which the clocks of "
+            f"{clock.tz} skip. If the file has no summer time, set timezone: "
+            f"{standard_time(clock.tz, grid.start.year)} or whichever clock it keeps"
+        )
+        if len(felt) and source.fill is None and source.year is None:
+            raise InputError(f"{message}. If it has, set fill, and that hour is left out.")
+        notes.append(f"{message}. That hour is left out.")
+    start_s = np.sort(clock.start_s)
+    twice = as_index(to_wall(start_s[1:][np.diff(start_s) == 0], clock.tz))
+    autumn = (twice.day_of_week == 6) & twice.month.isin([4, 10, 11]) & (twice.hour <= 3)
+    if clock.utc_s is None and len(twice) and autumn.all():
+        notes.append(
+            f"{file} has {twice[0]:%Y-%m-%d %H:%M} twice, like a clock with summer time, "
+            f"but is read in {clock.tz}. Set timezone if it keeps another."
+        )
+    if source.stamp is None and clock.stamp == "start" and clock.step_s < DAY_S and not clock.typical:
+        first_s, last_s = clock.wall_s.min(), clock.wall_s.max()
+        if first_s % DAY_S == clock.step_s and last_s % DAY_S == 0:
+            notes.append(
+                f"{file} runs from {label(first_s, None)} to midnight, like stamps that end their intervals, "
+                "but they are read as starts. Set stamp: end or stamp: start."
+            )
+    if column.day_to_a_row:
+        edges_s = as_seconds(grid.edges)
+        if (np.diff(to_wall(edges_s, clock.tz) - edges_s) < 0).any():
+            notes.append(f"{file} has the hour before the clocks go back only once, so it is used twice.")
+    return notes
+
+
+def doubts(column: Column, source: FileSource, unit: Unit) -> list[str]:
+    what, notes = f"{column.name} in {column.table.file}", []
+    hours = column.clock.step_s / 3600
+    factors = {unit.factor, unit.factor / hours, 1 / hours} if unit.per_interval else {unit.factor}
+    if source.scale != 1 and any(math.isclose(source.scale, factor, rel_tol=1e-3) for factor in factors):
+        notes.append(
+            f"{what} is converted from {unit.name} and then scaled by {source.scale:g}. "
+            "If scale was meant as that conversion, leave it out."
+        )
+    known = np.abs(column.values[~np.isnan(column.values)])
+    if unit.measures == "price" and not unit.name and source.scale == 1 and len(known) and np.median(known) > 15:
+        notes.append(
+            f"{what} states no unit, so prices around {np.median(known):.0f} are taken as per kWh. "
+            "Set unit, like EUR/MWh or EUR/kWh."
+        )
+    metered = column.day_to_a_row or re.search("energ|usage|consum|verbrauch|forbruk", column.name, re.I)
+    if unit.measures == "power" and not unit.name and hours != 1 and metered:
+        notes.append(f"{what} states no unit, so it is taken as mean kW. If it is energy per interval, set unit: kWh.")
+    rises = np.diff(known)
+    if unit.per_interval and len(rises) > 20 and rises.min() >= 0 and known[0] > 100 * rises.mean() > 0:
+        notes.append(f"{what} only ever rises, like a meter's register, but is read as the energy of each interval.")
+    for k in (k for k, name in enumerate(column.table.names) if plain(name) == "currency"):
+        if unit.measures == "price" and len(currencies := set(column.table.cells[:, k]) - {""}) > 1:
+            notes.append(f"{what} is partly in {' and partly in '.join(sorted(currencies))}. Neither is converted.")
+    return notes

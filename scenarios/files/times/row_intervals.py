@@ -1,0 +1,126 @@
+"""The interval of real time that each row of a file stands for."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from microcosim.scenarios.files.formats import for_column
+from microcosim.scenarios.files.parsing.dates import DAY_S, NO_YEAR
+from microcosim.scenarios.files.parsing.table import Table
+from microcosim.scenarios.files.publishers import find_format
+from microcosim.scenarios.files.spec import Stamp, TimedFile
+from microcosim.scenarios.files.times.interval_length import lengths, usual_step
+from microcosim.scenarios.files.times.stamps import Stamps, find_stamps
+from microcosim.scenarios.files.times.typical_year import COMMON_YEAR, LEAP_YEAR
+from microcosim.scenarios.files.times.unstamped import count_rows
+from microcosim.scenarios.files.times.zones import (
+    as_index,
+    as_seconds,
+    has_summer_time,
+    in_sequence,
+    standard_time,
+    to_utc_leniently,
+)
+from microcosim.scenarios.files.units import step_seconds
+from microcosim.scenarios.spec import Array
+from microcosim.scenarios.timegrid import zone
+
+
+@dataclass(frozen=True)
+class Clock:
+    """For each value, in file order, seconds from 1970. A time that the zone skips has a NaN start."""
+
+    start_s: Array
+    end_s: Array
+    wall_s: Array | None
+    """The starts, or instants, as the file stamps them."""
+    utc_s: Array | None
+    """The same in real time, where the file or the source says which zone it is."""
+    step_s: float
+    stamp: Stamp
+    tz: dt.tzinfo
+    typical: bool
+    notes: tuple[str, ...] = ()
+
+
+def _typical_days(stamps: Stamps, declared: bool) -> Array | None:
+    """The days moved into one year, if they have none or are a year's months drawn from several."""
+    days = as_index(stamps.day_s)
+    joins = np.flatnonzero(np.diff(days.year)) + 1
+    if not (declared or days.year.max() <= NO_YEAR + 3 or len(joins) > 1):
+        return None
+    leap = ((days.month == 2) & (days.day == 29) & (stamps.time_s > 0)).any()
+    months = np.datetime64(f"{LEAP_YEAR if leap else COMMON_YEAR}-01") + (days.month.to_numpy() - 1)
+    moved = as_seconds(pd.DatetimeIndex(months.astype("datetime64[s]"))) + (days.day.to_numpy() - 1) * DAY_S
+    if len(days) > 1 and days[-1].day_of_year == 1 and days[-2].month == 12:
+        moved[-1] = moved[-2] + DAY_S
+    steps = np.diff(moved + stamps.time_s)
+    return moved if (steps >= 0).all() and (declared or steps.max(initial=0) <= 2 * DAY_S) else None
+
+
+def _real_times(stamps: Stamps, day_s: Array, tz: dt.tzinfo, step_s: float, ends: bool) -> Array:
+    """Meters and markets count the hours of a clock-change day in three ways. The one that runs evenly is right."""
+    wall_s = day_s + stamps.time_s
+    stated = ~np.isnan(stamps.offset_s)
+    if stated.all():
+        return wall_s - stamps.offset_s
+    readings = [in_sequence(wall_s, tz) if step_s < DAY_S else to_utc_leniently(wall_s, tz)]
+    if ends:
+        readings.append(in_sequence(wall_s - step_s, tz) + step_s)
+    elapsed = to_utc_leniently(day_s, tz) + stamps.time_s
+
+    def faults(utc_s: Array) -> int:
+        return int(np.sum(np.diff(np.sort(utc_s)) != step_s))
+
+    # A file with no summer time that ends on the spring day runs evenly too, but does not come back to the clock.
+    spills = (elapsed + step_s * (not ends) > to_utc_leniently(day_s + DAY_S, tz)).any()
+    if not spills and (stamps.numbered or elapsed.max() == readings[0][np.argmax(elapsed)]):
+        readings.append(elapsed)
+    return np.where(stated, wall_s - stamps.offset_s, min(readings, key=faults))
+
+
+def _same_clock(one: dt.tzinfo, other: dt.tzinfo, year: int) -> bool:
+    return all(one.utcoffset(day) == other.utcoffset(day) for day in (dt.datetime(year, m, 15) for m in (1, 7)))
+
+
+def read_clock(table: Table, source: TimedFile, column: str, study_tz: dt.tzinfo | None, year: int) -> Clock:
+    """`year` is the study's, in which a zone's standard time is looked up."""
+    form, stamps = find_format(table), find_stamps(table, source.dates, source.time_column)
+    own = stamps.timezone if stamps else form.timezone
+    named = source.timezone or own
+    tz = zone(named) if named else study_tz or dt.UTC
+    if stamps is None:
+        start_s, each_s, tz, said = count_rows(table, source, tz, year)
+        return Clock(start_s, start_s + each_s, None, None, each_s, "start", tz, not source.start, tuple(said))
+    if source.start:
+        raise table.refuse("it has stamps of its own, so start does not apply. To use other dates, set year.")
+    notes = []
+    if own and not _same_clock(zone(own), tz, year) and np.isnan(stamps.offset_s).any():
+        notes.append(f"{table.file} is read in {tz}, as timezone says, although its own clock is {own}.")
+    moved = _typical_days(stamps, form.typical)
+    day_s = stamps.day_s if moved is None else moved
+    stated = not np.isnan(stamps.offset_s).any()
+    if (moved is not None or (form.standard_time and not source.timezone)) and has_summer_time(tz, year):
+        tz = standard_time(tz, year)
+        notes += [] if stated else [f"{table.file} is read in standard time ({tz}) all year."]
+    stamp = source.stamp or for_column(form.stamps, column) or ("end" if stamps.marks_end else "start")
+    step_s = step_seconds(source.step) if source.step else usual_step(day_s + stamps.time_s, stamps.length_s)
+    if step_s is None:
+        raise table.refuse("it has only one time, so the length of its interval is unknown. Set step, like 1h.")
+    utc_s = _real_times(stamps, day_s, tz, step_s, stamp == "end")
+    length_s = lengths(utc_s, stamps.length_s, step_s, backwards=stamp == "end")
+    first_s = utc_s - length_s * (stamp == "end")
+    start_s = first_s
+    delay_s = 0.0 if source.stamp else for_column(form.delay_s, column) or 0.0
+    if stamp == "instant":
+        start_s = utc_s + round(delay_s) - np.minimum(length_s, step_s) / 2
+    back_s = length_s * (stamp == "end") + step_s * (stamp == "instant" and stamps.marks_end)
+    wall_s = stamps.day_s + stamps.time_s - back_s
+    known_s = utc_s - back_s + stamps.day_s - day_s if named or stated else None
+    if stated and not named and (study_tz is None or moved is not None):
+        tz = dt.timezone(dt.timedelta(seconds=stamps.offset_s.min()))
+    return Clock(start_s, start_s + length_s, wall_s, known_s, step_s, stamp, tz, moved is not None, tuple(notes))

@@ -1,0 +1,177 @@
+"""Which columns tell the time, and what they say on the file's own clock."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from microcosim.scenarios.files.formats import for_column, zone_in
+from microcosim.scenarios.files.parsing.dates import (
+    DAY_S,
+    OFFSETS_H,
+    Times,
+    is_date,
+    is_time,
+    parse_stamps,
+    parse_times,
+)
+from microcosim.scenarios.files.parsing.table import Table, plain
+from microcosim.scenarios.files.publishers import find_format
+from microcosim.scenarios.files.times.day_per_row import day_columns
+from microcosim.scenarios.files.times.numbered_columns import days_from_parts, find_parts, is_end, time_from_parts
+from microcosim.scenarios.files.times.zones import newest_first
+from microcosim.scenarios.spec import Array
+
+_DAYS_TO_1970 = 25569
+_CLOCK_WORDS = re.compile(r"time|date|datum|zeit|^tid|epoch|^ts$|^utc$")
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """One stamp for each value, in the file's order. Offsets and lengths that it does not state are NaN."""
+
+    day_s: Array
+    time_s: Array
+    offset_s: Array
+    length_s: Array
+    columns: tuple[int, ...]
+    """The columns that tell the time."""
+    marks_end: bool = False
+    timezone: str | None = None
+    """The zone that the file gives these stamps."""
+    across: tuple[int, ...] = ()
+    """With a day to a row, the columns that hold its values."""
+    numbered: bool = False
+    """Whether the hours or periods of a day are counted, not read from a clock."""
+
+
+def columns_of(table: Table, kind: str) -> list[int]:
+    """The columns that hold `dates`, or `times` of day."""
+    test = is_date if kind == "dates" else is_time
+    samples = {k: table.sample(k) for k in range(len(table.names))}
+    found = [k for k, sample in samples.items() if sum(map(test, sample)) > len(sample) / 2]
+    # 20240131 is a date only in the first column or under a heading that says so.
+    return [k for k in found if not samples[k][0].isdigit() or k == 0 or _CLOCK_WORDS.search(plain(table.names[k]))]
+
+
+def serial_times(values: Array) -> Times | None:
+    """Unix time in seconds or milliseconds, or a spreadsheet's count of days."""
+    unknown = values * np.nan
+    for least, most, per_s in ((3e8, 5e9, 1), (3e11, 5e12, 1e3), (29000, 73000, None)):
+        if ((values > least) & (values < most)).all():
+            seconds = np.round(values / per_s) if per_s else np.round((values - _DAYS_TO_1970) * 1440) * 60
+            return Times(seconds - seconds % DAY_S, seconds % DAY_S, seconds * 0 if per_s else unknown, unknown)
+    return None
+
+
+def _serial(table: Table, column: int) -> Stamps | None:
+    told = serial_times(table.numbers(column))
+    if told is None:
+        return None
+    ends, zone = is_end(table.names[column]), _zone(table, [column])
+    return Stamps(told.day_s, told.time_s, told.offset_s, told.until_s, (column,), ends, zone)
+
+
+def _zone_columns(table: Table) -> list[int]:
+    return [k for k, name in enumerate(table.names) if plain(name) in ("time zone", "timezone", "tz")]
+
+
+def _offsets(table: Table, stamps: Stamps) -> Stamps:
+    """A column that says EST or EDT row by row."""
+    for k in _zone_columns(table):
+        if set(table.cells[:, k]) <= OFFSETS_H.keys():
+            return replace(stamps, offset_s=np.array([OFFSETS_H[word] * 3600.0 for word in table.cells[:, k]]))
+    return stamps
+
+
+def _zone(table: Table, tellers: list[int]) -> str | None:
+    """From the stamps' headings, the brackets after every range or a column of zones, else as the format has it."""
+    form, name = find_format(table), table.names[tellers[0]]
+    named = next((zone for k in tellers if (zone := zone_in(table.names[k]))), None)
+    bracketed = [re.search(r" - .*\((.+)\)$", text) for text in table.sample(tellers[0])]
+    if named is None and bracketed and all(bracketed) and bracketed[0]:
+        named = zone_in(bracketed[0][1])
+    for k in _zone_columns(table):
+        if named is None and len(set(table.cells[:, k])) == 1:
+            named = zone_in(table.cells[0, k])
+    own_zone = any(re.search(pattern, name) for pattern in form.zones)
+    return named or (for_column(form.zones, name) if own_zone else form.timezone)
+
+
+def _closing_midnights(day_s: Array, time_s: Array) -> Array:
+    """A 00:00 that follows its own date's evening, every time, is 24:00."""
+    midnights = np.flatnonzero(time_s == 0)
+    if not len(midnights) or midnights[0] == 0 or newest_first(day_s + time_s):
+        return time_s
+    closing = (day_s[midnights - 1] == day_s[midnights]) & (time_s[midnights - 1] == time_s.max())
+    in_order = (np.diff(day_s + np.where(time_s == 0, DAY_S, time_s)) >= -3600).all()
+    return np.where(time_s == 0, DAY_S, time_s) if closing.all() and in_order else time_s
+
+
+def _lengths(time_s: Array, until_s: Array) -> Array:
+    """Only the end's time of day is used, since publishers get its date wrong at clock changes. 00:14 means 00:15."""
+    length_s = (until_s - time_s) % DAY_S
+    length_s = length_s + np.where(length_s % 60 == 59, 1, np.where(length_s % 300 == 240, 60, 0))
+    return np.where(length_s > 0, length_s, np.nan)
+
+
+def _times_of_day(table: Table, column: int) -> Times:
+    with table.reading(column) as texts:
+        told = parse_times(texts)
+    if np.isnan(told.time_s).any():
+        raise table.refuse(f"{table.names[column]} is empty.", int(np.argmax(np.isnan(told.time_s))))
+    return told
+
+
+@lru_cache(maxsize=8)
+def find_stamps(table: Table, order: str | None, time_column: str | None) -> Stamps | None:
+    """None where the file has no stamps."""
+    dates, times, parts = columns_of(table, "dates"), columns_of(table, "times"), find_parts(table)
+    chosen = None if time_column is None else table.find(time_column, "time_column")
+    if chosen is not None and chosen not in dates + times:
+        if not table.is_numeric(chosen):
+            dates.append(chosen)
+        elif serial := _serial(table, chosen):
+            return serial
+        elif chosen not in parts.values():
+            parts["hour"] = chosen
+    # Min, H and SP are as often the names of values.
+    used = [*dates, *times, *(k for k in parts.values() if plain(table.names[k]) not in ("min", "h", "sp"))]
+    timed = {k: any(":" in text for text in table.sample(k)) for k in dates}
+    dates.sort(key=lambda k: (k != chosen, is_end(table.names[k]), not timed[k]))
+    times.sort(key=lambda k: (k != chosen, is_end(table.names[k])))
+    if dates:
+        with table.reading(dates[0]) as texts:
+            told, tellers = parse_stamps(texts, order, find_format(table).dates), dates[:1]
+    elif {"month", "day"} <= parts.keys() or {"year", "day_of_year"} <= parts.keys():
+        day_s = days_from_parts(table, parts)
+        told, tellers = Times(day_s, *[day_s * np.nan] * 3), [parts.get("day", parts.get("year", 0))]
+    else:
+        named = [k for k, name in enumerate(table.names) if _CLOCK_WORDS.search(plain(name)) and table.is_numeric(k)]
+        return _serial(table, named[0]) if named else None
+    day_s, ends = told.day_s, is_end(table.names[tellers[0]])
+    later = [k for k in dates[1:] if is_end(table.names[k]) and (timed[k] or not timed[dates[0]])]
+    if not np.nan_to_num(told.time_s).any():
+        if across := day_columns(table, tellers[0]):
+            columns, starts = across
+            day_s, time_s = np.repeat(day_s, len(starts)), np.tile(starts, len(day_s))
+            length_s, zone = day_s * 0 + starts[1], _zone(table, tellers)
+            return Stamps(day_s, time_s, day_s * np.nan, length_s, tuple(used), False, zone, tuple(columns))
+        if times:
+            told, tellers = _times_of_day(table, times[0]), [times[0], *tellers]
+            ends, later = is_end(table.names[times[0]]), [k for k in times[1:] if is_end(table.names[k])]
+        elif counted := time_from_parts(table, parts):
+            told, ends, later = replace(told, time_s=counted[0]), counted[1], []
+            tellers += [parts[part] for part in ("hour", "period", "minute") if part in parts]
+    time_s, until_s = _closing_midnights(day_s, np.nan_to_num(told.time_s)), told.until_s
+    if later and not ends:
+        with table.reading(later[0]) as texts:
+            until = parse_times(texts) if later[0] in times else parse_stamps(texts, order, "day_first")
+        until_s = np.nan_to_num(until.time_s)
+    ends = bool(np.isnan(until_s).all() and (ends or (time_s.max() == DAY_S and time_s.min() > 0)))
+    columns_used, zone = (*used, *tellers), _zone(table, tellers)
+    stamps = Stamps(day_s, time_s, told.offset_s, _lengths(time_s, until_s), columns_used, ends, zone)
+    return _offsets(table, replace(stamps, numbered=tellers[-1] in parts.values()))

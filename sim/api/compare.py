@@ -1,0 +1,170 @@
+"""Policies or variants on the same draws, with paired differences."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from microcosim.agents import Policy
+from microcosim.scenarios.errors import InputError, Problem
+from microcosim.sim.api.run import Options, carry_out, ready
+from microcosim.sim.engine.group import futures_of
+from microcosim.sim.results.differences import Entry, difference_rows, findings, policy_values
+from microcosim.sim.results.folders import FORMAT, check_writable
+from microcosim.sim.results.metrics import versions
+from microcosim.sim.results.result import Comparison
+from microcosim.sim.study.prepare import Prepared
+from microcosim.sim.study.schema import Study
+
+_USUAL = ("load_following", "deterministic", "stochastic")
+_FORESIGHT_PLANS = 400
+_WINDOWS_ASKED = 8
+
+
+def compare(
+    study: Study,
+    policies: Sequence[str | Policy | type[Policy]] | None = None,
+    out: str | PathLike[str] | None = None,
+    *,
+    variants: Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None,
+    foresight_trajectories: int | None = None,
+    scenario_draws: int = 1,
+    workers: int = 1,
+    scheduler: Any = None,
+    strict: bool = False,
+    progress: bool = False,
+) -> Comparison:
+    """Run the policies, or else the study and its variants, on the same draws. The first is the baseline.
+
+    `variants` names some of the study's own, or gives changes by name. With neither policies nor variants, load
+    following, `deterministic` and `stochastic` are compared. Perfect foresight plans each trajectory apart, so it
+    runs only the first `foresight_trajectories`: by default enough for about 400 plans.
+
+    An entry that plans on random scenarios is run `scenario_draws` times, and its intervals count their luck. With
+    one draw it gets no verdict.
+    """
+    if scenario_draws < 1:
+        raise InputError(f"scenario_draws must be at least 1, not {scenario_draws}.")
+    every = _prepared(_entries(study, policies, variants))
+    if out is not None:
+        check_writable(Path(out))
+    entries: dict[str, Entry] = {}
+    warnings = []
+    for name, prepared in every.items():
+        if entries and prepared.study.monte_carlo.until:
+            # The stopping rule has settled the number on the baseline.
+            prepared = _changed(prepared, {"trajectories": len(next(iter(entries.values())).first.trajectories)})
+        if prepared.study.operator.chosen.foresight and prepared.random:
+            few = foresight_trajectories or max(_FORESIGHT_PLANS // len(prepared.windows), 10)
+            if few < prepared.trajectories:
+                warnings.append(f"{name} ran the first {few} trajectories only, and its differences are over those.")
+                prepared = _changed(prepared, {"trajectories": few})
+        named = replace(prepared, study=prepared.study.model_copy(update={"name": f"{study.name} ({name})"}))
+        entries[name] = _run_entry(named, scenario_draws, Options(workers, scheduler, strict, progress))
+    first = next(iter(every.values()))
+    if any((p.grid, p.study.monte_carlo.seed) != (first.grid, first.study.monte_carlo.seed) for p in every.values()):
+        warnings.append("The entries differ in their seed or their time grid, so they do not share their draws.")
+    results = {name: entry.first for name, entry in entries.items()}
+    comparison = Comparison(_summary(study, entries, warnings), next(iter(results.values())).study, results)
+    if out is not None:
+        comparison.save(out)
+    return comparison
+
+
+def _entries(study: Study, policies: Any, variants: Any) -> dict[str, Study]:
+    if policies and variants:
+        raise InputError("Compare either policies or variants. To cross them, use a sweep.")
+    if not policies and (variants or study.variants):
+        if isinstance(variants, Mapping):
+            return {"base": study} | {name: study.change(changes) for name, changes in variants.items()}
+        # A variant that changes nothing is the study itself under a better name.
+        plain = variants or not all(study.variants.values())
+        return ({} if plain and len(variants or study.variants) > 1 else {"base": study}) | {
+            name: study.variant(name) for name in variants or study.variants
+        }
+    entries: dict[str, Study] = {}
+    for policy in policies or _USUAL:
+        own = isinstance(policy, str) and policy == study.operator.chosen.type_name()
+        changed = study if own else study._changed({"operator.policy": policy}, {"operator.policy": "--policies"})
+        name = changed.operator.chosen.type_name().rpartition(":")[2]
+        entries[name if name not in entries else f"{name} {len(entries) + 1}"] = changed
+    return entries
+
+
+def _prepared(entries: Mapping[str, Study]) -> dict[str, Prepared]:
+    if len(entries) < 2:
+        raise InputError("A comparison needs at least two policies or variants.")
+    prepared, problems = {}, list[Problem]()
+    for name, study in entries.items():
+        try:
+            prepared[name] = ready(study)
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    return prepared
+
+
+def _changed(prepared: Prepared, monte_carlo: Mapping[str, int]) -> Prepared:
+    """With these settings of `monte_carlo`, and no stopping rule."""
+    changes = {f"monte_carlo.{key}": value for key, value in monte_carlo.items()}
+    return ready(prepared.study.change({"monte_carlo.until": None, **changes}))
+
+
+def _has_random_scenarios(prepared: Prepared) -> bool:
+    """Whether another draw would give the plans other scenarios. It asks the policy, in a few of the windows."""
+    settings, policy = prepared.study.operator, prepared.study.operator.chosen
+    uncertain = any(data.uncertain or data.band is not None for data in prepared.series.values())
+    if not uncertain or policy.foresight or type(policy).scenarios is Policy.scenarios:
+        return False
+    futures, windows = futures_of(prepared, range(1)), list(prepared.windows.items())
+    for step, (_, steps) in windows[:: max(len(windows) // _WINDOWS_ASKED, 1)]:
+        if step:
+            futures.realise(step - 1)
+        one, other = (policy.scenarios(futures.outlook(step, steps).in_draw(draw), settings) for draw in (0, 1))
+        if not all(np.array_equal(one.values[name], other.values[name]) for name in one.values):
+            return True
+    return False
+
+
+def _run_entry(prepared: Prepared, scenario_draws: int, options: Options) -> Entry:
+    draws, random_scenarios = [carry_out(prepared, options)], _has_random_scenarios(prepared)
+    for number in range(1, scenario_draws if random_scenarios else 1):
+        draw = prepared.study.monte_carlo.scenario_draw + number
+        again = _changed(prepared, {"trajectories": len(draws[0].trajectories), "scenario_draw": draw})
+        draws.append(carry_out(again, options, with_worst=False))
+    return Entry(draws, random_scenarios)
+
+
+def _summary(study: Study, entries: Mapping[str, Entry], warnings: list[str]) -> dict[str, Any]:
+    rows, values = list(difference_rows(entries)), policy_values(entries)
+    said = {name: entry.first.warnings for name, entry in entries.items()}
+    common = [text for text in next(iter(said.values())) if all(text in own for own in said.values())]
+    particular = [f"{name}: {text}" for name, own in said.items() for text in own if text not in common]
+    return {
+        "format": FORMAT,
+        "kind": "comparison",
+        "name": study.name,
+        "currency": study.currency,
+        "entries": {name: _entry_summary(entry) for name, entry in entries.items()},
+        "differences": rows,
+        "values": values,
+        "findings": list(findings(rows, values, entries)),
+        "warnings": warnings + common + particular,
+        "versions": versions(),
+    }
+
+
+def _entry_summary(entry: Entry) -> dict[str, Any]:
+    first = entry.first.summary
+    return {
+        "policy": first["policy"],
+        "metrics": entry.metrics(),
+        "plans": {key: sum(draw.summary["plans"][key] for draw in entry.draws) for key in first["plans"]},
+        "monte_carlo": first["monte_carlo"] | {"scenario_draws": len(entry.draws) if entry.random_scenarios else None},
+    }

@@ -1,0 +1,50 @@
+"""A group of trajectories under one operator: the agents, the futures that they live through, and their state."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from microcosim.agents.agent import AssetAgent, Microgrid
+from microcosim.agents.operator.agent import OperatorAgent
+from microcosim.scenarios.trajectories import Futures
+from microcosim.sim.study.prepare import Prepared
+
+
+def futures_of(prepared: Prepared, trajectories: range) -> Futures:
+    study = prepared.study
+    return Futures(
+        prepared.series, prepared.outages, study.correlations, prepared.grid, study.monte_carlo.seed, trajectories
+    )
+
+
+class Group:
+    """`world.advance` moves it through time."""
+
+    def __init__(self, prepared: Prepared, trajectories: range) -> None:
+        self.prepared, self.trajectories = prepared, trajectories
+        self.step = 0
+        """The next step to happen."""
+        self.model = Microgrid()
+        self.agents = {
+            unit.name: AssetAgent(self.model, unit.asset, replace(unit.site, trajectories=trajectories))
+            for unit in prepared.members
+        }
+        self.operator = OperatorAgent(self.model, prepared.charter)
+        self.futures = futures_of(prepared, trajectories)
+
+    def state(self) -> dict[str, Any]:
+        """All that the trajectories carry into the next step."""
+        agents = {name: agent.snapshot() for name, agent in self.agents.items()}
+        return {"step": self.step, "agents": agents, "futures": self.futures.state(), "brief": self.operator.brief}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.step, self.operator.brief = state["step"], state["brief"]
+        self.futures.restore(state["futures"])
+        for name, agent in self.agents.items():
+            agent.restore(state["agents"][name])
+            agent.schedule = state["brief"].schedules[name] if state["brief"] else None
+
+    def close(self) -> None:
+        self.model.close()

@@ -1,0 +1,231 @@
+"""The ledger: it adds up the agents' records as the run goes."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from microcosim.agents.messages import Balance, Outcome, Record
+from microcosim.optim.arrays import TOLERANCE_KW, Array, Values, clip
+from microcosim.sim.engine.tally import TRACED, Tally, column
+from microcosim.sim.study.prepare import Prepared
+from microcosim.sim.study.units import Member
+
+_BLOCK_VALUES = 5_000
+_TRACE_VALUES = 20_000_000
+
+
+def traced(prepared: Prepared) -> int:
+    """How many trajectories can be kept step by step."""
+    columns = 2 * len(prepared.study.agents) + 3 * len(prepared.study.buses)
+    return min(max(_TRACE_VALUES // (prepared.grid.steps * columns), 1), TRACED)
+
+
+def _stack(values: Sequence[Any]) -> Array:
+    """A block of steps, with a column for each trajectory or one for all."""
+    if len(values) == 1:
+        return np.asarray(values[0], dtype=float).reshape(1, -1)
+    width = max(value.size if isinstance(value, np.ndarray) else 0 for value in values)
+    if not width:
+        return np.array(values, dtype=float)[:, None]
+    block = np.empty((len(values), width))
+    for row, value in enumerate(values):
+        block[row] = value
+    return block
+
+
+class Ledger:
+    """Steps wait in blocks, so that few trajectories over many steps are added up as quickly as the reverse."""
+
+    def __init__(
+        self, prepared: Prepared, trajectories: range, trace: int | None = None, saved: Mapping[str, Any] | None = None
+    ) -> None:
+        self.prepared, self.grid = prepared, prepared.grid
+        self.tally = Tally.of(saved["tally"]) if saved else Tally(trajectories.start, len(trajectories))
+        self.state: dict[str, Array] = dict(saved["ledger"]) if saved else {}
+        """Whether each scope lost load in the last step, and the last day on which it did."""
+        self._traced = clip(traced(prepared) - trajectories.start, 0, len(trajectories)) if trace is None else trace
+        self._block = clip(_BLOCK_VALUES // max(len(trajectories), len(prepared.members)), 1, 500)
+        self._waiting: list[tuple[Mapping[str, Record], Balance]] = []
+        self._days = self.grid.periods("day")
+        self._carriers = prepared.charter.network.carriers
+        self._agents: dict[str, list[Member]] = {name: [] for name in prepared.study.agents}
+        for member in prepared.members:
+            self._agents[member.agent].append(member)
+        self._steps = slice(0, 0)
+
+    @property
+    def recorded(self) -> int:
+        """The step up to which the tally is complete."""
+        return int(self._steps.stop)
+
+    def saved(self) -> dict[str, Any]:
+        """All that has been booked so far, for a checkpoint."""
+        return {"tally": vars(self.tally), "ledger": self.state}
+
+    def record(self, records: Mapping[str, Record], balance: Balance) -> None:
+        self._waiting.append((records, balance))
+        for key, units in balance.forced.items():
+            if key not in self.tally.warnings:
+                self.tally.warnings[key] = self._imbalance(key, units, balance)
+        if len(self._waiting) >= self._block:
+            self.flush()
+
+    def _imbalance(self, key: str, units: Sequence[str], balance: Balance) -> str:
+        bus, _, side = key.rpartition(":")
+        kw = float(np.max((balance.surplus_kw if side == "surplus" else balance.deficit_kw)[bus]))
+        who = ", ".join(dict.fromkeys(self.prepared.charter.roster.agents[unit] for unit in units)) or "a linked bus"
+        when = f"at {self.grid.label(balance.step)} (the first time)"
+        if side == "surplus":
+            return f"{kw:.4g} kW from {who} has nowhere to go on {bus} {when}. It is counted as surplus_kwh."
+        return f"{kw:.4g} kW that {who} must draw is missing on {bus} {when}. It is counted as unserved, at no cost."
+
+    def planned(self, outcome: Outcome) -> None:
+        tally, steps = self.tally, outcome.until - outcome.step
+        fields = ("step", "status", "scenarios", "seconds", "gap", "cost", "message")
+        tally.plans.append({"first_trajectory": tally.first, **{name: getattr(outcome, name) for name in fields}})
+        self._total("planned_cost", np.array([[np.nan if outcome.cost is None else outcome.cost]]))
+        for key, said in outcome.warnings.items():
+            tally.warnings.setdefault(key, said)
+        owner, expected = self.prepared.charter.roster.agents, defaultdict[str, Values](float)
+        for unit, by_bus in outcome.kw.items():
+            for bus, kw in by_bus.items():
+                expected[column("kw", owner.get(unit, unit), bus)] += kw[:steps]
+        for member in self.prepared.members:
+            if (store := f"{member.name}.{member.site.traits.level_store}") in outcome.level_kwh:
+                expected[column("level_kwh", member.agent)] += outcome.level_kwh[store][:steps]
+        for key, values in (
+            expected | {column("price", "", bus): p[:steps] for bus, p in outcome.price.items()}
+        ).items():
+            tally.planned.setdefault(key, np.full(self.grid.steps, np.nan))[outcome.step : outcome.until] = (
+                values * tally.count
+            )
+
+    def _total(self, key: str, block: Array, scale: float = 1.0) -> None:
+        if key not in self.tally.totals:
+            self.tally.totals[key] = np.zeros(self.tally.count)
+        sums = block[0] if len(block) == 1 else block.sum(axis=0)
+        self.tally.totals[key] += sums if scale == 1 else sums * scale
+
+    def _by_step(self, key: str, block: Array, trace: bool = True) -> None:
+        tally = self.tally
+        if key not in tally.sums:
+            tally.sums[key] = np.zeros(self.grid.steps)
+            if self._traced and trace:
+                tally.traces[key] = np.zeros(
+                    (self.grid.steps, self._traced), dtype=np.float32 if self._traced > 3 else float
+                )
+        tally.sums[key][self._steps] = block.sum(axis=1) * (tally.count / block.shape[1])
+        if key in tally.traces:
+            tally.traces[key][self._steps] = block[:, : self._traced]
+
+    def flush(self) -> None:
+        if not self._waiting:
+            return
+        waiting, self._waiting = self._waiting, []
+        self._steps = slice(waiting[0][1].step, waiting[-1][1].step + 1)
+        step_h, nothing = self.grid.step_h, np.zeros((len(waiting), 1))
+        entering = dict.fromkeys(self._carriers, nothing)
+        unserved = dict.fromkeys(self._carriers.values(), nothing)
+        for agent, members in self._agents.items():
+            into, lost_kw = self._agent(agent, [[records[m.name] for records, _ in waiting] for m in members], nothing)
+            for bus, kw in into.items():
+                entering[bus] = entering[bus] + kw
+            if lost_kw is not None and self._reliability(f"agents.{agent}", lost_kw):
+                carrier = self._carriers[members[0].site.bus]
+                unserved[carrier] = unserved[carrier] + lost_kw
+        for bus, carrier in self._carriers.items():
+            price, surplus_kw, deficit_kw = (_stack([balance[k][bus] for _, balance in waiting]) for k in (1, 2, 3))  # type: ignore[index]
+            unserved[carrier] = unserved[carrier] + deficit_kw
+            self._total(f"buses.{bus}.clearing_price", price, 1 / self.grid.steps)
+            self._total(f"carriers.{carrier}.surplus_kwh", surplus_kw, step_h)
+            self._total(f"carriers.{carrier}.residual_kwh", np.abs(entering[bus] - surplus_kw + deficit_kw), step_h)
+            self._by_step(column("price", "", bus), price)
+            self._by_step(column("surplus_kw", "", bus), surplus_kw)
+        for carrier, lost_kw in unserved.items():
+            self._reliability(f"carriers.{carrier}", lost_kw)
+            self._by_step(column("unserved_kw", "", carrier), lost_kw)
+            self._by_step(column("loss_probability", "", carrier), lost_kw > TOLERANCE_KW, trace=False)
+
+    def finish(self) -> Tally:
+        """The tally, with the value that the stores have lost over the study."""
+        totals = self.tally.totals
+        totals["stored_value_lost"] = np.zeros(self.tally.count)
+        for agent, units in self._agents.items():
+            stores = [(unit, kwh) for unit in units if (kwh := unit.site.traits.initial_level_kwh) is not None]
+            if stores and f"agents.{agent}.final_kwh" in totals:
+                store = stores[0][0]
+                fall_kwh = sum(kwh for _, kwh in stores) - totals[f"agents.{agent}.final_kwh"]
+                totals["stored_value_lost"] += fall_kwh * store.asset.stored_per_kwh(store.site)
+        return self.tally
+
+    def _agent(self, agent: str, units: list[list[Record]], nothing: Array) -> tuple[dict[str, Array], Array | None]:
+        """Book one agent's units. Returns what they put into each bus, and their lost load."""
+        parts: dict[str, Array] = {}
+        into: dict[str, Array] = {}
+
+        def add(to: dict[str, Array], key: str, values: Sequence[Any]) -> None:
+            to[key] = to[key] + _stack(values) if key in to else _stack(values)
+
+        for records in units:
+            for bus in records[0].kw:
+                add(into, bus, [record.kw[bus] for record in records])
+            for key in ("cost", "payment", "unserved_kw", "curtailed_kw", "level_kwh", "unserved_cost"):
+                if getattr(records[0], key) is not None:
+                    add(parts, key, [getattr(record, key) for record in records])
+            for key in dict.fromkeys(key for record in records for key in record.totals):
+                add(parts, key, [record.totals.get(key, 0.0) for record in records])
+        if "unserved_cost" not in parts and parts.keys() & {"unserved_kw", "undelivered_kwh"}:
+            parts["unserved_cost"] = self._unstated_unserved_cost(agent, parts)
+        step_h, carriers = self.grid.step_h, {self._carriers[bus] for bus in into}
+        for bus, kw in into.items() or [("", nothing)]:
+            named = f"{self._carriers[bus]}_" if len(carriers) > 1 and self._carriers[bus] != "electricity" else ""
+            supplied_kw = np.maximum(kw, 0.0)
+            self._total(f"agents.{agent}.{named}supplied_kwh", supplied_kw, step_h)
+            self._total(f"agents.{agent}.{named}consumed_kwh", supplied_kw - kw, step_h)
+            if bus:
+                self._by_step(column("kw", agent, bus), kw)
+        lost_kw, level_kwh = parts.pop("unserved_kw", None), parts.pop("level_kwh", None)
+        if level_kwh is not None:
+            self._by_step(column("level_kwh", agent), level_kwh)
+            self.tally.totals[f"agents.{agent}.final_kwh"] = np.zeros(self.tally.count) + level_kwh[-1]
+        if "curtailed_kw" in parts:
+            self._total(f"agents.{agent}.curtailed_kwh", parts.pop("curtailed_kw"), step_h)
+        for key, block in ({"cost": nothing, "payment": nothing} | parts).items():
+            self._total(f"agents.{agent}.{key}", block)
+        return into, lost_kw
+
+    def _unstated_unserved_cost(self, agent: str, parts: Mapping[str, Array]) -> Array:
+        """For a user's asset that goes short, and does not say what that costs."""
+        short = parts.get("unserved_kw", 0.0) + parts.get("undelivered_kwh", 0.0) > TOLERANCE_KW
+        if np.any(short):
+            self.tally.warnings[f"{agent}:unserved_cost"] = (
+                f"{agent} gives no unserved_cost in its Record, so cash_cost leaves out all of its cost in the steps "
+                "in which it goes short."
+            )
+        return parts["cost"] * short
+
+    def _reliability(self, scope: str, lost_kw: Array) -> bool:
+        """Add up the energy, hours, spells and days of lost load. Returns whether there is any."""
+        totals, lost = self.tally.totals, lost_kw > TOLERANCE_KW
+        if f"{scope}.lolf" not in totals:
+            totals |= {
+                f"{scope}.{key}": np.zeros(self.tally.count) for key in ("unserved_kwh", "lole_h", "lolf", "lole_d")
+            }
+        before = self.state.pop(f"{scope}.lost", False)
+        if not lost.any():
+            return False
+        self.state[f"{scope}.lost"] = lost[-1]
+        self._total(f"{scope}.unserved_kwh", lost_kw * lost, self.grid.step_h)
+        self._total(f"{scope}.lole_h", lost, self.grid.step_h)
+        totals[f"{scope}.lolf"] += (lost[0] & np.logical_not(before)) + (lost[1:] & ~lost[:-1]).sum(axis=0)
+        days = self._days[self._steps]
+        for day in range(days[0], days[-1] + 1):
+            last = self.state.get(f"{scope}.day", -1)
+            new = lost[days == day].any(axis=0) & (last != day)
+            totals[f"{scope}.lole_d"] += new
+            self.state[f"{scope}.day"] = np.where(new, day, last)
+        return True

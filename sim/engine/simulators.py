@@ -1,0 +1,263 @@
+"""The three mosaik simulators: Futures, Assets and Control.
+
+A step is two ticks. Plans are made on its first, and it is cleared on its second. What the operator sends arrives one
+tick late, so an asset carries out a set-point, and records it, on the next tick that it runs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import mosaik_api_v3
+import numpy as np
+
+from microcosim.agents.agent import AssetAgent
+from microcosim.agents.messages import Balance, Forecast, Realised, Record, SetPoint
+from microcosim.agents.operator.agent import OperatorAgent
+from microcosim.optim.arrays import Array
+from microcosim.optim.terms import Bid
+from microcosim.scenarios.trajectories import Futures, Happening
+from microcosim.sim.study.prepare import Prepared
+from microcosim.sim.study.units import Member
+
+WINDOW = "/window"
+"""The feed that tells the operator of each window's length and its scenarios' probabilities."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Tick 0 is the start of step `first`. The run ends before step `last`."""
+
+    first: int
+    last: int
+    plans: frozenset[int]
+
+    @property
+    def ticks(self) -> int:
+        return 2 * (self.last - self.first) + 1
+
+    def step(self, tick: int) -> int:
+        return self.first + tick // 2
+
+    def plans_at(self, tick: int) -> bool:
+        return tick % 2 == 0 and self.step(tick) in self.plans and self.step(tick) < self.last
+
+    def after(self, tick: int) -> int:
+        following = self.step(tick) + 1
+        return tick + (1 if tick % 2 == 0 or following in self.plans or following == self.last else 2)
+
+
+class Recorder(Protocol):
+    """Takes what happened in each step."""
+
+    @property
+    def recorded(self) -> int:
+        """The step up to which it is complete."""
+
+    def record(self, records: Mapping[str, Record], balance: Balance) -> None: ...
+
+    def flush(self) -> None:
+        """Called after a world's last step."""
+
+
+@dataclass(frozen=True)
+class Services:
+    """What the simulators call on, beside the agents."""
+
+    recorder: Recorder
+    plan: Callable[[Mapping[str, Bid], Forecast], None] | None = None
+    """Gives the operator its next plan. A policy with no plans needs none."""
+    before_offer: Callable[[AssetAgent, int], None] | None = None
+    """Sees each agent at the start of each step, when the step before has been applied."""
+    after_step: Callable[[], None] | None = None
+    realise: Callable[[int], Happening] | None = None
+    """What happens in a step, if not the group's own futures."""
+    cut_off: frozenset[str] = frozenset()
+    """Units that are out of service whatever happens."""
+
+
+def _meta(**models: dict[str, Any]) -> Any:
+    return {"api_version": "3.0", "type": "time-based", "models": {n: {"public": True, **m} for n, m in models.items()}}
+
+
+def _one(sources: Mapping[str, Any] | None) -> Any:
+    return next(iter(sources.values())) if sources else None
+
+
+def _plain(values: Array) -> Any:
+    return values.item() if len(values) == 1 else values
+
+
+class _Simulator(mosaik_api_v3.Simulator):
+    """Each entity is named for the unit that it stands for."""
+
+    clock: Clock
+
+    def __init__(self, meta: Any) -> None:
+        super().__init__(meta)  # type: ignore[no-untyped-call]
+        self.outputs: dict[str, dict[str, Any]] = {}
+
+    def create(self, num: int, model: str, **parameters: Any) -> Any:
+        return [{"eid": parameters.get("name", model), "type": model}]
+
+    def get_data(self, outputs: Any) -> Any:
+        return {eid: {name: self.outputs.get(eid, {}).get(name) for name in names} for eid, names in outputs.items()}
+
+
+class FuturesSimulator(_Simulator):
+    """Gives each asset its forecast and, only once the step has come, what happens."""
+
+    def __init__(self) -> None:
+        super().__init__(_meta(Feed={"params": ["name"], "attrs": ["forecast", "realised"]}))
+
+    def init(self, sid: str, time_resolution: float = 1.0, **parts: Any) -> Any:
+        self.clock = parts["clock"]
+        self.prepared: Prepared = parts["prepared"]
+        self.futures: Futures = parts["futures"]
+        self.services: Services = parts["services"]
+        return self.meta
+
+    def step(self, time: int, inputs: Any, max_advance: int) -> int:
+        self.outputs = {}
+        if time % 2:
+            self._realise(self.clock.step(time))
+        elif self.clock.plans_at(time):
+            self._forecast(self.clock.step(time))
+        return self.clock.after(time)
+
+    def _forecast(self, step: int) -> None:
+        settings, steps = self.prepared.study.operator, self.prepared.windows[step][1]
+        outlook = self.futures.outlook(step, steps, settings.chosen.foresight)
+        scenarios = settings.chosen.scenarios(outlook.in_draw(self.prepared.study.monte_carlo.scenario_draw), settings)
+        window = Forecast(step, steps, {}, scenarios.probabilities, None, scenarios.notes)
+        self.outputs[WINDOW] = {"forecast": window}
+        for member in self.prepared.members:
+            values = {key: np.full((1, steps), value) for key, value in member.constants.items()}
+            values |= {key: scenarios.values[name] for key, name in member.series.items()}
+            self.outputs[member.name] = {
+                "forecast": window._replace(values=values, up=scenarios.up.get(member.outage or ""))
+            }
+
+    def _realise(self, step: int) -> None:
+        happening = (self.services.realise or self.futures.realise)(step)
+        values = {name: _plain(numbers) for name, numbers in happening.values.items()}
+        for member in self.prepared.members:
+            own = {**member.constants, **{key: values[name] for key, name in member.series.items()}}
+            self.outputs[member.name] = {"realised": Realised(step, own, *self._service(member, happening))}
+
+    def _service(self, member: Member, happening: Happening) -> tuple[Any, ...]:
+        if member.name in self.services.cut_off:
+            return (False,)
+        if member.outage is None:
+            return ()
+        can_start = happening.can_start.get(member.outage)
+        return _plain(happening.up[member.outage]), True if can_start is None else _plain(can_start)
+
+
+class AssetSimulator(_Simulator):
+    """The Mesa agents of the assets. An input named for a time-varying field replaces its realised value."""
+
+    def __init__(self) -> None:
+        attrs = ["forecast", "realised", "schedule", "set_point", "bid", "offer", "record"]
+        super().__init__(_meta(Asset={"params": ["name"], "attrs": attrs, "any_inputs": True}))
+        self.agents: dict[str, AssetAgent] = {}
+        self.before_offer: Callable[[AssetAgent, int], None] | None = None
+
+    def init(self, sid: str, time_resolution: float = 1.0, **parts: Any) -> Any:
+        self.clock, self.agents, self.before_offer = parts["clock"], parts["agents"], parts["services"].before_offer
+        return self.meta
+
+    def step(self, time: int, inputs: Any, max_advance: int) -> int:
+        self.outputs = {
+            name: self.turn(agent, {key: _one(sources) for key, sources in inputs.get(name, {}).items()})
+            for name, agent in self.agents.items()
+        }
+        return self.clock.after(time)
+
+    def turn(self, agent: AssetAgent, messages: dict[str, Any]) -> dict[str, Any]:
+        forecast, realised = messages.pop("forecast", None), messages.pop("realised", None)
+        set_point, schedule = messages.pop("set_point", None), messages.pop("schedule", None)
+        said: dict[str, Any] = {}
+        if set_point:
+            said["record"] = agent.apply(set_point)
+        if schedule:
+            agent.schedule = schedule
+        if forecast is not None:
+            said["bid"] = agent.bid(forecast)
+        if realised is not None:
+            for key, value in messages.items():
+                if key not in realised.values or value is None or not np.isfinite(value).all():
+                    known = ", ".join(realised.values)
+                    raise ValueError(
+                        f"{agent.site.name} got {key}={value} in step {realised.step}. It takes numbers for: {known}."
+                    )
+            if self.before_offer:
+                self.before_offer(agent, realised.step)
+            said["offer"] = agent.offer(
+                realised._replace(values={**realised.values, **messages}) if messages else realised
+            )
+        return said
+
+
+class ControlSimulator(_Simulator):
+    """The operator, with a desk for each asset, and the ledger."""
+
+    def __init__(self) -> None:
+        desk = {
+            "params": ["name"],
+            "attrs": ["bid", "offer", "record", "schedule", "set_point", "p_kw", "p_mw", "price"],
+        }
+        super().__init__(_meta(Desk=desk, Operator={"params": ["name"], "attrs": ["forecast"]}))
+        self.balance: Any = None
+        self.held: dict[str, dict[str, float]] = {}
+
+    def init(self, sid: str, time_resolution: float = 1.0, **parts: Any) -> Any:
+        self.clock = parts["clock"]
+        self.operator: OperatorAgent = parts["operator"]
+        self.services: Services = parts["services"]
+        self.units = list(self.operator.charter.roster.agents)
+        return self.meta
+
+    def _from_all(self, inputs: Any, kind: str, step: int) -> dict[str, Any]:
+        messages = {unit: _one(inputs.get(unit, {}).get(kind)) for unit in self.units}
+        for unit, message in messages.items():
+            if message is None or message.step != step:
+                raise RuntimeError(f"No {kind} for step {step} came from {unit}.")
+        return messages
+
+    def step(self, time: int, inputs: Any, max_advance: int) -> int:
+        step, self.outputs = self.clock.step(time), {}
+        if self.balance is not None:
+            balance, self.balance = self.balance, None
+            self.services.recorder.record(self._from_all(inputs, "record", balance.step), balance)
+            if self.services.after_step:
+                self.services.after_step()
+        if time % 2:
+            set_points, self.balance = self.operator.clear(self._from_all(inputs, "offer", step), step)
+            self.outputs = {unit: {"set_point": set_point} for unit, set_point in set_points.items()}
+        elif self.clock.plans_at(time):
+            bids = self._from_all(inputs, "bid", step)
+            assert self.services.plan is not None
+            self.services.plan(bids, _one(inputs[WINDOW]["forecast"]))
+            schedules = self.operator.brief.schedules if self.operator.brief else {}
+            self.outputs = {unit: {"schedule": schedule} for unit, schedule in schedules.items()}
+        if step == self.clock.last:
+            self.services.recorder.flush()
+        return self.clock.after(time)
+
+    def get_data(self, outputs: Any) -> Any:
+        data = super().get_data(outputs)
+        for unit, names in outputs.items():
+            if len(names) > 2:
+                data[unit] |= {name: value for name, value in self._for_others(unit).items() if name in names}
+        return data
+
+    def _for_others(self, unit: str) -> dict[str, float]:
+        """The first trajectory's latest set-point as plain numbers, for simulators that know nothing of arrays."""
+        if isinstance(set_point := self.outputs.get(unit, {}).get("set_point"), SetPoint):
+            electric = [kw for bus, kw in set_point.kw.items() if bus in self.operator.charter.roster.electric]
+            kw, price = (float(np.ravel(value)[0]) for value in (sum(electric), set_point.price))
+            self.held[unit] = {"p_kw": kw, "p_mw": kw / 1000, "price": price}
+        return self.held.get(unit, {"p_kw": 0.0, "p_mw": 0.0, "price": 0.0})

@@ -1,0 +1,75 @@
+"""What is kept of a set of trajectories. Two sets add up to one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from microcosim.optim.arrays import Array
+
+TRACED = 200
+"""The first trajectories, up to this many, are kept step by step. Quantiles by step come from them."""
+
+
+@dataclass
+class Tally:
+    first: int
+    count: int
+    totals: dict[str, Array] = field(default_factory=dict)
+    """By trajectory: `cost`, `agents.NAME.KEY`, `carriers.NAME.KEY`, `buses.NAME.KEY`."""
+    sums: dict[str, Array] = field(default_factory=dict)
+    """By step, summed over the trajectories, for each column."""
+    traces: dict[str, Array] = field(default_factory=dict)
+    """By step and traced trajectory."""
+    planned: dict[str, Array] = field(default_factory=dict)
+    """As `sums`, for what the plans expected."""
+    plans: list[dict[str, Any]] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)
+    """The first warning about each subject."""
+    survived: dict[str, Array] = field(default_factory=dict)
+    """For each step at which the grid was lost, how many steps each trajectory lasted."""
+
+    @property
+    def cost(self) -> Array:
+        """Each trajectory's total cost."""
+        own = (values for key, values in self.totals.items() if key.startswith("agents.") and key.endswith(".cost"))
+        return sum(own, np.zeros(self.count))
+
+    @staticmethod
+    def of(fields: Mapping[str, Any]) -> Tally:
+        """From its fields as a checkpoint gives them back."""
+        return Tally(**{**fields, "plans": list(fields["plans"])})
+
+
+def column(quantity: str, agent: str = "", bus: str = "") -> str:
+    return f"{quantity}\n{agent}\n{bus}"
+
+
+def joined(tallies: Sequence[Tally]) -> Tally:
+    """Consecutive sets of trajectories as one."""
+
+    def keys(part: str) -> list[str]:
+        return list(dict.fromkeys(key for tally in tallies for key in getattr(tally, part)))
+
+    def in_a_row(part: str) -> dict[str, Array]:
+        return {
+            key: np.concatenate([getattr(t, part).get(key, np.zeros(t.count)) for t in tallies]) for key in keys(part)
+        }
+
+    def added(part: str, missing: float) -> dict[str, Array]:
+        return {key: np.asarray(sum(getattr(t, part).get(key, missing) for t in tallies)) for key in keys(part)}
+
+    return Tally(
+        tallies[0].first,
+        sum(tally.count for tally in tallies),
+        in_a_row("totals"),
+        added("sums", 0.0),
+        {key: np.hstack([t.traces[key] for t in tallies if key in t.traces]) for key in keys("traces")},
+        added("planned", np.nan),
+        [plan for tally in tallies for plan in tally.plans],
+        {key: next(t.warnings[key] for t in tallies if key in t.warnings) for key in keys("warnings")},
+        in_a_row("survived"),
+    )

@@ -1,0 +1,99 @@
+"""The mosaik world that runs a group: its simulators, and the connections between them."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import mosaik
+from mosaik.starters import PythonStarter
+
+from microcosim.agents.wire import from_json, to_json
+from microcosim.sim.engine.group import Group
+from microcosim.sim.engine.peer_client import PeerStarter, description
+from microcosim.sim.engine.simulators import WINDOW, AssetSimulator, Clock, ControlSimulator, FuturesSimulator, Services
+from microcosim.sim.study.load import code_files
+from microcosim.sim.study.units import Member
+
+
+@dataclass(frozen=True)
+class Entities:
+    """The study's mosaik entities, by unit."""
+
+    assets: Mapping[str, Any]
+    """An input named for a time-varying field, such as `demand_kw`, replaces what happens to it."""
+    desks: Mapping[str, Any]
+    """Each gives the first trajectory's set-point as `p_kw` and `p_mw`, and its bus's `price`."""
+
+
+def clock_of(group: Group, last: int) -> Clock:
+    return Clock(group.step, last, frozenset(step for step in group.prepared.windows if group.step <= step < last))
+
+
+def attach(world: Any, group: Group, services: Services, clock: Clock) -> Entities:
+    """Start the three simulators in a world, with one more for each asset in another process, and connect them."""
+    prepared = group.prepared
+    local = {name: agent for name, agent in group.agents.items() if not agent.asset.process}
+    common = {"clock": clock, "services": services}
+    futures = world.start(
+        PythonStarter(FuturesSimulator), "Futures", prepared=prepared, futures=group.futures, **common
+    )
+    local_host = world.start(PythonStarter(AssetSimulator), "Assets", agents=local, **common) if local else None
+    control = world.start(PythonStarter(ControlSimulator), "Control", operator=group.operator, **common)
+    world.connect(futures.Feed(name=WINDOW), control.Operator(name=WINDOW), "forecast")
+
+    assets, desks = {}, {}
+    for number, unit in enumerate(prepared.members):
+        remote = unit.asset.process is not None
+        host: Any = _start_peer(world, f"Remote-{number}", unit, group, clock) if remote else local_host
+        outward, inward = ({"transform": to_json}, {"transform": from_json}) if remote else ({}, {})
+        assets[unit.name] = asset = host.Asset(name=unit.name)
+        desks[unit.name] = desk = control.Desk(name=unit.name)
+        world.connect(futures.Feed(name=unit.name), asset, "forecast", "realised", **outward)
+        world.connect(asset, desk, "bid", "offer", "record", **inward)
+        nothing = {"schedule": False, "set_point": False}
+        world.connect(desk, asset, *nothing, time_shifted=True, initial_data=nothing, **outward)
+    return Entities(assets, desks)
+
+
+def _start_peer(world: Any, simulator: str, unit: Member, group: Group, clock: Clock) -> Any:
+    assert unit.asset.process is not None
+    study = group.prepared.study
+    told = description(unit, group.agents[unit.name].site, clock, study.time.timezone, study._origin.folder)
+    return world.start(PeerStarter(unit.name, unit.asset.process, code_files(told["asset"])), simulator, **told)
+
+
+def advance(group: Group, services: Services, last: int) -> None:
+    """Run the group up to, but not including, step `last`, in a new world."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        _run_world(group, services, last)
+    else:  # in a notebook, whose own event loop is running in this thread
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(_run_world, group, services, last).result()
+
+
+def _run_world(group: Group, services: Services, last: int) -> None:
+    loop = asyncio.new_event_loop()
+    loop.set_exception_handler(lambda *_: None)  # the first failure is raised; the rest follow from it
+    tick_s = group.prepared.grid.step_s / 2
+    world = mosaik.World({}, time_resolution=tick_s, skip_greetings=True, configure_logging=False, asyncio_loop=loop)
+    try:
+        attach(world, group, services, clock := clock_of(group, last))
+        world.run(clock.ticks, print_progress=False, shutdown=False)
+        if services.recorder.recorded < last:
+            raise KeyboardInterrupt  # mosaik has caught it, and returned early
+        group.step = last
+    finally:
+        running = [task for task in asyncio.all_tasks(loop) if not task.get_name().startswith("handle remote")]
+        with contextlib.suppress(Exception):
+            for task in running:
+                task.cancel()
+            loop.run_until_complete(asyncio.sleep(0))
+            world.shutdown()
+        loop.close()

@@ -1,0 +1,184 @@
+"""What a run, a comparison or a sweep gives: pandas tables, a summary, figures and a folder."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from microcosim.scenarios.errors import InputError
+from microcosim.sim.results import text as display
+from microcosim.sim.results.folders import read_summary, remove_temporary_files, replacing, replacing_file, write_json
+from microcosim.sim.study.yaml_text import as_yaml, read_yaml
+
+if TYPE_CHECKING:
+    from microcosim.sim.report.plots import ComparisonPlots, RunPlots, SweepPlots
+
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Saved:
+    summary: dict[str, Any]
+    """As in `summary.json`."""
+    study: dict[str, Any]
+    """The study's fields, with every default filled in."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.summary["warnings"])
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the result folder, with its report. An earlier result there is replaced; anything else is refused."""
+        with replacing(Path(folder)) as new:
+            self._write(new)
+            self.report(new / "report.html")
+
+    def report(self, file: str | PathLike[str]) -> None:
+        """Write one self-contained page."""
+        from microcosim.sim.report.page import page
+
+        assert isinstance(self, Result | Comparison | Sweep)
+        path, text = Path(file), page(self)
+        remove_temporary_files(path.parent, path.name)
+        with replacing_file(path) as stream:
+            stream.write(text.encode())
+
+    def _write(self, folder: Path) -> None:
+        (folder / "study.yaml").write_text(as_yaml(self.study), "utf-8")
+        write_json(folder / "summary.json", self.summary)
+
+    def __repr__(self) -> str:
+        return display.as_text(self.summary)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(_Saved):
+    trajectories: pd.DataFrame
+    """One row of totals for each trajectory. Columns are named as in the summary: `cost`, `agents.diesel.starts`."""
+    dispatch: pd.DataFrame
+    """A row for each `time`, `quantity`, `agent` and `bus`: `plan`, `mean`, quantiles and a few whole trajectories."""
+    plans: pd.DataFrame
+    """A row for each plan, with its solver's status."""
+    survival: pd.DataFrame | None = None
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """Each metric's `mean`, with `low` and `high` bounding it at 95%."""
+        return pd.DataFrame(self.summary["metrics"]).T.rename_axis("metric")
+
+    @property
+    def agents(self) -> pd.DataFrame:
+        """Each agent's mean totals. Their intervals are in the summary."""
+        means = {
+            name: {key: found["mean"] for key, found in own.items()} for name, own in self.summary["agents"].items()
+        }
+        return pd.DataFrame(means).T.rename_axis("agent")
+
+    def by_step(self, quantity: str = "kw", statistic: str = "mean", bus: str | None = None) -> pd.DataFrame:
+        """One of `dispatch`'s quantities with a column for each agent, or else for each bus or carrier.
+
+        An agent on several buses has a column for each, unless `bus` picks one.
+        """
+        rows = self.dispatch[(self.dispatch["quantity"] == quantity) & ((self.dispatch["bus"] == bus) | (bus is None))]
+        series = {
+            key: own.set_index("time")[statistic]
+            for key, own in rows.groupby(["agent", "bus"], observed=True, sort=False)
+        }
+        agents = [agent for agent, _ in series]
+        return pd.DataFrame(
+            {(f"{a} ({b})" if agents.count(a) > 1 else a) if a else b: own for (a, b), own in series.items()}
+        )
+
+    @property
+    def plot(self) -> RunPlots:
+        from microcosim.sim.report.plots import RunPlots
+
+        return RunPlots(self)
+
+    def _write(self, folder: Path) -> None:
+        for name in ("trajectories", "dispatch", "plans", "survival"):
+            if (table := getattr(self, name)) is not None:
+                table.to_parquet(folder / f"{name}.parquet")
+        super()._write(folder)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(_Saved):
+    results: dict[str, Result]
+    """The first is the baseline. Of several draws of scenarios, each entry's first."""
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """A row for each entry and metric."""
+        entries = {name: pd.DataFrame(entry["metrics"]).T for name, entry in self.summary["entries"].items()}
+        return pd.DataFrame(pd.concat(entries, names=["entry", "metric"]))
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """Each entry's metrics less the baseline's, paired by trajectory, with 95% intervals."""
+        return pd.DataFrame(self.summary["differences"])
+
+    @property
+    def plot(self) -> ComparisonPlots:
+        from microcosim.sim.report.plots import ComparisonPlots
+
+        return ComparisonPlots(self)
+
+    def _write(self, folder: Path) -> None:
+        for number, result in enumerate(self.results.values()):
+            (own := folder / "runs" / str(number)).mkdir(parents=True)
+            result._write(own)
+        self.differences.to_parquet(folder / "differences.parquet")
+        _write_csv(self.differences, folder / "differences.csv")
+        super()._write(folder)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(_Saved):
+    table: pd.DataFrame
+    """A row for each point: its values, `status` and `error`, each metric with `_low` and `_high`, and `frontier`."""
+
+    @property
+    def plot(self) -> SweepPlots:
+        from microcosim.sim.report.plots import SweepPlots
+
+        return SweepPlots(self)
+
+    def _write(self, folder: Path) -> None:
+        self.table.to_parquet(folder / "sweep.parquet")
+        _write_csv(self.table, folder / "sweep.csv")
+        super()._write(folder)
+
+
+def _write_csv(table: pd.DataFrame, file: Path) -> None:
+    """A spreadsheet would run text that looks like a formula, so such text gets a leading apostrophe."""
+
+    def as_text(cell: Any) -> Any:
+        return (
+            f"'{cell}"
+            if isinstance(cell, str) and (cell.startswith(_FORMULA) or cell.lstrip().startswith(_FORMULA))
+            else cell
+        )
+
+    table.astype(object).map(as_text).rename(columns=as_text).to_csv(file, index=False, encoding="utf-8")
+
+
+def load_result(folder: str | PathLike[str]) -> Result | Comparison | Sweep:
+    """A result folder, back in Python. No code is run, whatever the study names."""
+    folder = Path(folder)
+    summary = read_summary(folder)
+    try:
+        study = read_yaml(folder / "study.yaml")
+        if summary["kind"] == "sweep":
+            return Sweep(summary, study, pd.read_parquet(folder / "sweep.parquet"))
+        if summary["kind"] == "comparison":
+            runs = {name: load_result(folder / "runs" / str(number)) for number, name in enumerate(summary["entries"])}
+            return Comparison(summary, study, {name: run for name, run in runs.items() if isinstance(run, Result)})
+        names = ("trajectories", "dispatch", "plans", *(["survival"] if "survival" in summary else []))
+        return Result(summary, study, *(pd.read_parquet(folder / f"{name}.parquet") for name in names))
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{folder} is damaged: {error}") from None

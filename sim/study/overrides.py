@@ -1,0 +1,60 @@
+"""Setting a study's fields by dotted path."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from microcosim.scenarios.errors import InputError, Problem, suggest
+from microcosim.scenarios.spec import Spec
+from microcosim.sim.study import limits
+
+_SHORT_FOR = {"policy": "type", "scenarios": "count", "weather": "file", "sessions": "file"}
+"""Where a plain value stands for a mapping with that one key."""
+
+
+def changed(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of the fields with the changes made. None removes a field, or an agent."""
+    result: Any = fields
+    for path, value in changes.items():
+        if str(path).count(".") >= limits.YAML_DEPTH:
+            raise InputError(Problem(f"it is past the limit of {limits.YAML_DEPTH} levels.", f"{str(path)[:40]}..."))
+        try:
+            result = _set(result, str(path), value, "")
+        except ValueError as error:
+            raise InputError(Problem(str(error), str(path))) from None
+    return dict(result)
+
+
+def _set(holder: Any, path: str, value: Any, name: str) -> Any:
+    key, _, rest = path.partition(".")
+    if isinstance(holder, list | tuple):
+        if not key.isdigit() or int(key) >= len(holder):
+            raise ValueError(f"{name} is a list of {len(holder)}, numbered from 0.")
+        items = list(holder)
+        items[int(key)] = _set(items[int(key)], rest, value, key) if rest else value
+        return [item for item in items if item is not None]
+    if isinstance(holder, Spec):
+        holder = holder.as_written()
+    elif isinstance(holder, BaseModel):
+        holder = holder.model_dump(exclude_unset=True, by_alias=True)
+    if holder is not None and not isinstance(holder, Mapping):
+        if name not in _SHORT_FOR:
+            raise ValueError(f"{name} is {holder}, which has no field {key}. Set {name} as a whole.")
+        holder = {_SHORT_FOR[name]: holder}
+    fields = dict(holder or {})
+    # A name may itself hold dots.
+    key = max((known for known in fields if f"{path}.".startswith(f"{known}.")), key=len, default=key)
+    rest = path[len(key) + 1 :]
+    if (
+        name in ("agents", "series")
+        and key not in fields
+        and (value is None or (rest and name == "agents" and rest != "type"))
+    ):
+        raise ValueError(f"there is no {key} among the {name}. {suggest(key, fields)}")
+    fields[key] = _set(fields.get(key), rest, value, key) if rest else value
+    if fields[key] is None:
+        del fields[key]
+    return fields

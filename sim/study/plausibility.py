@@ -1,0 +1,112 @@
+"""What is allowed but is likely a slip, and what a reader of the result should know about the method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from microcosim.agents import CHP, Dump, Generator, Grid
+from microcosim.scenarios.errors import Problem
+from microcosim.sim.study.units import Gathering
+
+_PRICES = ("cost_per_kwh", "buy_per_kwh", "sell_per_kwh", "fuel_per_kwh", "heat_cost_per_kwh")
+_SMALL_UNIT_CURRENCIES = ("", "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "$", "€", "£")
+
+
+def units(found: Gathering) -> Iterator[str]:
+    expected = {member.agent: found.expected(member) for member in reversed(found.members)}
+    of_lost_load = (member.asset.value_of_lost_load(found.expected(member)) for member in found.members)
+    losses = [float(np.max(prices)) for prices in of_lost_load if prices is not None]
+    for agent, fields in expected.items():
+        for key in _PRICES:
+            price = float(np.median(fields.get(key, 0.0)))
+            if price > max(losses, default=math.inf):
+                yield (
+                    f"{agent}.{key} is about {price:.4g}, above the price of lost load, so load is shed rather than "
+                    "supplied. If it is per MWh, divide it by 1000; if not, raise lost_load_per_kwh."
+                )
+            elif price > 5 and found.study.currency.upper() in _SMALL_UNIT_CURRENCIES:
+                yield f"{agent}.{key} is about {price:.4g} per kWh. If that is per MWh, divide it by 1000."
+    peak_kw = sum(float(fields["demand_kw"].max()) for fields in expected.values() if "demand_kw" in fields)
+    supply_kw = sum(float(fields["available_kw"].max()) for fields in expected.values() if "available_kw" in fields)
+    for member in found.members:
+        keys = ("import_kw", "discharge_kw", "rated_kw", *(("max_kw",) if member.family == "generator" else ()))
+        supply_kw += max(getattr(member.asset, key, None) or 0.0 for key in keys)
+    if 0 < supply_kw < peak_kw / 50 or 0 < peak_kw < supply_kw / 500 < math.inf:
+        yield f"Demand peaks at {peak_kw:.4g} kW against {supply_kw:.4g} kW of supply. Is one of them in W or MW?"
+
+
+def slips(found: Gathering) -> Iterator[str]:
+    study = found.study
+    users = {bus for m in found.members if m.family in ("load", "link", "converter") for bus in m.site.buses.values()}
+    for name, bus in study.buses.items():
+        if bus.carrier != "electricity" and name not in users:
+            yield f"Nothing uses the {bus.carrier} on {name}. A load of it needs bus: {name}."
+    for name, asset in study.agents.items():
+        if getattr(asset, "reduction", None) and not getattr(asset, "reduction_per_kwh", None):
+            yield f"{name} may be cut at no cost, so it will be. Set reduction_per_kwh."
+        if isinstance(asset, Generator | CHP):
+            yield from _free_fuel(name, asset)
+        if asset.count > 1 and getattr(asset, "budget_kwh", None):
+            yield f"{name}: budget_kwh is for each of its {asset.count} units."
+
+
+def _free_fuel(name: str, unit: Generator | CHP) -> Iterator[str]:
+    if unit.fuel is None or unit.fuel.price is not None:
+        return
+    on_output = ("cost_per_kwh", "heat_cost_per_kwh", "quadratic_per_kw2_h", "blocks")
+    remedy = "Set fuel.price; 0 says that this is meant."
+    if unit.fuel.per_kwh and not any(getattr(unit, field, None) for field in on_output):
+        yield f"{name} burns fuel, but neither that fuel nor its output has a price, so it runs for free. {remedy}"
+    elif unit.fuel.per_h and not unit.no_load_per_h:
+        yield f"{name} burns fuel for each hour that it runs, but that fuel is free: no_load_per_h is 0. {remedy}"
+
+
+def endless_trade(found: Gathering) -> Iterator[Problem]:
+    """Buying without limit to sell or dump without limit at a profit has no optimum."""
+    for buyer in found.members:
+        if isinstance(buyer.asset, Grid) and math.isinf(buyer.asset.import_kw):
+            for seller in found.members:
+                sink = seller.asset
+                if seller is buyer or seller.site.bus != buyer.site.bus:
+                    continue
+                if isinstance(sink, Grid) and math.isinf(sink.export_kw):
+                    gain = found.expected(seller)["sell_per_kwh"] - found.expected(buyer)["buy_per_kwh"]
+                elif isinstance(sink, Dump) and math.isinf(sink.max_kw):
+                    gain = -sink.cost_per_kwh - found.expected(buyer)["buy_per_kwh"]
+                else:
+                    continue
+                if (gain > 0).any():
+                    when = found.grid.label(int((gain > 0).argmax()))
+                    said = (
+                        f"at {when} it could buy without limit and pass it to {seller.agent} at a profit. Set a limit."
+                    )
+                    yield Problem(said, f"agents.{buyer.agent}.import_kw")
+
+
+def method(found: Gathering, group: int, outages: bool, windows: Mapping[int, tuple[int, int]]) -> Iterator[str]:
+    settings, policy = found.study.operator, found.study.operator.chosen
+    if policy.caveat:
+        yield policy.caveat
+    if not policy.plans:
+        if slow := sorted({m.agent for m in found.members if getattr(m.asset, "quick_start", True) is False}):
+            yield f"This policy is flattered: with no plan, it starts {', '.join(slow)} at once despite quick_start."
+        for rule in settings.rules:
+            if not rule.in_real_time:
+                yield f"The rule {rule.type_name()} binds only plans, and this policy makes none."
+    elif group > 1:
+        random_outages = outages and any(m.asset.outage and m.asset.outage.random for m in found.members)
+        intraday = len(windows) > 1 and windows[0][0] * found.grid.step_s < 23 * 3600
+        if random_outages or (intraday and any(data.random for data in found.series.values())):
+            yield (
+                f"{group:,} trajectories share each plan, so no plan reacts to one trajectory's "
+                f"{'outage' if random_outages else 'forecast error'}; only real time does. "
+                "For that, set monte_carlo.trajectories_per_plan: 1 and a short operator.replan_every."
+            )
+    if policy.kind == "interval" and not settings.degrees:
+        yield "operator.degrees is empty, so the interval policy plans on the forecast."
+    for member in found.members:
+        if member.asset.outage and member.asset.outage.fail_to_start and not hasattr(member.asset, "min_up"):
+            yield f"{member.agent} has no starts that can fail, so fail_to_start has no effect."

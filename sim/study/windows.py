@@ -1,0 +1,60 @@
+"""When plans are made, and how far each looks."""
+
+from __future__ import annotations
+
+import math
+
+from microcosim.scenarios.durations import after, seconds
+from microcosim.scenarios.errors import Problem
+from microcosim.scenarios.outages import covered
+from microcosim.scenarios.timegrid import TimeGrid
+from microcosim.sim.study.schema import Study
+
+
+def plan_windows(study: Study, grid: TimeGrid, problems: list[Problem]) -> dict[int, tuple[int, int]]:
+    """For each step at which a plan is made: the step of the next one, and how many steps it looks ahead."""
+    whole_s, horizon, every = grid.steps * grid.step_s, study.operator.horizon, study.operator.replan_every
+
+    def length_s(span: str) -> float:
+        return whole_s if span == "study" else min(seconds(span), whole_s)
+
+    every = every or (horizon if horizon and (horizon == "study" or seconds(horizon) < 86400) else "1d")
+    horizon = horizon or (every if length_s(every) > 36 * 3600 else "36h")
+    if length_s(horizon) < length_s(every):
+        problems.append(
+            Problem(
+                f"{horizon} is shorter than replan_every ({every}), which leaves steps unplanned.", "operator.horizon"
+            )
+        )
+    elif length_s(every) % grid.step_s:
+        problems.append(
+            Problem(f"{every} is not a whole number of steps ({study.time.step}).", "operator.replan_every")
+        )
+    else:
+
+        def step_after(first: int, span: str, times: int = 1) -> int:
+            if span == "study" or seconds(span) * times > 2 * whole_s + 86400:
+                return grid.steps
+            return min(math.ceil(grid.position(after(grid.span(first, 1).start, span, times)) - 1e-9), grid.steps)
+
+        windows: dict[int, tuple[int, int]] = {}
+        step = 0
+        while step < grid.steps:
+            until = max(step_after(0, every, len(windows) + 1), step + 1)
+            windows[step], step = (until, max(step_after(step, horizon), until) - step), until
+        return _after_repairs(windows, study, grid)
+    return {}
+
+
+def _after_repairs(windows: dict[int, tuple[int, int]], study: Study, grid: TimeGrid) -> dict[int, tuple[int, int]]:
+    """A plan made during an outage window takes it to last. When the asset comes back, the rest is planned again."""
+    downs = [covered(a.outage.windows, grid) for a in study.agents.values() if a.outage and a.outage.windows]
+    found = {}
+    for first, (until, steps) in windows.items():
+        step = first
+        while step < until:
+            back = [
+                step + int(down[step:until].argmin()) for down in downs if down[step] and not down[step:until].all()
+            ]
+            found[step], step = (min([*back, until]), first + steps - step), min([*back, until])
+    return found
