@@ -115,6 +115,16 @@ class Asset(Named):
         raise NotImplementedError
 
 
+class Consumer(Asset):
+    """What all loads share."""
+
+    family: ClassVar[Family] = "load"
+    carriers: ClassVar[Mapping[str, str | None]] = {"bus": None}
+
+    critical: bool = True
+    """Whether it must be kept served in a survival study. Other loads are switched off there."""
+
+
 def not_above(field: str, limit: str) -> Any:
     """A validator that refuses `field` above `limit`, which must be declared before it."""
 

@@ -10,7 +10,7 @@ from typing import Annotated, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from microcosim.agents.registry import Named
-from microcosim.optim.arrays import Values, anywhere, most
+from microcosim.optim.arrays import Numeric, any_true, maximum
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Flow
 from microcosim.scenarios.series.load import Price
@@ -24,7 +24,7 @@ REMEMBERED_STEPS = 672
 class Strategy(Named):
     """Subclass this to bid on what the market has done."""
 
-    def ask(self, cost_per_kwh: Values, past_prices: Sequence[float]) -> Values:
+    def ask(self, cost_per_kwh: Numeric, past_prices: Sequence[float]) -> Numeric:
         """The price to ask. `past_prices` are the bus's last mean clearing prices, oldest first; at first, none."""
         raise NotImplementedError
 
@@ -45,12 +45,12 @@ class Bidding(Spec):
             raise ValueError("give one of markup, price_per_kwh and strategy.")
         return self
 
-    def ask(self, cost: Values, own_price: Values | None, past_prices: Sequence[float]) -> Values:
+    def ask(self, cost: Numeric, own_price: Numeric | None, past_prices: Sequence[float]) -> Numeric:
         if self.strategy:
             return self.strategy.ask(cost, past_prices)
-        return own_price if own_price is not None else cost + most(cost, -cost) * (self.markup or 0.0)
+        return own_price if own_price is not None else cost + maximum(cost, -cost) * (self.markup or 0.0)
 
-    def on_flow(self, flow: Flow, own_price: Values | None, past_prices: Sequence[float]) -> Flow:
+    def on_flow(self, flow: Flow, own_price: Numeric | None, past_prices: Sequence[float]) -> Flow:
         if flow.role == "supply" and not flow.into and not self.strategy:
             # A cost that stands beside the output, such as fuel. A price of its own takes its place.
             return replace(flow, asks=(self.ask(flow.price, None if own_price is None else 0.0, ()),))
@@ -58,12 +58,12 @@ class Bidding(Spec):
         if not (flow.role in _FOR_SALE or converts) or not flow.into:
             return flow
         costs = accumulate([flow.price, *(rise for _, rise in flow.blocks)])
-        asked = list(accumulate((self.ask(cost, own_price, past_prices) for cost in costs), most))
+        asked = list(accumulate((self.ask(cost, own_price, past_prices) for cost in costs), maximum))
         return replace(flow, asks=(asked[0], *(high - low for low, high in pairwise(asked))))
 
-    def on_offer(self, offer: Offer, own_price: Values | None, past_prices: Sequence[float]) -> Offer:
+    def on_offer(self, offer: Offer, own_price: Numeric | None, past_prices: Sequence[float]) -> Offer:
         def asked(curve: Curve) -> Curve:
-            if offer.coupling and not anywhere(curve.top_kw > 0):
+            if offer.coupling and not any_true(curve.top_kw > 0):
                 return curve  # it only draws on its own bus
             bands = [
                 band._replace(price=self.ask(band.price, own_price, past_prices)) if band.role in _FOR_SALE else band
@@ -73,7 +73,7 @@ class Bidding(Spec):
 
         coupling = offer.coupling
         if coupling and any(
-            anywhere(kw > 0) for kw in coupling.high_kw or coupling.range_kw(offer.curve.floor_kw) + coupling.low_kw
+            any_true(kw > 0) for kw in coupling.high_kw or coupling.range_kw(offer.curve.floor_kw) + coupling.low_kw
         ):
             coupling = coupling._replace(price=self.ask(coupling.price, own_price, past_prices))
         return offer._replace(curve=asked(offer.curve), options=tuple(map(asked, offer.options)), coupling=coupling)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microcosim.agents.messages import Forecast, Realised, Schedule
-from microcosim.optim.arrays import Array, Values, mean
+from microcosim.optim.arrays import Array, Numeric, mean
 from microcosim.optim.terms import Family
 from microcosim.scenarios.errors import InputError, Problem
 from microcosim.scenarios.rng import uniform
@@ -145,6 +145,6 @@ class Now(_View):
         assert self.schedule is not None
         return self.schedule.values[name][self.offset :]
 
-    def draw(self, label: str) -> Values:
+    def draw(self, label: str) -> Numeric:
         """A uniform number for each trajectory, the same under every policy."""
         return uniform(self.site.seed, f"agent/{self.site.name}/{label}", self.step, self.site.trajectories)

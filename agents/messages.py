@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from microcosim.optim.arrays import Array, Mask, Values
+from microcosim.optim.arrays import Array, Mask, Numeric
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
 
@@ -27,7 +27,7 @@ class Realised(NamedTuple):
     """An agent's time-varying fields in one step, by trajectory."""
 
     step: int
-    values: Mapping[str, Values]
+    values: Mapping[str, Numeric]
     up: Mask = True
     can_start: Mask = True
 
@@ -41,39 +41,64 @@ class Schedule(NamedTuple):
     values: Mapping[str, Array]
     worth: Mapping[str, Array] = NOTHING
     """The plan's marginal value of a kWh in each of the agent's stores and budgets."""
-    dear_per_kwh: float = 0.0
+    scarcity_per_kwh: float = 0.0
     """Above the price of the grid and of any unit that the plan uses, and below the price of losing load."""
-    ceiling_per_kwh: float = 0.0
+    price_cap_per_kwh: float = 0.0
     """Just below the price of losing load."""
+
+    @property
+    def dear_per_kwh(self) -> float:
+        """Another name for `scarcity_per_kwh`."""
+        return self.scarcity_per_kwh
+
+    @property
+    def ceiling_per_kwh(self) -> float:
+        """Another name for `price_cap_per_kwh`."""
+        return self.price_cap_per_kwh
+
+
+class DispatchPlan(NamedTuple):
+    """What the operator keeps of a plan for real time, by step from `step`."""
+
+    step: int
+    until: int
+    schedules: Mapping[str, Schedule]
+    kw: Mapping[str, Mapping[str, Array]]
+    """What each unit is to put into each bus."""
+    prices: Mapping[str, Array]
+    lost_kw: Array
+    surplus_kw: Array
+    out_of_service: Mapping[str, Array] = NOTHING
+    """Where the plan took a unit that can start to be down."""
 
 
 class SetPoint(NamedTuple):
     """What an agent is to put into each bus, on which of its curves, and what it is paid."""
 
     step: int
-    kw: Mapping[str, Values]
-    choice: Values = 0
+    kw: Mapping[str, Numeric]
+    choice: Numeric = 0
     """0 for the offer's own curve, else the number of the option."""
-    price: Values = 0.0
+    price: Numeric = 0.0
     """The clearing price on the agent's own bus."""
-    payment: Values = 0.0
+    payment: Numeric = 0.0
 
 
 class Record(NamedTuple):
     """What an agent really did in one step."""
 
-    kw: Mapping[str, Values]
-    cost: Values = 0.0
+    kw: Mapping[str, Numeric]
+    cost: Numeric = 0.0
     """True cost in this step, lost load included."""
-    unserved_kw: Values | None = None
-    curtailed_kw: Values | None = None
-    level_kwh: Values | None = None
+    unserved_kw: Numeric | None = None
+    curtailed_kw: Numeric | None = None
+    level_kwh: Numeric | None = None
     """What is in store at the end of the step."""
-    totals: Mapping[str, Values] = NOTHING
+    totals: Mapping[str, Numeric] = NOTHING
     """Amounts to add up over the study, such as `starts` or `fuel_l`."""
-    payment: Values = 0.0
+    payment: Numeric = 0.0
     step: int = 0
-    unserved_cost: Values | None = None
+    unserved_cost: Numeric | None = None
     """The part of `cost` that is no money: the value of lost load and of energy not delivered."""
 
 
@@ -81,9 +106,9 @@ class Balance(NamedTuple):
     """How each bus cleared in one step."""
 
     step: int
-    price: Mapping[str, Values]
-    surplus_kw: Mapping[str, Values]
-    deficit_kw: Mapping[str, Values]
+    price: Mapping[str, Numeric]
+    surplus_kw: Mapping[str, Numeric]
+    deficit_kw: Mapping[str, Numeric]
     """Consumption that could be neither supplied nor cut, such as a plant's own use."""
     forced: Mapping[str, tuple[str, ...]] = NOTHING
     """For each `BUS:surplus` and `BUS:deficit` that there is, the units whose power causes it."""

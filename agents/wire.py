@@ -1,6 +1,6 @@
 """The JSON form of every message, for an agent in another process and for checkpoints.
 
-A message is an object with its class under `$`. An array is `{"$": "array", "dtype", "shape", "data"}`, flat in row
+A message is an object with its name under `$`. An array is `{"$": "array", "dtype", "shape", "data"}`, flat in row
 order. An infinite number is `{"$": "number", "value": "inf"}`.
 """
 
@@ -8,18 +8,66 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import fields
-from typing import Any, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from microcosim.agents.messages import Balance, Forecast, Outcome, Realised, Record, Schedule, SetPoint
-from microcosim.agents.operator.ranking import Brief
-from microcosim.optim.offers import Band, Coupling, Curve, Level, Line, Offer
-from microcosim.optim.terms import Bid, Term
+from microcosim.agents import messages
+from microcosim.optim import offers, terms
 
-_MESSAGES = (Balance, Forecast, Outcome, Realised, Record, Schedule, SetPoint, Brief, Bid, Offer)
-_CLASSES = {cls.__name__: cls for cls in (*_MESSAGES, Band, Coupling, Curve, Level, Line, *get_args(Term))}
+_FORMS: dict[str, tuple[type, str]] = {
+    "Balance": (messages.Balance, "step price surplus_kw deficit_kw forced"),
+    "Forecast": (messages.Forecast, "step steps values probabilities up notes"),
+    "Outcome": (messages.Outcome, "step until scenarios status seconds gap cost message warnings kw level_kwh price"),
+    "Realised": (messages.Realised, "step values up can_start"),
+    "Record": (messages.Record, "kw cost unserved_kw curtailed_kw level_kwh totals payment step unserved_cost"),
+    "Schedule": (
+        messages.Schedule,
+        "step until values worth dear_per_kwh=scarcity_per_kwh ceiling_per_kwh=price_cap_per_kwh",
+    ),
+    "SetPoint": (messages.SetPoint, "step kw choice price payment"),
+    "Brief": (messages.DispatchPlan, "step until schedules kw prices lost_kw surplus_kw out=out_of_service"),
+    "Offer": (offers.Offer, "curve options target_kw coupling line level last_kw bus family step"),
+    "Band": (offers.Band, "kw price role"),
+    "Coupling": (offers.Coupling, "bus at_kw low_kw high_kw price target_kw"),
+    "Curve": (offers.Curve, "floor_kw bands fixed_per_h allowed running"),
+    "Level": (offers.Level, "kwh capacity_kwh per_charge_kw per_discharge_kw"),
+    "Line": (offers.Line, "to max_kw efficiency"),
+    "Bid": (terms.Bid, "step family terms"),
+    "Flow": (terms.Flow, "name into max_kw min_kw price role blocks commitment ramp_kw before_kw ahead asks"),
+    "Commitment": (
+        terms.Commitment,
+        "name no_load_per_h start_cost stop_cost up_steps down_steps was_on owed_steps allowed ahead quick_start",
+    ),
+    "Store": (
+        terms.Store,
+        "name flows initial_kwh max_kwh min_kwh kept drain_kwh end_kwh empty_per_kwh_h leftover_per_kwh",
+    ),
+    "Relation": (terms.Relation, "name terms low high"),
+    "Indicator": (terms.Indicator, "name state terms low"),
+    "Region": (terms.Region, "name axes pieces commitment ahead"),
+    "Budget": (terms.Budget, "name terms low high first last short_price due"),
+    "Exclusive": (terms.Exclusive, "name flows"),
+    "Peak": (terms.Peak, "name flow price_per_kw so_far_kw first last"),
+}
+"""Each message's name in JSON, its class, and its keys. `key=attribute` is for one that Python calls otherwise.
+
+Checkpoints and other programs rely on the names and keys, so they stay when a class or an attribute is renamed.
+"""
+
+
+class Form(NamedTuple):
+    name: str
+    cls: type
+    attributes: Mapping[str, str]
+    """By key."""
+
+
+FORMS = {
+    name: Form(name, cls, {key.partition("=")[0]: key.rpartition("=")[2] for key in keys.split()})
+    for name, (cls, keys) in _FORMS.items()
+}
+_BY_CLASS = {form.cls: form for form in FORMS.values()}
 
 
 def _inline(array: np.ndarray[Any, Any]) -> dict[str, Any]:
@@ -38,10 +86,8 @@ def to_json(value: Any, array: Callable[[Any], Any] = _inline) -> Any:
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
         return {"$": "number", "value": str(value)}
-    if _CLASSES.get(type(value).__name__) is type(value):
-        message: Any = value
-        names = message._fields if isinstance(value, tuple) else [field.name for field in fields(message)]
-        return {"$": type(value).__name__, **{name: to_json(getattr(value, name), array) for name in names}}
+    if form := _BY_CLASS.get(type(value)):
+        return {"$": form.name, **{key: to_json(getattr(value, name), array) for key, name in form.attributes.items()}}
     if isinstance(value, Mapping):
         items = {str(key): to_json(item, array) for key, item in value.items()}
         return {"$": "mapping", "items": [list(item) for item in items.items()]} if "$" in items else items
@@ -66,4 +112,7 @@ def from_json(value: Any, stored: Callable[[str], Any] | None = None) -> Any:
     if kind == "mapping":
         return dict(from_json(value["items"], stored))
     items = {key: from_json(item, stored) for key, item in value.items() if key != "$"}
-    return items if kind is None else _CLASSES[kind](**items)
+    if kind is None:
+        return items
+    form = FORMS[kind]
+    return form.cls(**{form.attributes[key]: item for key, item in items.items()})

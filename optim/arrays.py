@@ -13,7 +13,7 @@ from numpy import ndarray
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-Values: TypeAlias = float | Array
+Numeric: TypeAlias = float | Array
 """In a bid, anything that broadcasts to [scenario, step]. In real time, to [trajectory]."""
 Mask: TypeAlias = bool | Array
 
@@ -21,19 +21,19 @@ TOLERANCE_KW = 1e-5
 """Less power than this is rounding: it is no lost load, and no sign that a unit runs."""
 
 
-def least(a: Values, b: Values) -> Any:
+def minimum(a: Numeric, b: Numeric) -> Any:
     if isinstance(a, ndarray) or isinstance(b, ndarray):
         return np.minimum(a, b)
     return a if a < b else b
 
 
-def most(a: Values, b: Values) -> Any:
+def maximum(a: Numeric, b: Numeric) -> Any:
     if isinstance(a, ndarray) or isinstance(b, ndarray):
         return np.maximum(a, b)
     return a if a > b else b
 
 
-def clip(value: Values, low: Values, high: Values) -> Any:
+def clip(value: Numeric, low: Numeric, high: Numeric) -> Any:
     """`high` wins where the two limits cross."""
     if isinstance(value, ndarray) or isinstance(low, ndarray) or isinstance(high, ndarray):
         return np.minimum(np.maximum(value, low), high)
@@ -41,19 +41,19 @@ def clip(value: Values, low: Values, high: Values) -> Any:
     return value if value < high else high
 
 
-def where(mask: Mask, yes: Values, otherwise: Values) -> Any:
+def where(mask: Mask, yes: Numeric, otherwise: Numeric) -> Any:
     if isinstance(mask, ndarray):
         return np.where(mask, yes, otherwise)
     return yes if mask else otherwise
 
 
-def negate(mask: Mask) -> Any:
+def logical_not(mask: Mask) -> Any:
     return ~mask if isinstance(mask, ndarray) else not mask
 
 
-def anywhere(values: Values) -> bool:
+def any_true(values: Numeric) -> bool:
     return bool(values.any() if isinstance(values, ndarray) else values)
 
 
-def mean(values: Values) -> float:
+def mean(values: Numeric) -> float:
     return float(values.mean() if isinstance(values, ndarray) else values)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from microcosim.optim.arrays import Mask, Values, anywhere, clip, least, most, negate, where
+from microcosim.optim.arrays import Mask, Numeric, any_true, clip, logical_not, maximum, minimum, where
 from microcosim.optim.terms import Family, Role
 
 UNLIMITED_KW = float(2**26)
@@ -14,36 +14,36 @@ UNLIMITED_KW = float(2**26)
 class Band(NamedTuple):
     """A stretch of position at one price: to supply that much more, or to consume that much less."""
 
-    kw: Values
-    price: Values
+    kw: Numeric
+    price: Numeric
     role: Role = "supply"
 
 
 class Curve(NamedTuple):
     """The lowest position, and the bands above it in order."""
 
-    floor_kw: Values = 0.0
+    floor_kw: Numeric = 0.0
     bands: tuple[Band, ...] = ()
-    fixed_per_h: Values = 0.0
+    fixed_per_h: Numeric = 0.0
     """What being on this curve costs beyond its energy, with the floor's energy at the first band's price."""
     allowed: Mask = True
     running: Mask = True
     """Where the offer's coupling applies."""
 
     @property
-    def top_kw(self) -> Values:
+    def top_kw(self) -> Numeric:
         return sum((band.kw for band in self.bands), self.floor_kw)
 
-    def within(self, low_kw: Values, high_kw: Values) -> Curve:
+    def within(self, low_kw: Numeric, high_kw: Numeric) -> Curve:
         """The part between two positions. Where there is none, the agent stands at zero."""
         edge_kw, bands = self.floor_kw, []
         for band in self.bands:
-            inside_kw = most(least(edge_kw + band.kw, high_kw) - most(edge_kw, low_kw), 0.0)
+            inside_kw = maximum(minimum(edge_kw + band.kw, high_kw) - maximum(edge_kw, low_kw), 0.0)
             bands.append(band._replace(kw=inside_kw))
             edge_kw = edge_kw + band.kw
         outside = (edge_kw < low_kw - 1e-7) | (self.floor_kw > high_kw + 1e-7)
         floor_kw = where(outside, 0.0, clip(low_kw, self.floor_kw, edge_kw))
-        return self._replace(floor_kw=floor_kw, bands=tuple(bands), running=self.running & negate(outside))
+        return self._replace(floor_kw=floor_kw, bands=tuple(bands), running=self.running & logical_not(outside))
 
     def only(self, mask: Mask) -> Curve:
         """The curve where the mask holds, and zero elsewhere."""
@@ -55,24 +55,24 @@ class Coupling(NamedTuple):
     """What an offer on a heat or hydrogen bus does to an electric one: a range for each of its own positions."""
 
     bus: str
-    at_kw: tuple[Values, ...]
-    low_kw: tuple[Values, ...]
-    high_kw: tuple[Values, ...] | None = None
+    at_kw: tuple[Numeric, ...]
+    low_kw: tuple[Numeric, ...]
+    high_kw: tuple[Numeric, ...] | None = None
     """None where the electric power follows from the position."""
-    price: Values = 0.0
+    price: Numeric = 0.0
     """The cost of each kWh into the electric bus."""
-    target_kw: Values | None = None
+    target_kw: Numeric | None = None
 
     @staticmethod
-    def ratio(bus: str, kw_per_kw: Values) -> Coupling:
+    def ratio(bus: str, kw_per_kw: Numeric) -> Coupling:
         """A converter that puts `kw_per_kw` into the electric bus for each kW of its position."""
         return Coupling(bus, (0.0, 1.0), (0.0, kw_per_kw))
 
-    def range_kw(self, position_kw: Values) -> tuple[Values, Values]:
+    def range_kw(self, position_kw: Numeric) -> tuple[Numeric, Numeric]:
         low_kw = self._along(self.low_kw, position_kw)
-        return low_kw, low_kw if self.high_kw is None else most(low_kw, self._along(self.high_kw, position_kw))
+        return low_kw, low_kw if self.high_kw is None else maximum(low_kw, self._along(self.high_kw, position_kw))
 
-    def _along(self, knots_kw: tuple[Values, ...], position_kw: Values) -> Values:
+    def _along(self, knots_kw: tuple[Numeric, ...], position_kw: Numeric) -> Numeric:
         value_kw = knots_kw[0]
         for k in range(len(knots_kw) - 1):
             width_kw, beyond_kw = self.at_kw[k + 1] - self.at_kw[k], position_kw - self.at_kw[k]
@@ -85,19 +85,19 @@ class Line(NamedTuple):
     """A link from the offer's bus. The limit is on the sending side, either way."""
 
     to: str
-    max_kw: Values
+    max_kw: Numeric
     efficiency: float = 1.0
 
 
 class Level(NamedTuple):
     """How full a store is, and the kWh of level that a kW of charge adds or of discharge takes in this step."""
 
-    kwh: Values
+    kwh: Numeric
     capacity_kwh: float
     per_charge_kw: float
     per_discharge_kw: float
 
-    def after(self, position_kw: Values) -> Values:
+    def after(self, position_kw: Numeric) -> Numeric:
         return self.kwh - position_kw * where(position_kw < 0, self.per_charge_kw, self.per_discharge_kw)  # type: ignore[no-any-return]
 
 
@@ -106,12 +106,12 @@ class Offer(NamedTuple):
 
     curve: Curve = Curve()
     options: tuple[Curve, ...] = ()
-    target_kw: Values | None = None
+    target_kw: Numeric | None = None
     """Given by an agent that is tied across time: the position that keeps it on its schedule."""
     coupling: Coupling | None = None
     line: Line | None = None
     level: Level | None = None
-    last_kw: Values = 0.0
+    last_kw: Numeric = 0.0
     """A generator's output in the step before."""
     bus: str = ""
     family: Family = "generator"
@@ -119,10 +119,10 @@ class Offer(NamedTuple):
 
     def only(self, mask: Mask) -> Offer:
         """The offer of an agent that is out of service where the mask does not hold."""
-        options = tuple(option.only(mask) for option in self.options if anywhere(mask))
+        options = tuple(option.only(mask) for option in self.options if any_true(mask))
         line = self.line and self.line._replace(max_kw=self.line.max_kw * mask)
         return self._replace(curve=self.curve.only(mask), options=options, line=line)
 
-    def within(self, low_kw: Values, high_kw: Values) -> Offer:
+    def within(self, low_kw: Numeric, high_kw: Numeric) -> Offer:
         options = tuple(option.within(low_kw, high_kw) for option in self.options)
         return self._replace(curve=self.curve.within(low_kw, high_kw), options=options)

@@ -18,7 +18,7 @@ _NIL = 1e-12
 
 
 @dataclass(frozen=True)
-class Coupling:
+class JointDistribution:
     """Each scenario's bin of each quantity, its probability, and whether it is `proven` that no fewer will do."""
 
     bins: tuple[Cell, ...]
@@ -27,7 +27,7 @@ class Coupling:
 
 
 @lru_cache(maxsize=64)
-def fewest_scenarios(marginals: Marginals) -> Coupling:
+def fewest_scenarios(marginals: Marginals) -> JointDistribution:
     """`marginals` holds, for each quantity, the probability of each of its bins."""
     # Quantities with the same marginal can share their bins at no cost, which leaves a far smaller problem.
     distinct = tuple(dict.fromkeys(marginals))
@@ -36,7 +36,7 @@ def fewest_scenarios(marginals: Marginals) -> Coupling:
     if not proven and math.prod(map(len, distinct)) <= MOST_CELLS:
         best, proven = _improve(distinct, best)
     bins = tuple(tuple(cell[distinct.index(marginal)] for marginal in marginals) for cell in best)
-    return Coupling(bins, tuple(best.values()), proven)
+    return JointDistribution(bins, tuple(best.values()), proven)
 
 
 def north_west_corner(marginals: Marginals) -> dict[Cell, float]:

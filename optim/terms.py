@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from microcosim.optim.arrays import Values
+from microcosim.optim.arrays import Numeric
 
 Role: TypeAlias = Literal[
     "supply", "renewable", "import", "export", "charge", "discharge", "demand", "response", "lost", "dump", "slack"
@@ -26,13 +26,13 @@ class Flow:
     """Bounded, priced power. `into` gives the kW that enter each bus for each kW of the flow."""
 
     name: str
-    into: Mapping[str, Values]
-    max_kw: Values
-    min_kw: Values = 0.0
+    into: Mapping[str, Numeric]
+    max_kw: Numeric
+    min_kw: Numeric = 0.0
     """With a commitment, both limits hold while it is on, and the flow is zero while it is off."""
-    price: Values = 0.0
+    price: Numeric = 0.0
     role: Role = "supply"
-    blocks: tuple[tuple[float, Values], ...] = ()
+    blocks: tuple[tuple[float, Numeric], ...] = ()
     """(kW, rise): above this power the price is higher by that much. Rises are not negative."""
     commitment: str | None = None
     ramp_kw: float = math.inf
@@ -41,11 +41,11 @@ class Flow:
     """The flow in the step before the window. None ties the first step to nothing."""
     ahead: bool = False
     """Fixed ahead, the same in every scenario."""
-    asks: tuple[Values, ...] | None = None
+    asks: tuple[Numeric, ...] | None = None
     """What the agent asks in place of `price` and of each block's rise, which remain its true cost."""
 
     @property
-    def asked(self) -> tuple[Values, ...]:
+    def asked(self) -> tuple[Numeric, ...]:
         """The price and each block's rise, as the operator sees them."""
         return self.asks or (self.price, *(rise for _, rise in self.blocks))
 
@@ -55,7 +55,7 @@ class Commitment:
     """An on/off state."""
 
     name: str
-    no_load_per_h: Values = 0.0
+    no_load_per_h: Numeric = 0.0
     start_cost: float = 0.0
     stop_cost: float = 0.0
     up_steps: int = 1
@@ -64,7 +64,7 @@ class Commitment:
     """The state before the window. None ties the first step to nothing."""
     owed_steps: int = 0
     """For how many more steps that state must hold."""
-    allowed: Values = 1.0
+    allowed: Numeric = 1.0
     """0 in the steps in which it cannot be on, whatever is owed."""
     ahead: bool = True
     quick_start: bool = False
@@ -76,13 +76,13 @@ class Store:
     """level[t] = kept * level[t-1] + step_h * sum(flows) - drain_kwh[t]"""
 
     name: str
-    flows: Mapping[str, Values]
+    flows: Mapping[str, Numeric]
     """The kWh of level that each kWh of a flow adds."""
     initial_kwh: float
-    max_kwh: Values
-    min_kwh: Values = 0.0
+    max_kwh: Numeric
+    min_kwh: Numeric = 0.0
     kept: float = 1.0
-    drain_kwh: Values = 0.0
+    drain_kwh: Numeric = 0.0
     end_kwh: float | None = None
     """The least level at the end of the window. The plan gets as near as it can without shedding load."""
     empty_per_kwh_h: float = 0.0
@@ -96,9 +96,9 @@ class Relation:
     """low <= sum(coefficient * variable) <= high, in each step."""
 
     name: str
-    terms: Mapping[str, Values]
-    low: Values = -math.inf
-    high: Values = math.inf
+    terms: Mapping[str, Numeric]
+    low: Numeric = -math.inf
+    high: Numeric = math.inf
 
 
 @dataclass(frozen=True)
@@ -107,8 +107,8 @@ class Indicator:
 
     name: str
     state: str
-    terms: Mapping[str, Values]
-    low: Values
+    terms: Mapping[str, Numeric]
+    low: Numeric
 
 
 @dataclass(frozen=True)
@@ -128,9 +128,9 @@ class Budget:
     """Limits on a total over the steps `first` to `last`: kWh of flows, hours of commitments, numbers of starts."""
 
     name: str
-    terms: Mapping[str, Values]
-    low: Values = -math.inf
-    high: Values = math.inf
+    terms: Mapping[str, Numeric]
+    low: Numeric = -math.inf
+    high: Numeric = math.inf
     first: int = 0
     last: int | None = None
     """One past the last step. By default the window's end."""

@@ -23,13 +23,13 @@ from microcosim.scenarios.series.spec import Correlation
 from microcosim.scenarios.spec import Array
 from microcosim.scenarios.timegrid import TimeGrid
 
-__all__ = ["Futures", "Happening", "check_futures"]
+__all__ = ["Futures", "Realisation", "check_futures"]
 
 _MOST_SIGMAS = 4.0  # A dawn forecast near zero can be wrong by hundreds, which says nothing about noon.
 
 
 @dataclass(frozen=True, eq=False)
-class Happening:
+class Realisation:
     """One step. Each array has a value for each trajectory, or a single one that holds for all."""
 
     values: dict[str, Array]
@@ -83,7 +83,7 @@ class Futures:
         self._step = int(state["step"])
         self._state = {key: np.array(value) for key, value in state.items() if key != "step"}
 
-    def realise(self, step: int) -> Happening:
+    def realise(self, step: int) -> Realisation:
         """What happens in this step. Steps go forward only."""
         self._catch_up(step)
         shocks = {name: normal(self.seed, f"error/{name}", step, self.trajectories) for name in self._shocked}
@@ -98,7 +98,7 @@ class Futures:
             if asset.fail_to_start:
                 can_start[name] = uniform(self.seed, f"start/{name}", step, self.trajectories) >= asset.fail_to_start
         self._step += 1
-        return Happening(values, up, can_start)
+        return Realisation(values, up, can_start)
 
     def outlook(self, first: int, steps: int, foresight: bool = False) -> Outlook:
         """What is known just before step `first` happens, about `steps` steps or up to the study's end."""
@@ -183,7 +183,7 @@ class Futures:
         if len(self.trajectories) > 1 and (self._random or any(asset.fails for asset in self._assets.values())):
             raise ValueError(f"foresight needs one trajectory to a plan, and there are {len(self.trajectories)}.")
         ahead = self._fork()
-        happenings = [ahead.realise(step) for step in range(first, first + steps)]
-        values = {name: np.stack([h.values[name] for h in happenings], axis=1) for name in self.series}
-        up = {name: np.concatenate([h.up[name] for h in happenings]) for name in self._assets}
+        realisations = [ahead.realise(step) for step in range(first, first + steps)]
+        values = {name: np.stack([h.values[name] for h in realisations], axis=1) for name in self.series}
+        up = {name: np.concatenate([h.up[name] for h in realisations]) for name in self._assets}
         return Scenarios(values, np.ones(1), up)

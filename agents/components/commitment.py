@@ -9,7 +9,7 @@ import numpy as np
 
 from microcosim.agents.asset import Asset
 from microcosim.agents.context import Ahead, Now, Site, State
-from microcosim.optim.arrays import Mask, Values, anywhere, negate, where
+from microcosim.optim.arrays import Mask, Numeric, any_true, logical_not, where
 from microcosim.optim.offers import Curve
 from microcosim.optim.terms import Commitment
 from microcosim.scenarios.durations import Duration, whole_steps
@@ -25,7 +25,7 @@ class Switch(NamedTuple):
     could: Mask
 
 
-class Unit(Asset):
+class Committable(Asset):
     """The state holds `on`, the steps for which that has `held`, and the step from which a failed start may `retry`."""
 
     no_load_per_h: NonNegative = 0.0
@@ -87,27 +87,27 @@ class Unit(Asset):
 
     def switch(self, now: Now, able: Mask = True, may_stop: Mask = True) -> Switch:
         state = now.state
-        on, held, off = state["on"], state["held"], negate(state["on"])
+        on, held, off = state["on"], state["held"], logical_not(state["on"])
         starts = off & (held >= state["down_steps"]) & (state["retry"] <= now.step) & now.can_start
         could = (on | starts) & able & now.up
-        wanted = on & ((held < state["up_steps"]) | negate(may_stop))
+        wanted = on & ((held < state["up_steps"]) | logical_not(may_stop))
         if now.schedule is None:
-            return Switch(wanted & could, negate(wanted) & could)
+            return Switch(wanted & could, logical_not(wanted) & could)
         planned = now.onward("on")[: state["down_steps"]] > 0.5
         # A unit that runs unplanned stays on if a stop would keep it off when the plan wants it.
         wanted = wanted | bool(planned[0]) | (on & bool(planned.any()))
         if self.dispatch_ahead:
             return Switch(wanted & could, False)
-        return Switch(wanted & could, negate(wanted) & (could if self.quick_start else could & on))
+        return Switch(wanted & could, logical_not(wanted) & (could if self.quick_start else could & on))
 
     def curves(
-        self, now: Now, switch: Switch, running: Curve, idle_kw: Values = 0.0
+        self, now: Now, switch: Switch, running: Curve, idle_kw: Numeric = 0.0
     ) -> tuple[Curve, tuple[Curve, ...]]:
         """The offer's own curve and its options, from the curve of the running unit."""
-        own = running.only(switch.on) if anywhere(switch.on) else Curve(running=False)
-        if anywhere(idle_kw):
-            own = own._replace(floor_kw=own.floor_kw + idle_kw * negate(switch.on))
-        if not anywhere(switch.could):
+        own = running.only(switch.on) if any_true(switch.on) else Curve(running=False)
+        if any_true(idle_kw):
+            own = own._replace(floor_kw=own.floor_kw + idle_kw * logical_not(switch.on))
+        if not any_true(switch.could):
             return own._replace(fixed_per_h=0.0), ()
         # A start is spread over an hour, so that the choice does not depend on the step.
         change = where(now.state["on"], -self.stop_cost, 0.0 if now.state["free"] else self.start_cost)
@@ -116,19 +116,19 @@ class Unit(Asset):
         fixed_per_h = running.fixed_per_h + self._running_per_h + change / max(now.step_h, 1.0)
         return own._replace(fixed_per_h=0.0), (running._replace(fixed_per_h=fixed_per_h, allowed=switch.could),)
 
-    def turn(self, now: Now, on: Mask) -> tuple[Values, dict[str, Values]]:
+    def turn(self, now: Now, on: Mask) -> tuple[Numeric, dict[str, Numeric]]:
         """Record the step's state. Returns the cost of running, starting and stopping, and the counts."""
         state = now.state
         was, counted = state["on"], not state["free"]
-        started, stopped = on & negate(was) & counted, was & negate(on) & counted
+        started, stopped = on & logical_not(was) & counted, was & logical_not(on) & counted
         state["held"] = where(started | stopped, 1, state["held"] + 1)
         if now.can_start is not True and self.outage:
-            failed = negate(was) & negate(now.can_start) & (state["retry"] <= now.step)
+            failed = logical_not(was) & logical_not(now.can_start) & (state["retry"] <= now.step)
             wait = max(whole_steps(self.outage.retry_after, now.site.grid.step_s), 1)
             state["retry"] = where(failed, now.step + wait, state["retry"])
         state["on"], state["free"] = on, False
         hours_on = on * now.step_h
-        cost: Values = 0.0
+        cost: Numeric = 0.0
         for price, amount in ((self._running_per_h, hours_on), (self.start_cost, started), (self.stop_cost, stopped)):
             cost = cost + price * amount if price else cost
         return cost, {"starts": started * 1.0, "hours_on": hours_on}

@@ -9,7 +9,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from microcosim.optim.arrays import TOLERANCE_KW, Values, anywhere, clip, least, most, where
+from microcosim.optim.arrays import TOLERANCE_KW, Numeric, any_true, clip, maximum, minimum, where
 from microcosim.optim.offers import Band, Curve
 from microcosim.optim.terms import Role
 from microcosim.scenarios.spec import NonNegative, Spec
@@ -44,7 +44,7 @@ class Fuel(Spec):
     def cost_per_h(self) -> float:
         return self.per_h * (self.price or 0.0)
 
-    def totals(self, kwh: Values, hours_on: Values) -> dict[str, Values]:
+    def totals(self, kwh: Numeric, hours_on: Numeric) -> dict[str, Numeric]:
         used = kwh * self.per_kwh + hours_on * self.per_h
         return {"fuel": used, "co2_kg": used * self.co2_kg_per_unit}
 
@@ -68,13 +68,13 @@ def with_quadratic(curve: Curve, per_kw2_h: float, low_kw: float, high_kw: float
     bands, edge_kw = [], curve.floor_kw
     for kw, price, role in curve.bands:
         for a, b in pairwise(knots[role]):
-            if anywhere(part_kw := clip(edge_kw + kw, a, b) - clip(edge_kw, a, b)):
+            if any_true(part_kw := clip(edge_kw + kw, a, b) - clip(edge_kw, a, b)):
                 bands.append(Band(part_kw, price + per_kw2_h * (a + b), role))
         edge_kw = edge_kw + kw
     return curve._replace(bands=tuple(bands))
 
 
-def in_order(bands: Sequence[Band], floor_kw: Values, from_kw: Values) -> list[Band]:
+def in_order(bands: Sequence[Band], floor_kw: Numeric, from_kw: Numeric) -> list[Band]:
     """A curve whose prices fall, as a merit order may take it from `from_kw`.
 
     No band is cheaper than one that must be passed to reach it, nor saves more than one that must be left first.
@@ -83,18 +83,20 @@ def in_order(bands: Sequence[Band], floor_kw: Values, from_kw: Values) -> list[B
     below_kw = [clip(from_kw - edge_kw, 0.0, band.kw) for edge_kw, band in zip(edges, bands, strict=False)]
     lower: list[Band] = []
     upper: list[Band] = []
-    price: Values = math.inf
+    price: Numeric = math.inf
     for band, kw in reversed(list(zip(bands, below_kw, strict=True))):
-        lower.insert(0, Band(kw, least(price, band.price), band.role))
+        lower.insert(0, Band(kw, minimum(price, band.price), band.role))
         price = where(kw > TOLERANCE_KW, lower[0].price, price)
     price = -math.inf
     for band, kw in zip(bands, below_kw, strict=True):
-        upper.append(Band(band.kw - kw, most(price, band.price), band.role))
+        upper.append(Band(band.kw - kw, maximum(price, band.price), band.role))
         price = where(upper[-1].kw > TOLERANCE_KW, upper[-1].price, price)
     return lower + upper
 
 
-def bands_between(low_kw: Values, high_kw: Values, price: Values, blocks: Blocks, role: Role = "supply") -> list[Band]:
+def bands_between(
+    low_kw: Numeric, high_kw: Numeric, price: Numeric, blocks: Blocks, role: Role = "supply"
+) -> list[Band]:
     """The bands of a block curve from one power up to another."""
     bands, edge_kw = [], low_kw
     for from_kw, rise in blocks:

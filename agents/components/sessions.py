@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from microcosim.agents.asset import Consumer
 from microcosim.agents.components.station_limit import Periods, crowded_periods, grant
 from microcosim.agents.context import Ahead, Now, Setup
-from microcosim.agents.kinds.load import Consumer
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import Array, Values, clip, least, mean, most
+from microcosim.optim.arrays import Array, Numeric, clip, maximum, mean, minimum
 from microcosim.optim.offers import UNLIMITED_KW, Band, Curve, Offer
 from microcosim.optim.terms import Budget, Flow, Relation, Term
 from microcosim.scenarios.spec import Limit, NonNegative
@@ -22,10 +22,10 @@ from microcosim.scenarios.spec import Limit, NonNegative
 class Claim(NamedTuple):
     """What one session takes in this step: to stay feasible, by its schedule, to beat that schedule, and at most."""
 
-    must_kw: Values
-    wanted_kw: Values
-    eager_kw: Values
-    most_kw: Values
+    must_kw: Numeric
+    wanted_kw: Numeric
+    eager_kw: Numeric
+    most_kw: Numeric
 
 
 def undelivered(name: str, most_kw: Array, price: float) -> Iterator[Term]:
@@ -45,9 +45,9 @@ class Deadlines(Consumer):
 
     def offer_for(self, now: Now, claims: Sequence[Claim]) -> Offer:
         limit_kw = min(self.max_kw, UNLIMITED_KW)
-        must_kw, wanted_kw, eager_kw, most_kw = (least(sum(each[k] for each in claims), limit_kw) for k in range(4))
+        must_kw, wanted_kw, eager_kw, most_kw = (minimum(sum(each[k] for each in claims), limit_kw) for k in range(4))
         price = self.undelivered_per_kwh
-        put_off = min(now.schedule.dear_per_kwh, price) if now.schedule else price / 2
+        put_off = min(now.schedule.scarcity_per_kwh, price) if now.schedule else price / 2
         bands = (
             Band(most_kw - eager_kw, 0.01 * min(now.site.typical_per_kwh, price), "charge"),
             Band(eager_kw - wanted_kw, price, "response"),
@@ -56,13 +56,13 @@ class Deadlines(Consumer):
         )
         return Offer(Curve(-most_kw, bands), target_kw=-wanted_kw if now.schedule else None)
 
-    def share(self, now: Now, set_point: SetPoint, claims: Sequence[Claim]) -> list[Values]:
+    def share(self, now: Now, set_point: SetPoint, claims: Sequence[Claim]) -> list[Numeric]:
         """The power of each claim."""
         left_kw = clip(-set_point.kw[now.bus], 0.0, self.max_kw) * now.up
-        shares: list[Values] = [0.0] * len(claims)
+        shares: list[Numeric] = [0.0] * len(claims)
         for layer in range(4):
             for number, claim in enumerate(claims):
-                taken_kw = least(claim[layer] - shares[number], left_kw)
+                taken_kw = minimum(claim[layer] - shares[number], left_kw)
                 shares[number], left_kw = shares[number] + taken_kw, left_kw - taken_kw
         return shares
 
@@ -98,9 +98,9 @@ class Timetabled(Deadlines):
         return list(np.flatnonzero((data["arrive"] < until) & (data["gone"] > view.step)).tolist())
 
     @staticmethod
-    def _most_kw(view: Ahead | Now, session: int, steps: Values) -> Values:
+    def _most_kw(view: Ahead | Now, session: int, steps: Numeric) -> Numeric:
         data = view.site.data
-        stay = clip(least(data["depart"][session], steps + 1) - most(data["arrive"][session], steps), 0.0, 1.0)
+        stay = clip(minimum(data["depart"][session], steps + 1) - maximum(data["arrive"][session], steps), 0.0, 1.0)
         return stay * data["max_kw"][session]  # type: ignore[no-any-return]
 
     def _later_kwh(self, view: Ahead | Now, session: int, step: int) -> float:
@@ -116,7 +116,7 @@ class Timetabled(Deadlines):
         share = np.minimum(self.max_kw / np.maximum(asked_kw, 1e-12), 1.0)
         return float(max_kw[session] * (share @ np.diff(edges))) * view.step_h
 
-    def _left_kwh(self, view: Ahead | Now, session: int) -> Values:
+    def _left_kwh(self, view: Ahead | Now, session: int) -> Numeric:
         return view.state.get(f"left{session}", float(view.site.data["energy_kwh"][session]))  # type: ignore[no-any-return]
 
     def bid(self, ahead: Ahead) -> Iterator[Term]:
@@ -168,7 +168,7 @@ class Timetabled(Deadlines):
         sessions, claims = self._present(now, now.step + 1), []
         for session in sessions:
             left_kwh = self._left_kwh(now, session)
-            wanted_kw = eager_kw = most_kw = least(left_kwh / now.step_h, self._most_kw(now, session, now.step))
+            wanted_kw = eager_kw = most_kw = minimum(left_kwh / now.step_h, self._most_kw(now, session, now.step))
             if now.schedule and f"session{session}" in now.schedule.values:
                 # It steers to what the plan leaves undone after this step.
                 at_plan_kwh = now.planned(f"left{session}")
@@ -191,9 +191,9 @@ class Timetabled(Deadlines):
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         sessions, claims = now.memo
         shares = self.share(now, set_point, claims)
-        undelivered_kwh: Values = 0.0
+        undelivered_kwh: Numeric = 0.0
         for session, kw in zip(sessions, shares, strict=True):
-            now.state[f"left{session}"] = most(self._left_kwh(now, session) - kw * now.step_h, 0.0)
+            now.state[f"left{session}"] = maximum(self._left_kwh(now, session) - kw * now.step_h, 0.0)
             if now.site.data["gone"][session] <= now.step + 1:
                 undelivered_kwh = undelivered_kwh + now.state.pop(f"left{session}")
         cost = undelivered_kwh * self.undelivered_per_kwh

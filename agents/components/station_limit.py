@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microcosim.optim.arrays import Array, Values
+from microcosim.optim.arrays import Array, Numeric
 
 _ROUNDING_KW = 1e-9
 
@@ -42,7 +42,7 @@ def crowded_periods(arrive: Array, depart: Array, max_kw: Array, limit_kw: float
     return Periods(most_kw[:, ~crowded].sum(axis=1), most_kw[:, crowded], limit_kw * length[crowded])
 
 
-def grant(claims: Sequence[Sequence[Values]], periods: Periods) -> Array:
+def grant(claims: Sequence[Sequence[Numeric]], periods: Periods) -> Array:
     """How much of each car's rising claims can be met, by car, claim and trajectory.
 
     Every car's first claim is served, in order, before any car's second.

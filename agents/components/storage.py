@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from microcosim.agents.context import Ahead, Now
-from microcosim.optim.arrays import Values, clip, least, most
+from microcosim.optim.arrays import Numeric, clip, maximum, minimum
 from microcosim.optim.offers import Band, Curve, Level, Offer
 from microcosim.optim.terms import Commitment, Flow, Indicator, Relation, Store, Term
 from microcosim.scenarios.percentages import ShareOf
@@ -36,7 +36,7 @@ class Reservoir(NamedTuple):
     def terms(self, ahead: Ahead, empty_per_kwh_h: float = 0.0, leftover_per_kwh: float = 0.0) -> Iterator[Term]:
         """The store `level`, over the bid's flows `charge` and `discharge`."""
         initial_kwh, min_kwh = min(ahead.mean("level_kwh"), self.max_kwh), self.min_kwh
-        flows: dict[str, Values] = {"charge": self.charge_efficiency, "discharge": -1 / self.discharge_efficiency}
+        flows: dict[str, Numeric] = {"charge": self.charge_efficiency, "discharge": -1 / self.discharge_efficiency}
         if initial_kwh < min_kwh - 1e-6:
             # It starts below its floor, and gives nothing until it is above it again.
             yield Commitment("usable", ahead=False)
@@ -59,33 +59,33 @@ class Reservoir(NamedTuple):
             leftover_per_kwh=leftover_per_kwh,
         )
 
-    def reaching(self, level_kwh: Values, end_kwh: Values, step_h: float) -> Values:
+    def reaching(self, level_kwh: Numeric, end_kwh: Numeric, step_h: float) -> Numeric:
         """The position that takes the level, its losses already off, to `end_kwh`."""
         fall_kw = (level_kwh - end_kwh) / step_h
         # Of the two, the one that applies is always the lower.
-        return least(fall_kw * self.discharge_efficiency, fall_kw / self.charge_efficiency)  # type: ignore[no-any-return]
+        return minimum(fall_kw * self.discharge_efficiency, fall_kw / self.charge_efficiency)  # type: ignore[no-any-return]
 
-    def range_kw(self, level_kwh: Values, step_h: float) -> tuple[Values, Values]:
+    def range_kw(self, level_kwh: Numeric, step_h: float) -> tuple[Numeric, Numeric]:
         floor_kw = clip((level_kwh - self.max_kwh) / (step_h * self.charge_efficiency), -self.charge_kw, 0.0)
         return floor_kw, clip((level_kwh - self.min_kwh) * (self.discharge_efficiency / step_h), 0.0, self.discharge_kw)
 
-    def after(self, level_kwh: Values, kw: Values, step_h: float) -> Values:
-        taken_kwh = most(kw * (step_h / self.discharge_efficiency), kw * (step_h * self.charge_efficiency))
-        return most(level_kwh - taken_kwh, 0.0)  # type: ignore[no-any-return]
+    def after(self, level_kwh: Numeric, kw: Numeric, step_h: float) -> Numeric:
+        taken_kwh = maximum(kw * (step_h / self.discharge_efficiency), kw * (step_h * self.charge_efficiency))
+        return maximum(level_kwh - taken_kwh, 0.0)  # type: ignore[no-any-return]
 
     def offer(
         self,
         now: Now,
-        level_kwh: Values,
-        floor_kw: Values,
-        top_kw: Values,
+        level_kwh: Numeric,
+        floor_kw: Numeric,
+        top_kw: Numeric,
         value_per_kwh: float,
         wear: tuple[float, float] = (0.0, 0.0),
-        needed_kwh: Values | None = None,
+        needed_kwh: Numeric | None = None,
     ) -> Offer:
         """`wear` is the cost of a kWh charged and discharged. `needed_kwh` is the least level at each step from now."""
 
-        def priced(low_kw: Values, high_kw: Values, worth: float) -> list[Band]:
+        def priced(low_kw: Numeric, high_kw: Numeric, worth: float) -> list[Band]:
             zero_kw = clip(0.0, low_kw, high_kw)
             return [
                 Band(zero_kw - low_kw, worth * self.charge_efficiency - wear[0], "charge"),
@@ -106,13 +106,13 @@ class Reservoir(NamedTuple):
             clip(self.reaching(level_kwh, float(planned_kwh[0]) + off_kwh, step_h), floor_kw, top_kw)
             for off_kwh in (room_kwh, 0.0, -slack_kwh)
         )
-        worth = min(float(schedule.worth["level"][now.offset]), schedule.ceiling_per_kwh * self.discharge_efficiency)
+        worth = min(float(schedule.worth["level"][now.offset]), schedule.price_cap_per_kwh * self.discharge_efficiency)
         little = _SPARE * now.site.typical_per_kwh
         bands = [
             *priced(floor_kw, low_kw, worth if worth < 0 else little),
             *priced(low_kw, high_kw, max(worth, little) if worth >= 0 else worth),
         ]
-        dear = max(schedule.dear_per_kwh, worth / self.discharge_efficiency + wear[1])
+        dear = max(schedule.scarcity_per_kwh, worth / self.discharge_efficiency + wear[1])
         zero_kw = clip(0.0, high_kw, top_kw)
         refill = (dear - wear[1]) * self.discharge_efficiency * self.charge_efficiency - wear[0]
         bands += [Band(zero_kw - high_kw, refill, "charge"), Band(top_kw - zero_kw, dear, "discharge")]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from microcosim.agents.context import Ahead, Now, Setup
-from microcosim.optim.arrays import Values, clip
+from microcosim.optim.arrays import Numeric, clip
 from microcosim.scenarios.series.shapes import SHAPE, find_shapes
 
 
@@ -40,7 +40,7 @@ def keep_shapes(setup: Setup, field: str, second: str | None = None) -> None:
         )
 
 
-def mean_power(view: Ahead | Now, power_kw: Callable[..., Values], field: str, second: str | None = None) -> Values:
+def mean_power(view: Ahead | Now, power_kw: Callable[..., Numeric], field: str, second: str | None = None) -> Numeric:
     """The mean over each step of `power_kw`, which takes the values of the field and of the second."""
     mean, others, data = view[field], [view[second]] if second else [], view.site.data
     if f"weights{SHAPE}" not in data:
@@ -51,7 +51,7 @@ def mean_power(view: Ahead | Now, power_kw: Callable[..., Values], field: str, s
     # A step that is zero throughout has no shape to scale, so an error lifts all of it alike.
     scaled, lift = error / np.where(size > 0, size, np.inf), error * (size == 0)
     least, most = data[f"limits{SHAPE}"].tolist()
-    total_kw: Values = 0.0
+    total_kw: Numeric = 0.0
     # A piece at a time, so that memory does not grow with pieces x trajectories.
     for piece in range(data[f"weights{SHAPE}"].shape[1]):
         weight, given = data[f"weights{SHAPE}"][shape, piece], data[f"values{SHAPE}"][shape, piece]

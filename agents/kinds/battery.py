@@ -12,7 +12,7 @@ from microcosim.agents.components.cost_curves import quadratic_blocks, with_quad
 from microcosim.agents.components.storage import STORE_SHARES, Reservoir
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import clip, most
+from microcosim.optim.arrays import clip, maximum
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Term
 from microcosim.scenarios.percentages import ShareOf
@@ -117,7 +117,7 @@ class Battery(Asset, Rated):
         reservoir, level_kwh, floor_kw, top_kw = now.memo
         kw = clip(set_point.kw[now.bus], floor_kw, top_kw) * now.up
         now.state["level_kwh"] = level_kwh = reservoir.after(level_kwh, kw, now.step_h)
-        per_h = most(kw, 0.0) * self.wear_per_kwh if self.wear_per_kwh else 0.0
+        per_h = maximum(kw, 0.0) * self.wear_per_kwh if self.wear_per_kwh else 0.0
         if self.wear_per_kw2_h or self.empty_per_kwh_h:
             per_h = per_h + self.wear_per_kw2_h * kw**2 + self.empty_per_kwh_h * (self.capacity_kwh - level_kwh)
         return Record({now.bus: kw}, per_h * now.step_h, level_kwh=level_kwh)

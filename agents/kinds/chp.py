@@ -10,19 +10,19 @@ from typing import ClassVar
 import numpy as np
 from pydantic import field_validator
 
-from microcosim.agents.components.commitment import Unit
+from microcosim.agents.components.commitment import Committable
 from microcosim.agents.components.cost_curves import Fuel
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.kinds.chp_region import Point, Slices, slices
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import Array, Values, clip, negate
+from microcosim.optim.arrays import Array, Numeric, clip, logical_not
 from microcosim.optim.offers import Band, Coupling, Curve, Offer
 from microcosim.optim.terms import Flow, Region, Relation, Term
 from microcosim.scenarios.series.load import Price
 from microcosim.scenarios.spec import Efficiency, NonNegative
 
 
-class Cogenerator(Unit):
+class Cogenerator(Committable):
     """A unit on a heat bus and an electric one."""
 
     carriers: ClassVar[Mapping[str, str | None]] = {"heat_bus": "heat", "bus": "electricity"}
@@ -79,7 +79,7 @@ class CHP(Cogenerator):
     def _fuel_per_kwh(self) -> float:
         return self.fuel.cost_per_kwh if self.fuel else 0.0
 
-    def _prices(self, view: Ahead | Now) -> tuple[Values, Values]:
+    def _prices(self, view: Ahead | Now) -> tuple[Numeric, Numeric]:
         """The cost of a kWh of power and of heat, fuel included."""
         return view["cost_per_kwh"] + self._fuel_per_kwh, view["heat_cost_per_kwh"] + self._fuel_per_kwh
 
@@ -97,13 +97,13 @@ class CHP(Cogenerator):
         for event, sign, kwh in (("start", -1.0, self.start_heat_kwh), ("stop", 1.0, self.stop_heat_kwh)):
             if kwh:
                 yield Flow(f"{event}_heat", {heat_bus: sign}, kwh / ahead.step_h, role="demand")
-                terms: dict[str, Values] = {f"{event}_heat": 1.0, f"on:{event}": -kwh / ahead.step_h * ahead.up}
+                terms: dict[str, Numeric] = {f"{event}_heat": 1.0, f"on:{event}": -kwh / ahead.step_h * ahead.up}
                 yield Relation(f"{event}_heat_kwh", terms, 0.0, 0.0)
 
     def offer(self, now: Now) -> Offer:
         heat_kw, low_kw, high_kw = self._slices
         efficiency, was_on = self.heat_efficiency, now.state["on"]
-        start_kw = negate(was_on) * (self.start_heat_kwh / now.step_h) if self.start_heat_kwh else 0.0
+        start_kw = logical_not(was_on) * (self.start_heat_kwh / now.step_h) if self.start_heat_kwh else 0.0
         stop_kw = was_on * (self.stop_heat_kwh / now.step_h) if self.stop_heat_kwh else 0.0
         at_kw = tuple(heat * efficiency - start_kw for heat in heat_kw)
         power_price, heat_price = self._prices(now)
@@ -133,5 +133,5 @@ class CHP(Cogenerator):
         cost = cost + (power_kw * power_price + heat_kw * heat_price) * now.step_h
         if self.fuel:
             totals |= self.fuel.totals((power_kw + heat_kw) * now.step_h, totals["hours_on"])
-        into_kw = heat_kw * self.heat_efficiency - start_kw * on + stop_kw * (negate(on) & now.up)
+        into_kw = heat_kw * self.heat_efficiency - start_kw * on + stop_kw * (logical_not(on) & now.up)
         return Record({heat_bus: into_kw, bus: power_kw}, cost, totals=totals)

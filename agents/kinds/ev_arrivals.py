@@ -14,7 +14,7 @@ from microcosim.agents.components.sessions import Claim, Deadlines, undelivered
 from microcosim.agents.components.station_limit import grant_until_departure, mean_within_limit
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import Array, Values
+from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Flow, Store, Term
 from microcosim.scenarios.durations import Duration, seconds
@@ -101,7 +101,7 @@ class RandomStation(Deadlines):
         yield Flow("arrived", {}, arrived, arrived, role="demand")
         yield Store("delivered", {"charge": 1.0, "missed": 1.0}, 0.0, earliest + 1e-6, (latest - 1e-6).clip(0))
 
-    def _admit(self, now: Now) -> Values:
+    def _admit(self, now: Now) -> Numeric:
         """Put this step's arrivals on free chargers. Returns how many found none."""
         left, leaving = now.state["left"].copy(), now.state["leaving"].copy()
         expected = float(now.site.data["per_step"][now.step])

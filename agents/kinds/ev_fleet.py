@@ -16,7 +16,7 @@ from microcosim.agents.components.sessions import undelivered
 from microcosim.agents.components.storage import STORE_SHARES, Reservoir
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import clip, least, most
+from microcosim.optim.arrays import clip, maximum, minimum
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Store, Term
 from microcosim.scenarios.percentages import ShareOf
@@ -200,12 +200,14 @@ class PluggedCar(Asset):
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         reservoir, level_kwh, floor_kw, top_kw = now.memo
         kw = clip(set_point.kw[now.bus], floor_kw, top_kw) * now.up
-        floor_kwh = least(self.car.min_kwh, now.state["level_kwh"])
-        level_kwh = level_kwh - most(kw / reservoir.discharge_efficiency, kw * reservoir.charge_efficiency) * now.step_h
-        short_kwh = most(floor_kwh - level_kwh, 0.0)
+        floor_kwh = minimum(self.car.min_kwh, now.state["level_kwh"])
+        level_kwh = (
+            level_kwh - maximum(kw / reservoir.discharge_efficiency, kw * reservoir.charge_efficiency) * now.step_h
+        )
+        short_kwh = maximum(floor_kwh - level_kwh, 0.0)
         now.state["level_kwh"] = level_kwh + short_kwh
         unserved_cost = short_kwh * self.undelivered_per_kwh
-        cost = unserved_cost + most(kw, 0.0) * self.car.wear_per_kwh * now.step_h
+        cost = unserved_cost + maximum(kw, 0.0) * self.car.wear_per_kwh * now.step_h
         totals = {"undelivered_kwh": short_kwh, "driven_kwh": float(now.site.data["driven"][now.step])}
         return Record({now.bus: kw}, cost, level_kwh=now.state["level_kwh"], totals=totals, unserved_cost=unserved_cost)
 

@@ -9,12 +9,12 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import PlainValidator, TypeAdapter, model_validator
 
-from microcosim.agents.asset import Asset
+from microcosim.agents.asset import Asset, Consumer
 from microcosim.agents.components.sessions import Timetabled
 from microcosim.agents.context import Setup
 from microcosim.agents.kinds.battery import Battery
 from microcosim.agents.kinds.ev_arrivals import Arrivals, RandomStation
-from microcosim.agents.kinds.load import Consumer, CurtailableLoad
+from microcosim.agents.kinds.load import CurtailableLoad
 from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.files import SessionLog, read_sessions
 from microcosim.scenarios.percentages import ShareOf

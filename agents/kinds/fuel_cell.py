@@ -15,7 +15,7 @@ from microcosim.agents.asset import not_above
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.kinds.chp import Cogenerator
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import Array, Values, clip, least, most
+from microcosim.optim.arrays import Array, Numeric, clip, maximum, minimum
 from microcosim.optim.offers import Band, Coupling, Curve, Offer
 from microcosim.optim.terms import Exclusive, Flow, Region, Relation, Store, Term
 from microcosim.scenarios.percentages import ShareOf
@@ -104,10 +104,10 @@ class FuelCell(Cogenerator, Rated):
             raise ValueError("its heat must rise with its output. For a unit with no heat, use a generator.")
         return self
 
-    def _at(self, coefficients: tuple[float, ...], gross_kw: Values) -> Array:
+    def _at(self, coefficients: tuple[float, ...], gross_kw: Numeric) -> Array:
         return np.asarray(polyval(np.maximum(gross_kw / self.max_kw, _LOWEST_LOAD), coefficients))
 
-    def _exact(self, gross_kw: Values) -> tuple[Array, Array]:
+    def _exact(self, gross_kw: Numeric) -> tuple[Array, Array]:
         """Heat and fuel."""
         return gross_kw * self._at(self.heat_ratio, gross_kw), gross_kw / self._at(self.efficiency, gross_kw)
 
@@ -156,12 +156,12 @@ class FuelCell(Cogenerator, Rated):
             level_kwh = clip(ahead.mean("level_kwh"), min_kwh, max_kwh)
             yield Store("level", {"made": tank.efficiency, "used": -1.0}, level_kwh, max_kwh, min_kwh, end_kwh=end_kwh)
 
-    def _tank_kw(self, now: Now) -> tuple[Values, Values]:
+    def _tank_kw(self, now: Now) -> tuple[Numeric, Numeric]:
         """The most that can be made and used in this step."""
         if not (tank := self.tank):
             return 0.0, 0.0
         min_kwh, _, max_kwh = tank.limits_kwh
-        room_kw = most(max_kwh - now.state["level_kwh"], 0.0) / (tank.efficiency * now.step_h)
+        room_kw = maximum(max_kwh - now.state["level_kwh"], 0.0) / (tank.efficiency * now.step_h)
         return room_kw, clip((now.state["level_kwh"] - min_kwh) / now.step_h, 0.0, tank.use_kg_per_h / tank.kg_per_kwh)
 
     def offer(self, now: Now) -> Offer:
@@ -173,14 +173,14 @@ class FuelCell(Cogenerator, Rated):
         ]
         bands = tuple(Band(high - low, price) for (low, high), price in zip(pairwise(heats), prices, strict=True))
         running = Curve(heats[0], bands, now["fuel_per_kwh"] * fuels[0] - prices[0] * heats[0])
-        made_kw: Values = 0.0
+        made_kw: Numeric = 0.0
         target_kw = power_kw = None
         if now.schedule and (share := now.planned("on")) > 0.5:
             target_kw = now.planned("heat") / share
             gross_kw = float(np.interp(target_kw, heats, gross))
             net_kw = (now.planned("used") - now.planned("made")) / share if self.tank else 0.0
-            net_kw = clip(net_kw, -least(room_kw, gross_kw), stock_kw)
-            made_kw, power_kw = most(-net_kw, 0.0), gross_kw + net_kw
+            net_kw = clip(net_kw, -minimum(room_kw, gross_kw), stock_kw)
+            made_kw, power_kw = maximum(-net_kw, 0.0), gross_kw + net_kw
             running = running.within(np.interp(made_kw, gross, heats), heats[-1])
         low_kw, high_kw = (tuple(kw + tank_kw for kw in gross) for tank_kw in (-made_kw, stock_kw))
         coupling = Coupling(now.site.buses["bus"], heats, low_kw, high_kw if self.tank else None, 0.0, power_kw)
@@ -195,13 +195,13 @@ class FuelCell(Cogenerator, Rated):
         gross_kw = np.interp(set_point.kw[heat_bus], self._knots[1], self._knots[0]) * on
         heat_kw, fuel_kw = self._exact(gross_kw)
         room_kw, stock_kw = self._tank_kw(now)
-        net_kw = clip(set_point.kw[bus] - gross_kw, -least(room_kw, gross_kw), stock_kw * on)
+        net_kw = clip(set_point.kw[bus] - gross_kw, -minimum(room_kw, gross_kw), stock_kw * on)
         cost, totals = self.turn(now, on)
         cost = cost + fuel_kw * now["fuel_per_kwh"] * now.step_h
         totals |= {"fuel": fuel_kw * now.step_h, "co2_kg": fuel_kw * now.step_h * self.co2_kg_per_kwh}
         if tank := self.tank:
-            stored_kwh = most(-net_kw, 0.0) * tank.efficiency * now.step_h
-            now.state["level_kwh"] = now.state["level_kwh"] + stored_kwh - most(net_kw, 0.0) * now.step_h
+            stored_kwh = maximum(-net_kw, 0.0) * tank.efficiency * now.step_h
+            now.state["level_kwh"] = now.state["level_kwh"] + stored_kwh - maximum(net_kw, 0.0) * now.step_h
             cost, totals["hydrogen_made_kg"] = cost + stored_kwh * tank.pump_per_kwh, stored_kwh * tank.kg_per_kwh
         return Record(
             {heat_bus: heat_kw, bus: gross_kw + net_kw}, cost, level_kwh=now.state.get("level_kwh"), totals=totals

@@ -12,11 +12,11 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator
 
-from microcosim.agents.components.commitment import Switch, Unit
+from microcosim.agents.components.commitment import Committable, Switch
 from microcosim.agents.components.cost_curves import Blocks, Fuel, bands_between, in_order, quadratic_blocks
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import TOLERANCE_KW, Array, Values, clip, least, most, where
+from microcosim.optim.arrays import TOLERANCE_KW, Array, Numeric, clip, maximum, minimum, where
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Budget, Flow, Region, Term
 from microcosim.scenarios.percentages import ShareOf
@@ -40,7 +40,7 @@ def _power_or_free(value: Any) -> float | str:
     return "free" if value == "free" else as_number(value)
 
 
-class Generator(Unit, Rated):
+class Generator(Committable, Rated):
     """A dispatchable unit.
 
     Cost per hour = no_load_per_h + cost_per_kwh x p + quadratic_per_kw2_h x p^2 + the cost of the blocks and of the
@@ -121,7 +121,7 @@ class Generator(Unit, Rated):
         half_kw = (self.min_kw + self.max_kw) / 2
         return float(self._cost_per_h(half_kw, expected["cost_per_kwh"].mean())) / half_kw if self.max_kw else None
 
-    def _cost_per_h(self, kw: Values, price: Values) -> Values:
+    def _cost_per_h(self, kw: Numeric, price: Numeric) -> Numeric:
         price = price + self._fuel_per_kwh if self.fuel else price
         cost = kw * (price + self.quadratic_per_kw2_h * kw) if self.quadratic_per_kw2_h else kw * price
         from_kw = 0.0
@@ -178,20 +178,20 @@ class Generator(Unit, Rated):
             kwh += kw * ahead.step_h
         return kwh - 1e-7
 
-    def _range(self, now: Now) -> tuple[Values, Values, Switch | None]:
+    def _range(self, now: Now) -> tuple[Numeric, Numeric, Switch | None]:
         state = now.state
-        low_kw: Values = min(self.min_kw, self.max_kw)
-        high_kw: Values = self.max_kw
+        low_kw: Numeric = min(self.min_kw, self.max_kw)
+        high_kw: Numeric = self.max_kw
         able = may_stop = True
         if self.ramp_kw_per_h and not state["free"]:
             ramp_kw = self.ramp_kw_per_h * now.step_h
             edge_kw = max(self.min_kw, ramp_kw)
-            low_kw = most(state["kw"] - ramp_kw, low_kw)
-            high_kw = least(where(state["on"] | (not self.committed), state["kw"] + ramp_kw, edge_kw), high_kw)
+            low_kw = maximum(state["kw"] - ramp_kw, low_kw)
+            high_kw = minimum(where(state["on"] | (not self.committed), state["kw"] + ramp_kw, edge_kw), high_kw)
             may_stop = state["kw"] <= edge_kw + TOLERANCE_KW
         if self.budget_kwh is not None:
-            high_kw = least(most(self.budget_kwh - state["used_kwh"], 0.0) / now.step_h, high_kw)
-            low_kw, able = least(low_kw, high_kw), high_kw >= self.min_kw - TOLERANCE_KW
+            high_kw = minimum(maximum(self.budget_kwh - state["used_kwh"], 0.0) / now.step_h, high_kw)
+            low_kw, able = minimum(low_kw, high_kw), high_kw >= self.min_kw - TOLERANCE_KW
         if not self.committed:
             return low_kw, high_kw, None
         return low_kw, high_kw, self.switch(now, able, may_stop)
@@ -206,13 +206,13 @@ class Generator(Unit, Rated):
             if self.ramp_kw_per_h or self.budget_kwh is not None or any(rise < 0 for _, rise in blocks):
                 target_kw = now.planned("output")
             if self.budget_kwh is not None:
-                price = price + min(float(np.sum(now.schedule.worth["budget"])), now.schedule.dear_per_kwh)
+                price = price + min(float(np.sum(now.schedule.worth["budget"])), now.schedule.scarcity_per_kwh)
         bands = tuple(bands_between(low_kw, high_kw, price, blocks))
         if any(rise < 0 for _, rise in blocks):
             bands = tuple(in_order(bands, low_kw, target_kw or 0.0))
         if switch is None:
             return Offer(Curve(low_kw, bands), target_kw=target_kw, last_kw=now.state["kw"])
-        beyond_first = sum(rise * most(low_kw - from_kw, 0.0) for from_kw, rise in blocks)
+        beyond_first = sum(rise * maximum(low_kw - from_kw, 0.0) for from_kw, rise in blocks)
         own, options = self.curves(now, switch, Curve(low_kw, bands, beyond_first))
         return Offer(own, options, target_kw, last_kw=now.state["kw"])
 

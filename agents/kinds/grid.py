@@ -9,7 +9,7 @@ from typing import ClassVar, Literal
 from microcosim.agents.asset import Asset
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import Array, Values, anywhere, clip, least, most
+from microcosim.optim.arrays import Array, Numeric, any_true, clip, maximum, minimum
 from microcosim.optim.offers import UNLIMITED_KW, Band, Curve, Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Peak, Term
 from microcosim.scenarios.series.load import Amount, Price
@@ -62,16 +62,16 @@ class Grid(Asset):
         bands, target_kw = [Band(export_kw, sell, "export")], None
         if self.peak_per_kw:
             paid_kw, dear = self._above_peak(now)
-            paid_kw = least(paid_kw, import_kw)
-            bands += [Band(paid_kw, buy, "import"), Band(import_kw - paid_kw, most(dear, buy), "import")]
+            paid_kw = minimum(paid_kw, import_kw)
+            bands += [Band(paid_kw, buy, "import"), Band(import_kw - paid_kw, maximum(dear, buy), "import")]
         else:
             bands.append(Band(import_kw, buy, "import"))
-        if now.schedule and export_kw and anywhere(sell > buy):
+        if now.schedule and export_kw and any_true(sell > buy):
             # No merit order can express selling dearer than one buys, so the plan's choice stands.
             target_kw = now.planned("import") - now.planned("export")
         return Offer(Curve(-export_kw, tuple(bands)), target_kw=target_kw)
 
-    def _above_peak(self, now: Now) -> tuple[Values, Values]:
+    def _above_peak(self, now: Now) -> tuple[Numeric, Numeric]:
         """The import that raises no charge beyond the plan's, and the price above it."""
         numbers = now.site.periods(self.peak_period)
         left = int(numbers.searchsorted(numbers[now.step], side="right")) - now.step
@@ -79,16 +79,16 @@ class Grid(Asset):
             # A higher peak serves for the rest of the period, so a rule spreads its charge over that time.
             return now.state["peak_kw"], now["buy_per_kwh"] + self.peak_per_kw / (left * now.step_h)
         planned_kw = float(now.onward("import")[:left].max())
-        dear = least(now["buy_per_kwh"] + self.peak_per_kw / now.step_h, now.schedule.ceiling_per_kwh)
-        return most(now.state["peak_kw"], planned_kw), dear
+        dear = minimum(now["buy_per_kwh"] + self.peak_per_kw / now.step_h, now.schedule.price_cap_per_kwh)
+        return maximum(now.state["peak_kw"], planned_kw), dear
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         kw = clip(set_point.kw[now.bus], -self.export_kw, self.import_kw) * now.up
-        bought_kw = most(kw, 0.0)
+        bought_kw = maximum(kw, 0.0)
         cost = (bought_kw * now["buy_per_kwh"] + (kw - bought_kw) * now["sell_per_kwh"]) * now.step_h
         totals = {}
         if self.peak_per_kw:
-            peak_kw = most(now.state["peak_kw"], bought_kw)
+            peak_kw = maximum(now.state["peak_kw"], bought_kw)
             totals["peak_cost"] = (peak_kw - now.state["peak_kw"]) * self.peak_per_kw
             cost = cost + totals["peak_cost"]
             now.state["peak_kw"] = 0.0 if now.site.ends(self.peak_period, now.step) else peak_kw

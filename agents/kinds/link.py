@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from microcosim.agents.asset import Asset
 from microcosim.agents.context import Ahead, Now
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import clip, most
+from microcosim.optim.arrays import clip, maximum
 from microcosim.optim.offers import UNLIMITED_KW, Line, Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Term
 from microcosim.scenarios.spec import Efficiency, Limit
@@ -54,4 +54,4 @@ class Link(Asset):
         here, there = now.site.buses.values()
         forward_kw, back_kw = (clip(-set_point.kw[bus], 0.0, self.max_kw) * now.up for bus in (here, there))
         kw = {here: back_kw * self.efficiency - forward_kw, there: forward_kw * self.efficiency - back_kw}
-        return Record(kw, totals={"loss_kwh": most(forward_kw, back_kw) * (1 - self.efficiency) * now.step_h})
+        return Record(kw, totals={"loss_kwh": maximum(forward_kw, back_kw) * (1 - self.efficiency) * now.step_h})

@@ -2,27 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import ClassVar
 
-from microcosim.agents.asset import Asset
+from microcosim.agents.asset import Consumer
 from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import TOLERANCE_KW, clip, least, negate
+from microcosim.optim.arrays import TOLERANCE_KW, clip, logical_not, minimum
 from microcosim.optim.offers import Band, Curve, Offer
-from microcosim.optim.terms import Commitment, Family, Flow, Term
+from microcosim.optim.terms import Commitment, Flow, Term
 from microcosim.scenarios.series.load import Penalty, Power, Share
 from microcosim.scenarios.spec import NonNegative
-
-
-class Consumer(Asset):
-    """What all loads share."""
-
-    family: ClassVar[Family] = "load"
-    carriers: ClassVar[Mapping[str, str | None]] = {"bus": None}
-
-    critical: bool = True
-    """Whether it must be kept served in a survival study. Other loads are switched off there."""
 
 
 class Load(Consumer):
@@ -88,7 +78,7 @@ class CurtailableLoad(Load):
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         kw = clip(set_point.kw[now.bus], -now["demand_kw"], 0.0)
-        cut_kw = least(now["demand_kw"] + kw, now["demand_kw"] * now["reduction"])
+        cut_kw = minimum(now["demand_kw"] + kw, now["demand_kw"] * now["reduction"])
         lost_kw = now["demand_kw"] + kw - cut_kw
         unserved_cost = lost_kw * now["lost_load_per_kwh"] * now.step_h
         cost = cut_kw * now["reduction_per_kwh"] * now.step_h + unserved_cost
@@ -122,9 +112,11 @@ class SheddableLoad(Consumer):
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         off = (
             (set_point.choice == 1)
-            | negate(now.up)
+            | logical_not(now.up)
             | now.memo
             | (set_point.kw[now.bus] > TOLERANCE_KW - now["demand_kw"])
         )
         totals = {"hours_shed": off * now.step_h, "reduced_kwh": off * now["demand_kw"] * now.step_h}
-        return Record({now.bus: -now["demand_kw"] * negate(off)}, totals["hours_shed"] * self.shed_per_h, totals=totals)
+        return Record(
+            {now.bus: -now["demand_kw"] * logical_not(off)}, totals["hours_shed"] * self.shed_per_h, totals=totals
+        )

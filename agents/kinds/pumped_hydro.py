@@ -11,7 +11,18 @@ from microcosim.agents.asset import Asset, not_above
 from microcosim.agents.components.storage import Reservoir
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import TOLERANCE_KW, Mask, Values, anywhere, clip, least, mean, most, negate, where
+from microcosim.optim.arrays import (
+    TOLERANCE_KW,
+    Mask,
+    Numeric,
+    any_true,
+    clip,
+    logical_not,
+    maximum,
+    mean,
+    minimum,
+    where,
+)
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Commitment, Family, Flow, Relation, Term
 from microcosim.scenarios.percentages import ShareOf
@@ -125,7 +136,7 @@ class PumpedHydro(Asset, Rated):
         ramp_kw = (self.ramp_kw_per_h or math.inf) * ahead.step_h
         floor_kw, top_kw = self._reservoir.range_kw(ahead.mean("level_kwh"), 1.0)
         for (name, sign, min_kw, max_kw), hours_kw in zip(self._machines, (top_kw, -floor_kw), strict=True):
-            kw = most(ahead.state["kw"] * sign, 0.0)
+            kw = maximum(ahead.state["kw"] * sign, 0.0)
             share_on = mean(kw > TOLERANCE_KW)
             before_kw = mean(kw) / share_on if share_on > 0.5 else 0.0
             # With too little water left to ramp down on, it trips.
@@ -147,14 +158,14 @@ class PumpedHydro(Asset, Rated):
         yield Relation("one_way", {"charge_on": 1.0, "discharge_on": 1.0}, high=1.0)
         yield from self._reservoir.terms(ahead)
 
-    def _range(self, now: Now, machine: _Machine, water_kw: Values) -> tuple[Values, Values, Mask, Mask]:
+    def _range(self, now: Now, machine: _Machine, water_kw: Numeric) -> tuple[Numeric, Numeric, Mask, Mask]:
         """A machine's least and greatest power, where it can run, and where it cannot yet stop."""
         ramp_kw = (self.ramp_kw_per_h or math.inf) * now.step_h
-        last_kw, edge_kw = most(now.state["kw"] * machine.sign, 0.0), max(machine.min_kw, ramp_kw)
-        high_kw = least(where(last_kw > TOLERANCE_KW, last_kw + ramp_kw, edge_kw), water_kw)
+        last_kw, edge_kw = maximum(now.state["kw"] * machine.sign, 0.0), max(machine.min_kw, ramp_kw)
+        high_kw = minimum(where(last_kw > TOLERANCE_KW, last_kw + ramp_kw, edge_kw), water_kw)
         able = (high_kw >= machine.min_kw - TOLERANCE_KW) & now.up
         return (
-            least(most(last_kw - ramp_kw, machine.min_kw), high_kw),
+            minimum(maximum(last_kw - ramp_kw, machine.min_kw), high_kw),
             high_kw,
             able,
             able & (last_kw > edge_kw + TOLERANCE_KW),
@@ -172,13 +183,13 @@ class PumpedHydro(Asset, Rated):
             curve = whole.curve.within(*((low_kw, high_kw) if machine.sign > 0 else (-high_kw, -low_kw)))
             curve = curve._replace(bands=tuple(band for band in curve.bands if band.role == machine.name))
             planned = now.schedule is not None and now.planned(f"{machine.name}_on") > 0.5
-            on = bound | (able & negate(other[3]) & planned)
+            on = bound | (able & logical_not(other[3]) & planned)
             running = now.state["kw"] * machine.sign > TOLERANCE_KW
-            if anywhere(on):
+            if any_true(on):
                 part = curve.only(on)
                 own = Curve(own.floor_kw + part.floor_kw, (*part.bands, *own.bands))
             startable = running | self.quick_start | (now.schedule is None)
-            allowed = able & negate(on) & startable & (negate(other[3]) | (machine.sign > 0))
+            allowed = able & logical_not(on) & startable & (logical_not(other[3]) | (machine.sign > 0))
             options.append(
                 curve._replace(fixed_per_h=where(running, 0.0, self.start_cost + self.stop_cost), allowed=allowed)
             )
@@ -190,7 +201,7 @@ class PumpedHydro(Asset, Rated):
         starts = stops = 0.0
         for machine in self._machines:
             on, was = kw * machine.sign > TOLERANCE_KW, last_kw * machine.sign > TOLERANCE_KW
-            starts, stops = starts + (on & negate(was)), stops + (was & negate(on))
+            starts, stops = starts + (on & logical_not(was)), stops + (was & logical_not(on))
         now.state["kw"] = kw
         now.state["level_kwh"] = level_kwh = self._reservoir.after(now.state["level_kwh"], kw, now.step_h)
         cost = abs(kw) * self.cost_per_kwh * now.step_h + starts * self.start_cost + stops * self.stop_cost

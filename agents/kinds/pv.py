@@ -11,8 +11,8 @@ from pydantic import Field, model_validator
 from microcosim.agents.components.within_step import keep_shapes, mean_power
 from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.kinds.pv_irradiance import in_daylight, on_plane
-from microcosim.agents.kinds.renewable import Variable
-from microcosim.optim.arrays import Values, clip, least, most
+from microcosim.agents.kinds.renewable import WeatherDriven
+from microcosim.optim.arrays import Numeric, clip, maximum, minimum
 from microcosim.scenarios.files import Rows, Weather, WeatherSource, read_weather
 from microcosim.scenarios.files.times.zones import as_seconds
 from microcosim.scenarios.series.load import Irradiance, Measures, SeriesError, Temperature, derived
@@ -41,7 +41,7 @@ class Module(Spec):
     """Rise of current for each degree."""
 
 
-class PV(Variable):
+class PV(WeatherDriven):
     """A PV array. With G the irradiance on the panels in kW/m2, T the air and Tc = T + G (noct_c - 20) / 0.8:
 
     `pvwatts`: pvlib's PVWatts DC model, less `losses`, up to `inverter_kw`.
@@ -153,10 +153,10 @@ class PV(Variable):
             )
         return on_plane(weather, *self.plane_deg(weather.latitude))
 
-    def available(self, view: Ahead | Now) -> Values:
+    def available(self, view: Ahead | Now) -> Numeric:
         return mean_power(view, self._power_kw, "irradiance_w_m2", "temperature_c")
 
-    def _power_kw(self, irradiance_w_m2: Values, air_c: Values) -> Values:
+    def _power_kw(self, irradiance_w_m2: Numeric, air_c: Numeric) -> Numeric:
         sun = irradiance_w_m2 / 1000
         cell_c = air_c + sun * (self.noct_c - 20) / 0.8
         rated_kw = self.rated_kw or 0.0
@@ -171,4 +171,4 @@ class PV(Variable):
             from pvlib.pvsystem import pvwatts_dc
 
             kw = pvwatts_dc(sun * 1000, cell_c, rated_kw, self.power_per_c) * (1 - self.losses)
-        return most(kw if self.inverter_kw is None else least(kw, self.inverter_kw), 0.0)  # type: ignore[no-any-return]
+        return maximum(kw if self.inverter_kw is None else minimum(kw, self.inverter_kw), 0.0)  # type: ignore[no-any-return]

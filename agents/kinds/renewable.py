@@ -9,14 +9,14 @@ from microcosim.agents.asset import Asset
 from microcosim.agents.components.within_step import keep_shapes, mean_power
 from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import Values, clip, least, most
+from microcosim.optim.arrays import Numeric, clip, maximum, minimum
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Family, Flow, Term
 from microcosim.scenarios.series.load import Price, SignedPower
 from microcosim.scenarios.spec import NonNegative
 
 
-class Variable(Asset):
+class WeatherDriven(Asset):
     """What all plant that depends on the weather shares."""
 
     family: ClassVar[Family] = "renewable"
@@ -26,7 +26,7 @@ class Variable(Asset):
     curtailable: bool = True
     """If not, all that is available must be taken."""
 
-    def available(self, view: Ahead | Now) -> Values:
+    def available(self, view: Ahead | Now) -> Numeric:
         """The power to be had, in kW. A negative value is the plant's own use."""
         raise NotImplementedError
 
@@ -41,25 +41,25 @@ class Variable(Asset):
 
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         available_kw = self.available(ahead)
-        max_kw, own_kw = most(available_kw, 0.0), most(-available_kw, 0.0)
+        max_kw, own_kw = maximum(available_kw, 0.0), maximum(-available_kw, 0.0)
         min_kw = 0.0 if self.curtailable else max_kw
         yield Flow("output", {ahead.bus: 1.0}, max_kw, min_kw, ahead["cost_per_kwh"], "renewable")
         yield Flow("own_use", {ahead.bus: -1.0}, own_kw, own_kw, role="demand")
 
     def offer(self, now: Now) -> Offer:
         now.memo = available_kw = self.available(now)
-        floor_kw = least(available_kw, 0.0) if self.curtailable else available_kw
+        floor_kw = minimum(available_kw, 0.0) if self.curtailable else available_kw
         return Offer(Curve(floor_kw, (Band(available_kw - floor_kw, now["cost_per_kwh"], "renewable"),)))
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         available_kw = now.memo if now.up is True else now.memo * now.up
         kw = clip(set_point.kw[now.bus], 0.0, available_kw) if self.curtailable else available_kw
         price = now["cost_per_kwh"]
-        cost = most(kw, 0.0) * price * now.step_h if self.cost_per_kwh else 0.0
+        cost = maximum(kw, 0.0) * price * now.step_h if self.cost_per_kwh else 0.0
         return Record({now.bus: kw}, cost, curtailed_kw=available_kw - kw)
 
 
-class Renewable(Variable):
+class Renewable(WeatherDriven):
     """Plant with a given series of available power: 0 <= p <= min(available_kw, rated_kw)."""
 
     kind: ClassVar[str] = "renewable"
@@ -74,7 +74,7 @@ class Renewable(Variable):
         if self.rated_kw is not None:
             keep_shapes(setup, "available_kw")
 
-    def available(self, view: Ahead | Now) -> Values:
+    def available(self, view: Ahead | Now) -> Numeric:
         if (rated_kw := self.rated_kw) is None:
             return view["available_kw"]
-        return mean_power(view, lambda kw: least(kw, rated_kw), "available_kw")
+        return mean_power(view, lambda kw: minimum(kw, rated_kw), "available_kw")

@@ -12,7 +12,7 @@ from pydantic import model_validator
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.kinds.load import Load
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import TOLERANCE_KW, Values, clip, least, most
+from microcosim.optim.arrays import TOLERANCE_KW, Numeric, clip, maximum, minimum
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Exclusive, Flow, Relation, Store, Term
 from microcosim.scenarios.series.load import Share
@@ -45,7 +45,7 @@ class ShiftableLoad(Load):
         """Terms whose `response` flows cut the shifted demand."""
         return []
 
-    def cuts(self, now: Now, demand_kw: Values) -> tuple[list[Band], float]:
+    def cuts(self, now: Now, demand_kw: Numeric) -> tuple[list[Band], float]:
         """Those cuts in real time, cheapest first, and what is paid per hour whether or not they are used."""
         return [], 0.0
 
@@ -78,16 +78,16 @@ class ShiftableLoad(Load):
         if now.schedule:
             wanted_kwh = now.planned("owed") + (now.planned("unreturned") - now.planned("forgiven")) * now.step_h
         shift_kw = clip((wanted_kwh - owed_kwh) / now.step_h, -up_kw, down_kw)
-        early_kw: Values = 0.0
+        early_kw: Numeric = 0.0
         if now.schedule is None:
             # Spare power is used early, as far as half of what the rest of the day could give back.
             early_kw = clip(shift_kw + owed_kwh / now.step_h + down_kw * steps_left / 2, 0.0, shift_kw + up_kw)
         cuts, fixed_per_h = self.cuts(now, demand_kw - shift_kw)
-        rest_kw = most(demand_kw - shift_kw - sum(cut.kw for cut in cuts), 0.0)
+        rest_kw = maximum(demand_kw - shift_kw - sum(cut.kw for cut in cuts), 0.0)
         planned_loss = now.schedule is not None and now.planned("lost") > TOLERANCE_KW
         room_kw = (float(now.site.data["returnable_kwh"][now.step]) - owed_kwh) / now.step_h - shift_kw
-        later_kw = clip(room_kw, 0.0, least(down_kw - shift_kw, rest_kw)) if steps_left and not planned_loss else 0.0
-        later = Band(later_kw, most(0.9 * price, cuts[-1].price if cuts else 0.0), "response")
+        later_kw = clip(room_kw, 0.0, minimum(down_kw - shift_kw, rest_kw)) if steps_left and not planned_loss else 0.0
+        later = Band(later_kw, maximum(0.9 * price, cuts[-1].price if cuts else 0.0), "response")
         now.memo = shift_kw, early_kw, cuts, later_kw, fixed_per_h
         bands = (Band(early_kw, 0.0, "charge"), *cuts, later, Band(rest_kw - later_kw, price, "lost"))
         return Offer(Curve(shift_kw - demand_kw - early_kw, bands))
@@ -96,18 +96,18 @@ class ShiftableLoad(Load):
         shift_kw, early_kw, cuts, later_kw, per_h = now.memo
         kw = clip(set_point.kw[now.bus], shift_kw - now["demand_kw"] - early_kw, 0.0)
         less_kw = kw - (shift_kw - now["demand_kw"])
-        shift_kw, less_kw = shift_kw + least(less_kw, 0.0), most(less_kw, 0.0)
+        shift_kw, less_kw = shift_kw + minimum(less_kw, 0.0), maximum(less_kw, 0.0)
         cut_kw = 0.0
         for cut in cuts:
-            taken_kw = least(less_kw, cut.kw)
+            taken_kw = minimum(less_kw, cut.kw)
             cut_kw, less_kw, per_h = cut_kw + taken_kw, less_kw - taken_kw, per_h + taken_kw * cut.price
-        put_off_kw = least(less_kw, later_kw)
+        put_off_kw = minimum(less_kw, later_kw)
         shift_kw, lost_kw = shift_kw + put_off_kw, less_kw - put_off_kw
         owed_kwh = now.state["owed_kwh"] + shift_kw * now.step_h
         if now.site.ends("day", now.step):
-            lost_kw, owed_kwh = lost_kw + most(owed_kwh, 0.0) / now.step_h, 0.0
+            lost_kw, owed_kwh = lost_kw + maximum(owed_kwh, 0.0) / now.step_h, 0.0
         now.state["owed_kwh"] = owed_kwh
-        totals = {"shifted_kwh": most(shift_kw, 0.0) * now.step_h} | (
+        totals = {"shifted_kwh": maximum(shift_kw, 0.0) * now.step_h} | (
             {"reduced_kwh": cut_kw * now.step_h} if cuts else {}
         )
         unserved_cost = lost_kw * now["lost_load_per_kwh"] * now.step_h
@@ -165,11 +165,11 @@ class ReadinessLoad(ShiftableLoad):
         ready = {f"ready{number}": -1.0 for number in range(len(self.tiers))}
         return [*terms, Relation("contracted", {"cut": 1.0, **ready}, high=0.0)]
 
-    def cuts(self, now: Now, demand_kw: Values) -> tuple[list[Band], float]:
+    def cuts(self, now: Now, demand_kw: Numeric) -> tuple[list[Band], float]:
         if self.buy_ahead:
             ready_kw = [now.planned(f"ready{number}") if now.schedule else 0.0 for number in range(len(self.tiers))]
             per_h = sum(kw * tier.ready_per_kwh for kw, tier in zip(ready_kw, self.tiers, strict=True))
-            return [Band(least(sum(ready_kw), demand_kw), self.reduction_per_kwh, "response")], per_h
+            return [Band(minimum(sum(ready_kw), demand_kw), self.reduction_per_kwh, "response")], per_h
         tiers = sorted(self.tiers, key=lambda tier: tier.ready_per_kwh)
         return [
             Band(tier.share * demand_kw, tier.ready_per_kwh + self.reduction_per_kwh, "response") for tier in tiers

@@ -18,8 +18,8 @@ from pydantic import (
 
 from microcosim.agents.components.within_step import keep_shapes, mean_power
 from microcosim.agents.context import Ahead, Now, Setup
-from microcosim.agents.kinds.renewable import Variable
-from microcosim.optim.arrays import Array, Values, clip, least, most, where
+from microcosim.agents.kinds.renewable import WeatherDriven
+from microcosim.optim.arrays import Array, Numeric, clip, maximum, minimum, where
 from microcosim.scenarios.files import WeatherSource, read_weather
 from microcosim.scenarios.series.load import Measures, SeriesError, Speed, derived
 from microcosim.scenarios.spec import Efficiency, Fraction, NonNegative, Number, Positive
@@ -34,7 +34,7 @@ def relative_density(altitude_m: float) -> float:
     return float((1 - 0.0065 * altitude_m / 288.15) ** 4.2559)
 
 
-class Wind(Variable):
+class Wind(WeatherDriven):
     """A wind turbine. The speed at the hub is v = measured x (hub_height_m / measured_height_m)^shear.
 
     Output is zero below cut-in and above cut-out, and the rating from the rated speed on. In between:
@@ -197,12 +197,12 @@ class Wind(Variable):
             notes += self._unused(["altitude_m"], "with correct_density: false")
         return notes
 
-    def available(self, view: Ahead | Now) -> Values:
+    def available(self, view: Ahead | Now) -> Numeric:
         data, curve = view.site.data, np.array(self.power_curve).T
         thinning = float(data.get("relative_density", 1.0)) ** (1 / 3)
         return mean_power(view, partial(self._power_kw, curve, float(data["to_hub"]), thinning), "speed_m_s")
 
-    def _power_kw(self, curve: Array, to_hub: float, thinning: float, measured_m_s: Values) -> Values:
+    def _power_kw(self, curve: Array, to_hub: float, thinning: float, measured_m_s: Numeric) -> Numeric:
         speed = measured_m_s * to_hub
         if not self.power_curve:
             kw = self._formula_kw(speed * thinning)
@@ -210,18 +210,18 @@ class Wind(Variable):
             kw = self._curve_kw(curve, speed)
         else:
             # Thin air never adds power, nor dense air takes any: where the curve falls, the true speed decides.
-            kw = (least if thinning < 1 else most)(
+            kw = (minimum if thinning < 1 else maximum)(
                 self._curve_kw(curve, speed * thinning), self._curve_kw(curve, speed)
             )
         low, high = self._running_m_s
         return where((speed >= low) & (speed <= high), kw * self.efficiency, 0.0)  # type: ignore[no-any-return]
 
-    def _curve_kw(self, curve: Array, speed: Values) -> Any:
+    def _curve_kw(self, curve: Array, speed: Numeric) -> Any:
         speeds, powers = curve
         scale = 1.0 if self.rated_kw is None else self.rated_kw / powers.max()
         return np.interp(speed, speeds, powers * scale, left=0.0, right=0.0)
 
-    def _formula_kw(self, speed: Values) -> Any:
+    def _formula_kw(self, speed: Numeric) -> Any:
         rated_kw, low, high = self.rated_kw or 0.0, self.cut_in_m_s, self.rated_m_s
         if self.model == "shifted_cubic":
             kw = rated_kw * ((speed - low) / (high - low)) ** 3

@@ -11,13 +11,13 @@ from pathlib import Path
 import mesa
 
 from microcosim.agents.agent import Microgrid
-from microcosim.agents.messages import Balance, Forecast, Outcome, SetPoint
+from microcosim.agents.messages import Balance, DispatchPlan, Forecast, Outcome, SetPoint
 from microcosim.agents.operator.market import Market, pay_as_bid, uniform
-from microcosim.agents.operator.ranking import Brief, ByPlan
+from microcosim.agents.operator.ranking import ByPlan
 from microcosim.agents.operator.rules import Overview, Roster
-from microcosim.agents.operator.schedules import brief
+from microcosim.agents.operator.schedules import dispatch_plan_of
 from microcosim.agents.operator.settings import Operator
-from microcosim.optim.arrays import TOLERANCE_KW, anywhere, mean
+from microcosim.optim.arrays import TOLERANCE_KW, any_true, mean
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Offer
 from microcosim.optim.planning.costing import cost_by_step
@@ -29,7 +29,7 @@ from microcosim.scenarios.timegrid import TimeGrid
 
 
 @dataclass(frozen=True)
-class Charter:
+class OperatorContext:
     """What the operator is told about the microgrid beforehand."""
 
     settings: Operator
@@ -69,13 +69,13 @@ class Charter:
 
 
 class OperatorAgent(mesa.Agent):  # type: ignore[misc]
-    def __init__(self, model: Microgrid, charter: Charter) -> None:
+    def __init__(self, model: Microgrid, context: OperatorContext) -> None:
         super().__init__(model)
-        self.charter = charter
-        self.policy = charter.settings.chosen
-        self.brief: Brief | None = None
-        self._rules = [rule for rule in charter.settings.rules if rule.in_real_time]
-        self._typical = charter.typical_per_kwh
+        self.context = context
+        self.policy = context.settings.chosen
+        self.dispatch_plan: DispatchPlan | None = None
+        self._rules = [rule for rule in context.settings.rules if rule.in_real_time]
+        self._typical = context.typical_per_kwh
 
     def plan(
         self,
@@ -91,40 +91,40 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
         from microcosim.optim.planning.solve import solve
 
         began, step = time.perf_counter(), forecast.step
-        window = self.charter.window(bids, forecast)
+        window = self.context.window(bids, forecast)
         outcome = Outcome(step, until, window.shape[0], "fallback")
         try:
             plan = self.policy.plan(window, partial(solve, solver=solver, lp_file=lp_file))
         except PlanningError as error:
             if strict:
                 raise PlanningError(f"There is no plan for the window from {window.times[0]}: {error}") from None
-            self.brief = None
+            self.dispatch_plan = None
             return outcome._replace(seconds=time.perf_counter() - began, message=str(error))
-        self.brief = brief(window, plan, bids, step, until)
+        self.dispatch_plan = dispatch_plan_of(window, plan, bids, step, until)
         return outcome._replace(
             status="optimal" if plan.proven else "unproven",
             seconds=time.perf_counter() - began,
             gap=plan.gap,
             cost=float(cost_by_step(window, plan)[: until - step].sum()),
             warnings=concessions(window, plan, until - step) | {note: note for note in forecast.notes},
-            kw=self.brief.kw,
+            kw=self.dispatch_plan.kw,
             level_kwh={store.name: plan.expected(store.name) for store in window.each(Store)},
-            price=self.brief.prices,
+            price=self.dispatch_plan.prices,
         )
 
     def clear(self, offers: Mapping[str, Offer], step: int) -> tuple[dict[str, SetPoint], Balance]:
-        charter = self.charter
-        market = Market(step, offers, charter.network, charter.roster, self._rules, charter.references, self._typical)
-        if self.brief and step < self.brief.until:
-            order = ByPlan(self.brief, step, self._typical)
+        context = self.context
+        market = Market(step, offers, context.network, context.roster, self._rules, context.references, self._typical)
+        if self.dispatch_plan and step < self.dispatch_plan.until:
+            order = ByPlan(self.dispatch_plan, step, self._typical)
             clearing = market.clear_in(order, order.unsettled)
         else:
             clearing = self.policy.dispatch(market)
         positions, prices = clearing.positions(), clearing.margins()
         paid = (
-            uniform(positions, prices) if charter.settings.settlement == "uniform" else pay_as_bid(positions, clearing)
+            uniform(positions, prices) if context.settings.settlement == "uniform" else pay_as_bid(positions, clearing)
         )
-        step_h, choices = charter.grid.step_h, clearing.choices
+        step_h, choices = context.grid.step_h, clearing.choices
         set_points = {
             unit: SetPoint(step, kw, choices.get(unit, 0), prices[offers[unit].bus], paid[unit] * step_h)
             for unit, kw in positions.items()
@@ -134,7 +134,7 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
         forced: dict[str, tuple[str, ...]] = {}
         for bus in surplus:
             for sign, left_kw in ((1, surplus[bus]), (-1, deficit[bus])):
-                if anywhere(there := left_kw > TOLERANCE_KW):
+                if any_true(there := left_kw > TOLERANCE_KW):
                     pushing = [u for u, kw in positions.items() if sign * mean(kw.get(bus, 0.0) * there) > 0]
                     forced[f"{bus}:{'surplus' if sign > 0 else 'deficit'}"] = tuple(pushing)
         return set_points, Balance(step, prices, surplus, deficit, forced)

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 from microcosim.agents.operator.ranking import ByRule, Ranking
 from microcosim.agents.operator.rules import Roster, Rule
-from microcosim.optim.arrays import Mask, Values, clip, most, where
+from microcosim.optim.arrays import Mask, Numeric, clip, maximum, where
 from microcosim.optim.dispatch.clearing import Clearing
 from microcosim.optim.dispatch.merit_order import Order
 from microcosim.optim.dispatch.quick_start import Choices, clear
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Offer
 
-Positions = Mapping[str, Mapping[str, Values]]
+Positions = Mapping[str, Mapping[str, Numeric]]
 _TRIES = 3
 
 
@@ -51,7 +51,7 @@ class Market:
             clearing = clear(self.network, offers, order, self.typical_per_kwh, unsettled, choices)
         return clearing
 
-    def electric_kw(self, clearing: Clearing) -> dict[str, Values]:
+    def electric_kw(self, clearing: Clearing) -> dict[str, Numeric]:
         """What each unit that touches an electric bus puts into them."""
         each = {
             unit: [kw for bus, kw in into.items() if bus in self.roster.electric]
@@ -60,14 +60,14 @@ class Market:
         return {unit: sum(kw) for unit, kw in each.items() if kw}
 
 
-def uniform(positions: Positions, prices: Mapping[str, Values]) -> dict[str, Values]:
+def uniform(positions: Positions, prices: Mapping[str, Numeric]) -> dict[str, Numeric]:
     """What each unit receives per hour when every kWh trades at its bus's clearing price."""
     return {unit: sum(kw * prices[bus] for bus, kw in into.items()) for unit, into in positions.items()}
 
 
-def pay_as_bid(positions: Positions, clearing: Clearing) -> dict[str, Values]:
+def pay_as_bid(positions: Positions, clearing: Clearing) -> dict[str, Numeric]:
     """Suppliers receive what they asked. The consumers of each connected network share that by the kWh."""
-    paid: dict[str, Values] = dict.fromkeys(positions, 0.0)
+    paid: dict[str, Numeric] = dict.fromkeys(positions, 0.0)
     for tree in clearing.network.trees:
         buses = {branch.bus for branch in tree}
         trades = [
@@ -77,23 +77,23 @@ def pay_as_bid(positions: Positions, clearing: Clearing) -> dict[str, Values]:
             for bus, kw in into.items()
             if bus in buses
         ]
-        bill: Values = 0.0
+        bill: Numeric = 0.0
         for unit, bus, kw in trades:
-            asked = _asked(clearing.offers[unit], clearing.choices.get(unit, 0), bus, most(kw, 0.0))
+            asked = _asked(clearing.offers[unit], clearing.choices.get(unit, 0), bus, maximum(kw, 0.0))
             paid[unit], bill = paid[unit] + asked, bill + asked
-        per_kwh = bill / most(sum(most(-kw, 0.0) for _, _, kw in trades), 1e-9)
+        per_kwh = bill / maximum(sum(maximum(-kw, 0.0) for _, _, kw in trades), 1e-9)
         for unit, _, kw in trades:
-            paid[unit] = paid[unit] - most(-kw, 0.0) * per_kwh
+            paid[unit] = paid[unit] - maximum(-kw, 0.0) * per_kwh
     return paid
 
 
-def _asked(offer: Offer, choice: Values, bus: str, kw: Values) -> Values:
+def _asked(offer: Offer, choice: Numeric, bus: str, kw: Numeric) -> Numeric:
     if offer.coupling and bus != offer.bus:
         return kw * offer.coupling.price
-    asked: Values = 0.0
+    asked: Numeric = 0.0
     for number, curve in enumerate((offer.curve, *offer.options)):
         edge_kw = curve.floor_kw
-        own = most(edge_kw, 0.0) * curve.bands[0].price if curve.bands else 0.0
+        own = maximum(edge_kw, 0.0) * curve.bands[0].price if curve.bands else 0.0
         for band in curve.bands:
             own, edge_kw = (
                 own + (clip(edge_kw + band.kw, 0.0, kw) - clip(edge_kw, 0.0, kw)) * band.price,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from microcosim.agents.operator.market import Market
 from microcosim.agents.registry import Named
-from microcosim.optim.arrays import TOLERANCE_KW, Values, most, where
+from microcosim.optim.arrays import TOLERANCE_KW, Numeric, maximum, where
 from microcosim.optim.dispatch.clearing import Clearing
 from microcosim.optim.offers import Offer
 from microcosim.optim.planning.window import Plan, Window
@@ -32,14 +32,14 @@ def _squeezed(price: Any, typical_per_kwh: float) -> Any:
     return 0.4 * price / (abs(price) + typical_per_kwh)
 
 
-def following(role: Role, price: Values, typical_per_kwh: float) -> Values:
+def following(role: Role, price: Numeric, typical_per_kwh: float) -> Numeric:
     """Load following's rank for a band: renewables, then stores, then the rest by price.
 
     Power to spare goes to the stores, then to export if that pays, and is then curtailed.
     """
     within = _squeezed(price, typical_per_kwh)
     if role not in _PLACES:
-        return most(price, 0.0) + (_BY_PRICE + within) * (_PLACE * typical_per_kwh)  # type: ignore[no-any-return]
+        return maximum(price, 0.0) + (_BY_PRICE + within) * (_PLACE * typical_per_kwh)  # type: ignore[no-any-return]
     place = where(price < 0, -150, _PLACES[role]) if role == "export" else _PLACES[role]
     return (place + within) * (_PLACE * typical_per_kwh)  # type: ignore[no-any-return]
 
@@ -149,7 +149,7 @@ class CycleCharging(Policy):
                 if offer.options:
                     choices[unit] = where(kept & offer.options[0].allowed, 1, choices.get(unit, 0))
 
-        def rank(name: str, offer: Offer, role: Role, price: Values) -> Values:
+        def rank(name: str, offer: Offer, role: Role, price: Numeric) -> Numeric:
             usual = following(role, price, market.typical_per_kwh)
             typical = market.typical_per_kwh
             ahead_of_stores = (_FULL_OUTPUT + _squeezed(price, typical)) * _PLACE * typical
@@ -171,7 +171,7 @@ class Conventional(Policy):
     def dispatch(self, market: Market) -> Clearing:
         typical = market.typical_per_kwh
 
-        def rank(name: str, offer: Offer, role: Role, price: Values) -> Values:
+        def rank(name: str, offer: Offer, role: Role, price: Numeric) -> Numeric:
             place = {"supply": 1, "discharge": 10, "response": 20, "import": 30, "lost": 100}.get(role)
             if place is not None:
                 return typical * (place + _squeezed(price, typical))  # type: ignore[no-any-return]
@@ -188,7 +188,7 @@ class HoldingOut(Policy):
     def dispatch(self, market: Market) -> Clearing:
         typical = market.typical_per_kwh
 
-        def rank(name: str, offer: Offer, role: Role, price: Values) -> Values:
+        def rank(name: str, offer: Offer, role: Role, price: Numeric) -> Numeric:
             # These are small beside the weight of a surplus, so that no unit burns fuel for nothing to spare a store.
             place = {"supply": 1, "charge": 2, "discharge": 3}.get(role)
             if place is None or offer.family in ("load", "converter"):

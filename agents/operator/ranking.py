@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
 
-from microcosim.agents.messages import NOTHING, Schedule
-from microcosim.optim.arrays import Array, Mask, Values, anywhere, clip, least, most
+from microcosim.agents.messages import DispatchPlan
+from microcosim.optim.arrays import Mask, Numeric, any_true, clip, maximum, minimum
 from microcosim.optim.dispatch.clearing import Clearing
 from microcosim.optim.dispatch.merit_order import Rung
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Role
 
-Ranking = Callable[[str, Offer, Role, Values], Values]
+Ranking = Callable[[str, Offer, Role, Numeric], Numeric]
 """From an agent's name, its offer, and a band's role and price, to that band's rank."""
 
 # In typical prices. The margin is well above the plan's tie-breaks, and the tie well below any real difference.
@@ -25,28 +24,15 @@ class ByRule:
     def __init__(self, ranking: Ranking, starts_count: bool, references: Mapping[str, float]) -> None:
         self.ranking, self.starts_count, self.reference = ranking, starts_count, references.__getitem__
 
-    def rank(self, offer: Offer, bus: str, floor_kw: Values, rungs: list[Rung], target_kw: Values | None) -> list[Rung]:
+    def rank(
+        self, offer: Offer, bus: str, floor_kw: Numeric, rungs: list[Rung], target_kw: Numeric | None
+    ) -> list[Rung]:
         for rung in rungs:
             rung.rank = self.ranking(rung.owner, offer, rung.role, rung.price - rung.aside) + rung.aside
         return rungs
 
-    def fixed(self, offer: Offer, curve: Curve) -> Values:
+    def fixed(self, offer: Offer, curve: Curve) -> Numeric:
         return curve.fixed_per_h if offer.family == "load" or (self.starts_count and offer.family != "store") else 0.0
-
-
-class Brief(NamedTuple):
-    """What real time needs of a plan, by step from `step`."""
-
-    step: int
-    until: int
-    schedules: Mapping[str, Schedule]
-    kw: Mapping[str, Mapping[str, Array]]
-    """What each agent is to put into each bus."""
-    prices: Mapping[str, Array]
-    lost_kw: Array
-    surplus_kw: Array
-    out: Mapping[str, Array] = NOTHING
-    """Where the plan took a unit that can start to be out of service."""
 
 
 class ByPlan:
@@ -57,26 +43,28 @@ class ByPlan:
     margin, so their headroom goes before a store's.
     """
 
-    def __init__(self, brief: Brief, step: int, typical_per_kwh: float) -> None:
-        self.brief, self.offset, self.typical = brief, step - brief.step, typical_per_kwh
+    def __init__(self, dispatch_plan: DispatchPlan, step: int, typical_per_kwh: float) -> None:
+        self.dispatch_plan, self.offset, self.typical = dispatch_plan, step - dispatch_plan.step, typical_per_kwh
 
     def reference(self, bus: str) -> float:
-        return float(self.brief.prices[bus][self.offset])
+        return float(self.dispatch_plan.prices[bus][self.offset])
 
-    def fixed(self, offer: Offer, curve: Curve) -> Values:
+    def fixed(self, offer: Offer, curve: Curve) -> Numeric:
         return curve.fixed_per_h
 
-    def rank(self, offer: Offer, bus: str, floor_kw: Values, rungs: list[Rung], target_kw: Values | None) -> list[Rung]:
+    def rank(
+        self, offer: Offer, bus: str, floor_kw: Numeric, rungs: list[Rung], target_kw: Numeric | None
+    ) -> list[Rung]:
         if not rungs:
             return rungs
-        by_bus = self.brief.kw[rungs[0].owner]
+        by_bus = self.dispatch_plan.kw[rungs[0].owner]
         planned_kw = float(by_bus[bus][self.offset]) if bus in by_bus else 0.0
         tie, pivot = _TIE * self.typical, self.reference(bus)
         margin = _MARGIN * self.typical * (1 if offer.family == "generator" else 2)
         ranked, edge_kw = [], floor_kw
         for rung in rungs:
             kw, price = rung.kw, rung.price
-            if not anywhere(kw):
+            if not any_true(kw):
                 continue
             if target_kw is None and rung.role == "lost":
                 parts = [(kw, price, 2 * tie)]
@@ -86,24 +74,24 @@ class ByPlan:
             else:
                 # Between the plan's power and the target the agent is making up for an error, at its own price.
                 planned, wanted = clip(planned_kw - edge_kw, 0.0, kw), clip(target_kw - edge_kw, 0.0, kw)
-                below_kw, upto_kw = least(planned, wanted), most(planned, wanted)
+                below_kw, upto_kw = minimum(planned, wanted), maximum(planned, wanted)
                 parts = [
-                    (below_kw, least(price, pivot), -margin),
+                    (below_kw, minimum(price, pivot), -margin),
                     (wanted - below_kw, price, -margin),
                     (planned - below_kw, price, margin),
-                    (kw - upto_kw, most(price, pivot), margin),
+                    (kw - upto_kw, maximum(price, pivot), margin),
                 ]
-            ranked += [Rung(rung.owner, w, p, rung.role, p + shift, rung.aside) for w, p, shift in parts if anywhere(w)]
+            ranked += [Rung(rung.owner, w, p, rung.role, p + shift, rung.aside) for w, p, shift in parts if any_true(w)]
             edge_kw = edge_kw + kw
         # A curve's floor is weighed at its first rung's rank, so that one stays although it is empty.
         return ranked or rungs[:1]
 
     def unsettled(self, clearing: Clearing) -> Mask:
         """Where errors have made the step dearer than planned, or a unit is back early."""
-        cause = clearing.lost_kw() > self.brief.lost_kw[self.offset] + _NOTICED_KW
+        cause = clearing.lost_kw() > self.dispatch_plan.lost_kw[self.offset] + _NOTICED_KW
         surplus_kw = sum(bus.surplus_kw for bus in clearing.buses.values())
-        cause = cause | (surplus_kw > self.brief.surplus_kw[self.offset] + _NOTICED_KW)
-        for unit, out in self.brief.out.items():
+        cause = cause | (surplus_kw > self.dispatch_plan.surplus_kw[self.offset] + _NOTICED_KW)
+        for unit, out in self.dispatch_plan.out_of_service.items():
             for option in clearing.offers[unit].options if out[self.offset] else ():
                 cause = cause | option.allowed
         for bus, rank in clearing.margins("rank").items():

@@ -11,7 +11,7 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from microcosim.agents.registry import Named
-from microcosim.optim.arrays import TOLERANCE_KW, Values, anywhere, least, most, where
+from microcosim.optim.arrays import TOLERANCE_KW, Numeric, any_true, maximum, minimum, where
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Bid, Commitment, Family, Flow, Indicator, Region, Relation, Store, Term
 from microcosim.scenarios.durations import Duration, seconds
@@ -19,7 +19,7 @@ from microcosim.scenarios.spec import Fraction, NonNegative
 from microcosim.scenarios.timegrid import TimeGrid
 
 T = TypeVar("T")
-Limits = dict[str, tuple[Values, Values]]
+Limits = dict[str, tuple[Numeric, Numeric]]
 """The lowest and highest position that agents may take in this step."""
 
 
@@ -52,19 +52,19 @@ class Overview:
         """The units of these families that touch an electric bus."""
         return [unit for unit, bid in self.bids.items() if bid.family in families and self.net([unit])]
 
-    def net(self, units: Iterable[str], *roles: str) -> dict[str, Values]:
+    def net(self, units: Iterable[str], *roles: str) -> dict[str, Numeric]:
         """The terms whose sum is what these units put into the electric buses, in flows of these roles or of any."""
         flows = [flow for flow in self.terms(Flow, units) if not roles or flow.role in roles]
         return {flow.name: flow.into[bus] for flow in flows for bus in self.roster.electric if bus in flow.into}
 
-    def output(self, agent: str) -> dict[str, Values]:
+    def output(self, agent: str) -> dict[str, Numeric]:
         """The terms whose sum is what an agent of the study puts into the electric buses."""
         if not (units := self.roster.units([agent])):
             raise KeyError(f"the study has no agent {agent}.")
         return self.net(units)
 
 
-def scaled(terms: Mapping[str, Values], factor: float) -> dict[str, Values]:
+def scaled(terms: Mapping[str, Numeric], factor: float) -> dict[str, Numeric]:
     return {name: coefficient * factor for name, coefficient in terms.items()}
 
 
@@ -80,7 +80,7 @@ class Rule(Named):
     def terms(self, overview: Overview) -> Iterable[Term]:
         raise NotImplementedError
 
-    def limits(self, offers: Mapping[str, Offer], kw: Mapping[str, Values], roster: Roster, last: bool) -> Limits:
+    def limits(self, offers: Mapping[str, Offer], kw: Mapping[str, Numeric], roster: Roster, last: bool) -> Limits:
         """Given each unit's cleared electric power, the limits under which to clear again. `last` is the last try."""
         return {}
 
@@ -134,42 +134,42 @@ class GreenStorage(Rule):
             if flow.role == "charge":
                 yield Relation(f"{state}{number}", {flow.name: 1.0, state: -flow.max_kw}, high=0.0)
 
-    def limits(self, offers: Mapping[str, Offer], kw: Mapping[str, Values], roster: Roster, last: bool) -> Limits:
+    def limits(self, offers: Mapping[str, Offer], kw: Mapping[str, Numeric], roster: Roster, last: bool) -> Limits:
         first, others = self._units(roster)
-        charge_kw = {unit: most(-kw.get(unit, 0.0), 0.0) for unit in first + others}
+        charge_kw = {unit: maximum(-kw.get(unit, 0.0), 0.0) for unit in first + others}
         renewables = [unit for unit in kw if offers[unit].family == "renewable"]
         served_kw = sum(_demand_kw(offers[unit], kw[unit]) for unit in kw if offers[unit].family == "load")
-        spare_kw = most(sum(offers[unit].curve.top_kw for unit in renewables) - served_kw, 0.0)
+        spare_kw = maximum(sum(offers[unit].curve.top_kw for unit in renewables) - served_kw, 0.0)
         total_kw = sum(charge_kw.values())
         over = total_kw > spare_kw + TOLERANCE_KW
-        broken = over | (total_kw > sum(most(kw[unit], 0.0) for unit in renewables) + TOLERANCE_KW)
+        broken = over | (total_kw > sum(maximum(kw[unit], 0.0) for unit in renewables) + TOLERANCE_KW)
         levels = [(level, kw[unit]) for unit in first if (level := offers[unit].level) and unit in kw]
         below = sum(level.after(at_kw) - self.threshold * level.capacity_kwh for level, at_kw in levels) < -1e-4
         early = below & (sum(charge_kw[unit] for unit in others) > TOLERANCE_KW)
-        if not anywhere(broken | early):
+        if not any_true(broken | early):
             return {}
         left_kw, limits = spare_kw * (over & (not last)), Limits()
         # Where the first store could pass its threshold in this step, the others first just make way for it.
-        short_kw = sum(most(self.threshold * lv.capacity_kwh - lv.kwh, 0.0) / lv.per_charge_kw for lv, _ in levels)
+        short_kw = sum(maximum(self.threshold * lv.capacity_kwh - lv.kwh, 0.0) / lv.per_charge_kw for lv, _ in levels)
         able = short_kw <= TOLERANCE_KW - sum(offers[unit].curve.floor_kw for unit in first)
-        others_kw, beside_kw = sum(charge_kw[unit] for unit in others), most(spare_kw - short_kw, 0.0)
-        kept = (able & (others_kw > beside_kw + TOLERANCE_KW) & (not last)) * beside_kw / most(others_kw, 1e-9)
+        others_kw, beside_kw = sum(charge_kw[unit] for unit in others), maximum(spare_kw - short_kw, 0.0)
+        kept = (able & (others_kw > beside_kw + TOLERANCE_KW) & (not last)) * beside_kw / maximum(others_kw, 1e-9)
         for unit, wanted_kw in charge_kw.items():
-            allowed_kw = least(wanted_kw, left_kw)
+            allowed_kw = minimum(wanted_kw, left_kw)
             left_kw = left_kw - allowed_kw
             floor_kw = where(broken, -allowed_kw, -math.inf)
             if unit in others:
-                floor_kw = where(early, most(floor_kw, -wanted_kw * kept), floor_kw)
+                floor_kw = where(early, maximum(floor_kw, -wanted_kw * kept), floor_kw)
             limits[unit] = floor_kw, math.inf
         return limits
 
 
-def _demand_kw(offer: Offer, kw: Values) -> Values:
+def _demand_kw(offer: Offer, kw: Numeric) -> Numeric:
     """What a load takes, with whatever has been curtailed or lost of it."""
     floor_kw, bands, *_ = offer.curve
     if all(band.role != "lost" for band in bands):
         return -kw
-    asked_kw: Values = -least(kw, sum((band.kw for band in bands if band.role == "charge"), floor_kw))
+    asked_kw: Numeric = -minimum(kw, sum((band.kw for band in bands if band.role == "charge"), floor_kw))
     return asked_kw
 
 
@@ -194,7 +194,7 @@ class Reserve(Rule):
     """Whether unused import counts."""
 
     def terms(self, overview: Overview) -> Iterator[Term]:
-        held: dict[str, Values] = {}
+        held: dict[str, Numeric] = {}
         for unit in overview.family("generator", "store", *(["grid"] if self.count_grid else [])):  # type: ignore[arg-type]
             net, states = overview.net([unit]), overview.terms(Commitment, [unit])
             heat = {flow.name for flow in overview.terms(Flow, [unit]) if flow.into and flow.name not in net}
@@ -228,13 +228,13 @@ class Reserve(Rule):
         yield Relation("enough", held | needed | {"the reserve": 1.0}, low=self.kw)
 
 
-def _top_kw(offer: Offer) -> Values:
+def _top_kw(offer: Offer) -> Numeric:
     """The most electric power that an offer can put out, started if need be."""
-    top_kw: Values = offer.curve.top_kw
+    top_kw: Numeric = offer.curve.top_kw
     for option in offer.options:
-        top_kw = most(top_kw, option.top_kw * option.allowed)
+        top_kw = maximum(top_kw, option.top_kw * option.allowed)
     if offer.coupling:
-        top_kw = reduce(most, offer.coupling.high_kw or offer.coupling.range_kw(top_kw))
+        top_kw = reduce(maximum, offer.coupling.high_kw or offer.coupling.range_kw(top_kw))
     return top_kw
 
 
@@ -255,25 +255,25 @@ class GridTie(Rule):
         exchange = dict.fromkeys(overview.net(overview.family("grid")), 1.0)
         yield Relation("limit", exchange | scaled(local, -self.share), high=0.0)
 
-    def limits(self, offers: Mapping[str, Offer], kw: Mapping[str, Values], roster: Roster, last: bool) -> Limits:
+    def limits(self, offers: Mapping[str, Offer], kw: Mapping[str, Numeric], roster: Roster, last: bool) -> Limits:
         grids = [unit for unit in kw if offers[unit].family == "grid"]
         local = [unit for unit in kw if offers[unit].family in ("generator", "renewable", "store")]
-        local_kw = sum(most(kw[unit], 0.0) for unit in local)
-        exchange_kw = {unit: most(kw[unit], -kw[unit]) for unit in grids}
+        local_kw = sum(maximum(kw[unit], 0.0) for unit in local)
+        exchange_kw = {unit: maximum(kw[unit], -kw[unit]) for unit in grids}
         total_kw = sum(exchange_kw.values())
         broken = total_kw > self.share * local_kw + TOLERANCE_KW
-        if not anywhere(broken):
+        if not any_true(broken):
             return {}
         # Less export means less output, so its limit is reckoned from what stays on the site.
-        sold_kw = sum(most(-kw[unit], 0.0) for unit in grids)
+        sold_kw = sum(maximum(-kw[unit], 0.0) for unit in grids)
         allowed_kw = self.share * (local_kw - sold_kw) / where(sold_kw > 0, max(1 - self.share, 1e-9), 1.0)
         if not last:
             # What is not imported is made on the site, as far as there is headroom, and that raises the limit.
-            headroom_kw = sum(most(_top_kw(offers[unit]) - most(kw[unit], 0.0), 0.0) for unit in local)
-            made_kw = least((total_kw - self.share * local_kw) / (1 + self.share), headroom_kw)
+            headroom_kw = sum(maximum(_top_kw(offers[unit]) - maximum(kw[unit], 0.0), 0.0) for unit in local)
+            made_kw = minimum((total_kw - self.share * local_kw) / (1 + self.share), headroom_kw)
             allowed_kw = where(sold_kw > 0, allowed_kw, self.share * (local_kw + made_kw))
         each = {
-            unit: where(broken, most(allowed_kw, 0.0) * exchange_kw[unit] / most(total_kw, 1e-9), math.inf)
+            unit: where(broken, maximum(allowed_kw, 0.0) * exchange_kw[unit] / maximum(total_kw, 1e-9), math.inf)
             for unit in grids
         }
         return {unit: (-limit_kw, limit_kw) for unit, limit_kw in each.items()}

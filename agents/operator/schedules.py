@@ -8,8 +8,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from microcosim.agents.messages import Schedule
-from microcosim.agents.operator.ranking import Brief
+from microcosim.agents.messages import DispatchPlan, Schedule
 from microcosim.optim.arrays import TOLERANCE_KW, Array
 from microcosim.optim.planning.window import Plan, Window, owner_of
 from microcosim.optim.terms import Commitment, Flow
@@ -18,7 +17,7 @@ _DEARER = 1.03
 """What a store's reserve asks over the dearest supply. Much more, and units start only to spare it."""
 
 
-def brief(window: Window, plan: Plan, units: Iterable[str], step: int, until: int) -> Brief:
+def dispatch_plan_of(window: Window, plan: Plan, units: Iterable[str], step: int, until: int) -> DispatchPlan:
     kw: dict[str, dict[str, Array]] = {unit: {} for unit in units}
     lost_kw, surplus_kw = np.zeros((2, window.shape[1]))
     dear = window.typical_per_kwh
@@ -47,7 +46,7 @@ def brief(window: Window, plan: Plan, units: Iterable[str], step: int, until: in
     prices = {bus: np.minimum(numbers, 0.99 * ceiling) for bus, numbers in plan.prices.items()}
     out = {owner_of(unit.name): window.spread(unit.allowed)[0] == 0 for unit in window.each(Commitment)}
     out = {unit: steps for unit, steps in out.items() if steps.any()}
-    return Brief(step, until, schedules, kw, prices, lost_kw * (len(plan.probabilities) == 1), surplus_kw, out)
+    return DispatchPlan(step, until, schedules, kw, prices, lost_kw * (len(plan.probabilities) == 1), surplus_kw, out)
 
 
 def _by_owner(named: Mapping[str, Array]) -> dict[str, dict[str, Array]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from microcosim.optim.arrays import TOLERANCE_KW, Mask, Values, anywhere, clip, least, most, where
+from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, clip, maximum, minimum, where
 from microcosim.optim.dispatch.converters import Converter, bands_on_own_bus, make_room, settle
 from microcosim.optim.dispatch.merit_order import Order, Rung, margin, overlap, queue, take
 from microcosim.optim.network import Branch, Network
@@ -20,7 +20,7 @@ class Ranked(NamedTuple):
 
     curve: Curve
     rungs: list[Rung]
-    base: Values
+    base: Numeric
 
 
 def rank_offer(name: str, offer: Offer, order: Order) -> list[Ranked]:
@@ -33,19 +33,19 @@ def rank_offer(name: str, offer: Offer, order: Order) -> list[Ranked]:
             rungs = [Rung(name, kw, price, role, price) for kw, price, role in curve.bands]
         rungs = order.rank(offer, offer.bus, curve.floor_kw, rungs, offer.target_kw)
         base = order.fixed(offer, curve) + _floor_weight(curve, rungs) if offer.options else 0.0
-        ranked.append(Ranked(curve, [rung for rung in rungs if anywhere(rung.kw)], base))
+        ranked.append(Ranked(curve, [rung for rung in rungs if any_true(rung.kw)], base))
     return ranked
 
 
-def _floor_weight(curve: Curve, rungs: list[Rung]) -> Values:
+def _floor_weight(curve: Curve, rungs: list[Rung]) -> Numeric:
     """The weight of the way from zero to the floor. What no band covers counts at the rank of the nearest one."""
     if not rungs:
         return 0.0
     weight = curve.floor_kw * (rungs[0].rank - rungs[0].aside)
-    if not anywhere(curve.floor_kw < 0):
+    if not any_true(curve.floor_kw < 0):
         return weight
     nearest = rungs[-1].rank - rungs[-1].aside
-    covered: Values = 0.0
+    covered: Numeric = 0.0
     for rung in rungs:
         nearest = where(rung.kw > 0, rung.rank - rung.aside, nearest)
         covered = covered + rung.kw * (rung.rank - rung.aside)
@@ -54,24 +54,24 @@ def _floor_weight(curve: Curve, rungs: list[Rung]) -> Values:
 
 @dataclass
 class Bus:
-    floor_kw: Values = 0.0
+    floor_kw: Numeric = 0.0
     rungs: list[Rung] = field(default_factory=list)
     passed_on: list[Rung] = field(default_factory=list)
     """The rungs of the buses below, as they look through their links."""
-    total_kw: Values = 0.0
-    need_kw: Values = 0.0
-    edge_kw: Values = 0.0
+    total_kw: Numeric = 0.0
+    need_kw: Numeric = 0.0
+    edge_kw: Numeric = 0.0
     """The least that the parent bus can receive from this one."""
-    received_kw: Values = 0.0
+    received_kw: Numeric = 0.0
     """What the parent bus receives from this one."""
 
     @property
-    def surplus_kw(self) -> Values:
-        return most(-self.need_kw, 0.0) if anywhere(self.need_kw < 0) else 0.0
+    def surplus_kw(self) -> Numeric:
+        return maximum(-self.need_kw, 0.0) if any_true(self.need_kw < 0) else 0.0
 
     @property
-    def deficit_kw(self) -> Values:
-        return most(self.need_kw - self.total_kw, 0.0) if anywhere(self.need_kw > self.total_kw) else 0.0
+    def deficit_kw(self) -> Numeric:
+        return maximum(self.need_kw - self.total_kw, 0.0) if any_true(self.need_kw > self.total_kw) else 0.0
 
 
 class Clearing:
@@ -83,12 +83,12 @@ class Clearing:
         offers: Mapping[str, Offer],
         ranked: Mapping[str, list[Ranked]],
         order: Order,
-        choices: Mapping[str, Values],
+        choices: Mapping[str, Numeric],
     ) -> None:
         self.network, self.offers, self.choices = network, offers, choices
         self.buses = {name: Bus() for name in network.carriers}
-        self.base: Values = 0.0
-        self.own: dict[str, tuple[Values, list[Rung]]] = {}
+        self.base: Numeric = 0.0
+        self.own: dict[str, tuple[Numeric, list[Rung]]] = {}
         self.converters: list[Converter] = []
         for name, offer in offers.items():
             floor_kw, rungs, running = self._chosen(ranked[name], choices.get(name, 0))
@@ -109,12 +109,12 @@ class Clearing:
         if self.converters:
             settle(self.converters, {name: bus.rungs for name, bus in self.buses.items()})
 
-    def _chosen(self, curves: list[Ranked], choice: Values) -> tuple[Values, list[Rung], Mask]:
+    def _chosen(self, curves: list[Ranked], choice: Numeric) -> tuple[Numeric, list[Rung], Mask]:
         if not isinstance(choice, ndarray):
             curve, rungs, base = curves[int(choice)]
             self.base = self.base + base if len(curves) > 1 else self.base
             return curve.floor_kw, rungs, curve.running
-        floor_kw: Values = 0.0
+        floor_kw: Numeric = 0.0
         running: Mask = False
         mixed: list[Rung] = []
         for number, (curve, rungs, base) in enumerate(curves):
@@ -150,7 +150,7 @@ class Clearing:
                 bus.need_kw = bus.need_kw + _sent_kw(bus.received_kw, efficiency)
             take(bus.rungs + bus.passed_on, bus.need_kw)
 
-    def weight(self, firm_above: Values, scale: float) -> Values:
+    def weight(self, firm_above: Numeric, scale: float) -> Numeric:
         """Its cost in the operator's order. Load dearer than `firm_above` is lost only as a last resort."""
         weight = self.base
         for _, rungs in self.own.values():
@@ -162,11 +162,11 @@ class Clearing:
         for converter in self.converters:
             weight = weight + converter.electric_kw * converter.coupling.price
         for bus in self.buses.values():
-            if anywhere(imbalance := bus.deficit_kw * 1e9 + bus.surplus_kw * 1e-2):
+            if any_true(imbalance := bus.deficit_kw * 1e9 + bus.surplus_kw * 1e-2):
                 weight = weight + imbalance * scale
         return weight
 
-    def positions(self) -> dict[str, dict[str, Values]]:
+    def positions(self) -> dict[str, dict[str, Numeric]]:
         """What each agent puts into each bus that it touches."""
         found = {
             name: {self.offers[name].bus: sum((rung.taken_kw for rung in rungs), floor_kw)}
@@ -181,9 +181,9 @@ class Clearing:
                 found[branch.link or ""] = {branch.parent or "": received_kw, branch.bus: -sent_kw}
         return found
 
-    def margins(self, of: str = "price") -> dict[str, Values]:
+    def margins(self, of: str = "price") -> dict[str, Numeric]:
         """Each bus's marginal `price` or `rank`. A link with room to spare carries its parent's, less its loss."""
-        found: dict[str, Values] = {}
+        found: dict[str, Numeric] = {}
         for tree in self.network.trees:
             for branch in tree:
                 bus = self.buses[branch.bus]
@@ -192,31 +192,31 @@ class Clearing:
                     _, max_kw, efficiency = self._line(branch)
                     flow_kw = bus.received_kw
                     free = (flow_kw > TOLERANCE_KW - max_kw) & (flow_kw < max_kw * efficiency - TOLERANCE_KW)
-                    free = free & (most(flow_kw, -flow_kw) > TOLERANCE_KW)
+                    free = free & (maximum(flow_kw, -flow_kw) > TOLERANCE_KW)
                     own = where(free, found[branch.parent] * where(flow_kw > 0, efficiency, 1 / efficiency), own)
                 spilling = bus.need_kw < -TOLERANCE_KW
-                found[branch.bus] = where(spilling, least(own, 0.0), own) if anywhere(spilling) else own
+                found[branch.bus] = where(spilling, minimum(own, 0.0), own) if any_true(spilling) else own
         return found
 
-    def takes_above(self, rank: Values) -> bool:
+    def takes_above(self, rank: Numeric) -> bool:
         """Whether any trajectory lacks power, or takes some that ranks above this."""
         for bus in self.buses.values():
             for rung in bus.rungs:
-                if anywhere(dearer := rung.rank > rank) and anywhere(dearer & (rung.taken_kw > 0)):
+                if any_true(dearer := rung.rank > rank) and any_true(dearer & (rung.taken_kw > 0)):
                     return True
-        return any(anywhere(bus.need_kw > bus.total_kw) for bus in self.buses.values())
+        return any(any_true(bus.need_kw > bus.total_kw) for bus in self.buses.values())
 
-    def lost_kw(self) -> Values:
+    def lost_kw(self) -> Numeric:
         lost = [rung.taken_kw for _, rungs in self.own.values() for rung in rungs if rung.role == "lost"]
         return sum(lost, sum((bus.deficit_kw for bus in self.buses.values()), 0.0))
 
 
-def _sent_kw(received_kw: Values, efficiency: float) -> Values:
+def _sent_kw(received_kw: Numeric, efficiency: float) -> Numeric:
     """What a bus sends for its parent to receive this much. Both are negative the other way."""
     return received_kw * where(received_kw > 0, 1 / efficiency, efficiency)  # type: ignore[no-any-return]
 
 
-def _through_link(bus: Bus, max_kw: Values, efficiency: float) -> list[Rung]:
+def _through_link(bus: Bus, max_kw: Numeric, efficiency: float) -> list[Rung]:
     least_kw = clip(bus.floor_kw, -max_kw * efficiency, max_kw)
     bus.edge_kw = least_kw * where(least_kw > 0, efficiency, 1 / efficiency)
     zero_kw = -bus.floor_kw
@@ -227,5 +227,5 @@ def _through_link(bus: Bus, max_kw: Values, efficiency: float) -> list[Rung]:
         Rung(rung.owner, kw / factor, rung.price * factor, rung.role, rung.rank * factor)
         for rung in bus.rungs + bus.passed_on
         for low_kw, high_kw, factor in sides
-        if anywhere(kw := overlap(rung, low_kw, high_kw))
+        if any_true(kw := overlap(rung, low_kw, high_kw))
     ]

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from microcosim.optim.arrays import Mask, Values, anywhere, least, most, where
+from microcosim.optim.arrays import Mask, Numeric, any_true, maximum, minimum, where
 from microcosim.optim.dispatch.merit_order import Order, Rung, overlap, queue, take
 from microcosim.optim.offers import Coupling, Curve, Offer
 
@@ -20,26 +20,26 @@ class Converter:
     name: str
     offer: Offer
     coupling: Coupling
-    floor_kw: Values
+    floor_kw: Numeric
     rungs: list[Rung]
     running: Mask
-    low_kw: Values = 0.0
+    low_kw: Numeric = 0.0
     electric: list[Rung] = field(default_factory=list)
-    first_kw: Values = 0.0
+    first_kw: Numeric = 0.0
     """Its electric power after its own bus has first cleared."""
 
     @property
-    def ratio(self) -> Values | None:
+    def ratio(self) -> Numeric | None:
         """Electric kW for each kW on its own bus, if that is fixed."""
         _, at_kw, low_kw, high_kw, *_ = self.coupling
         return (low_kw[1] - low_kw[0]) / (at_kw[1] - at_kw[0]) if high_kw is None and len(at_kw) == 2 else None
 
     @property
-    def taken_kw(self) -> Values:
+    def taken_kw(self) -> Numeric:
         return sum((rung.taken_kw for rung in self.rungs), 0.0)
 
     @property
-    def electric_kw(self) -> Values:
+    def electric_kw(self) -> Numeric:
         return sum((rung.taken_kw for rung in self.electric), self.low_kw)
 
 
@@ -47,21 +47,21 @@ def bands_on_own_bus(name: str, curve: Curve, coupling: Coupling, order: Order) 
     """The curve's bands, each priced with the electricity that it makes or uses."""
     loss = coupling.price - order.reference(coupling.bus)
     edge_kw, rungs = curve.floor_kw, []
-    converts = coupling.high_kw is None and not anywhere(coupling.low_kw[0]) and anywhere(coupling.low_kw[-1] < 0)
+    converts = coupling.high_kw is None and not any_true(coupling.low_kw[0]) and any_true(coupling.low_kw[-1] < 0)
     below_kw = where(loss < 0, *reversed(coupling.range_kw(edge_kw)))
     for kw, price, role in curve.bands:
         edge_kw = edge_kw + kw
         above_kw = where(loss < 0, *reversed(coupling.range_kw(edge_kw)))
-        aside = loss * (above_kw - below_kw) / most(kw, 1e-9)
+        aside = loss * (above_kw - below_kw) / maximum(kw, 1e-9)
         if role == "supply" and converts:
             # It makes nothing itself, so a rule must rank it with the stores whose energy it passes on.
-            role = "charge" if anywhere(curve.floor_kw < 0) else "discharge"
+            role = "charge" if any_true(curve.floor_kw < 0) else "discharge"
         rungs.append(Rung(name, kw, price + aside, role, price + aside, aside))
         below_kw = above_kw
     return rungs
 
 
-def _others(rungs: list[Rung], converters: list[Converter]) -> tuple[list[Rung], Values]:
+def _others(rungs: list[Rung], converters: list[Converter]) -> tuple[list[Rung], Numeric]:
     """The rungs of the agents that stay on this one bus, queued, and how much of them is taken."""
     coupled = {converter.name for converter in converters}
     others = [rung for rung in rungs if rung.owner not in coupled]
@@ -83,7 +83,7 @@ def make_room(converters: list[Converter], rungs: Mapping[str, list[Rung]], orde
         movable = [c for c in converters if c.offer.bus == bus and c.ratio is not None and c.rungs]
         others, point_kw = _others(rungs[bus], converters)
         # They draw on the same offers, so each gets a stretch of its own: those that can back off come first.
-        movable.sort(key=lambda converter: not anywhere(converter.floor_kw < -1e-9))
+        movable.sort(key=lambda converter: not any_true(converter.floor_kw < -1e-9))
         rising, edge_kw = {}, point_kw
         for converter in movable:
             room_kw = sum(rung.kw for rung in converter.rungs) - converter.taken_kw
@@ -94,13 +94,13 @@ def make_room(converters: list[Converter], rungs: Mapping[str, list[Rung]], orde
             _trade(converter, others, rising[converter.name], falling)
 
 
-def _not_zero(ratio: Values) -> Values:
-    safe: Values = where(most(ratio, -ratio) < 1e-9, 1e-9, ratio)
+def _not_zero(ratio: Numeric) -> Numeric:
+    safe: Numeric = where(maximum(ratio, -ratio) < 1e-9, 1e-9, ratio)
     return safe
 
 
 def _trade(
-    converter: Converter, others: list[Rung], rising: tuple[Values, Values], falling: tuple[Values, Values]
+    converter: Converter, others: list[Rung], rising: tuple[Numeric, Numeric], falling: tuple[Numeric, Numeric]
 ) -> None:
     ratio, coupling = converter.ratio, converter.coupling
     assert ratio is not None
@@ -108,11 +108,11 @@ def _trade(
     lowest, highest = converter.rungs[0], converter.rungs[-1]
     for other in others:
         for stretch, own, sign in ((rising, highest, 1), (falling, lowest, -1)):
-            if anywhere(moved_kw := overlap(other, *stretch) * ratio * sign):
+            if any_true(moved_kw := overlap(other, *stretch) * ratio * sign):
                 price = coupling.price + (own.price - own.aside - other.price) / ratio
                 rank = coupling.price + (own.rank - own.aside - other.rank) / ratio
-                converter.low_kw = converter.low_kw + least(moved_kw, 0.0)
-                converter.electric.append(Rung(converter.name, most(moved_kw, -moved_kw), price, "supply", rank))
+                converter.low_kw = converter.low_kw + minimum(moved_kw, 0.0)
+                converter.electric.append(Rung(converter.name, maximum(moved_kw, -moved_kw), price, "supply", rank))
 
 
 def settle(converters: list[Converter], rungs: Mapping[str, list[Rung]]) -> None:
@@ -125,7 +125,7 @@ def settle(converters: list[Converter], rungs: Mapping[str, list[Rung]]) -> None
                 moved_kw = (converter.electric_kw - converter.first_kw) / _not_zero(ratio)
                 left_kw, point_kw = converter.taken_kw + moved_kw, point_kw - moved_kw
                 for rung in converter.rungs:
-                    rung.taken_kw = most(least(left_kw, rung.kw), 0.0)
+                    rung.taken_kw = maximum(minimum(left_kw, rung.kw), 0.0)
                     left_kw = left_kw - rung.taken_kw
         take(copies, point_kw)
         for rung, copy in zip((rung for rung in rungs[bus] if rung.owner not in coupled), copies, strict=True):

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from numpy import ndarray
 
-from microcosim.optim.arrays import TOLERANCE_KW, Values, anywhere, clip, most, where
+from microcosim.optim.arrays import TOLERANCE_KW, Numeric, any_true, clip, maximum, where
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Role
 
@@ -17,35 +17,39 @@ class Rung:
 
     __slots__ = ("aside", "before_kw", "kw", "owner", "price", "rank", "role", "taken_kw")
 
-    def __init__(self, owner: str, kw: Values, price: Values, role: Role, rank: Values, aside: Values = 0.0) -> None:
+    def __init__(
+        self, owner: str, kw: Numeric, price: Numeric, role: Role, rank: Numeric, aside: Numeric = 0.0
+    ) -> None:
         self.owner, self.kw, self.price, self.role, self.rank = owner, kw, price, role, rank
         self.aside = aside
         """The part of the rank that is a cost on another bus, and is counted there."""
-        self.before_kw: Values = 0.0
-        self.taken_kw: Values = 0.0
+        self.before_kw: Numeric = 0.0
+        self.taken_kw: Numeric = 0.0
 
-    def resized(self, kw: Values) -> Rung:
+    def resized(self, kw: Numeric) -> Rung:
         return Rung(self.owner, kw, self.price, self.role, self.rank, self.aside)
 
 
 class Order(Protocol):
     """How an operator ranks what is offered."""
 
-    def rank(self, offer: Offer, bus: str, floor_kw: Values, rungs: list[Rung], target_kw: Values | None) -> list[Rung]:
+    def rank(
+        self, offer: Offer, bus: str, floor_kw: Numeric, rungs: list[Rung], target_kw: Numeric | None
+    ) -> list[Rung]:
         """One curve's rungs, from the lowest position up, with their ranks set. It may split them."""
 
-    def fixed(self, offer: Offer, curve: Curve) -> Values:
+    def fixed(self, offer: Offer, curve: Curve) -> Numeric:
         """What being on a curve weighs beside the ranks."""
 
     def reference(self, bus: str) -> float:
         """The price at which heat and hydrogen, which clear first, reckon this bus's electricity."""
 
 
-def queue(rungs: list[Rung]) -> Values:
+def queue(rungs: list[Rung]) -> Numeric:
     """Set how much stands before each rung, ties going to the one listed first. Returns the total."""
     steady = [rung for rung in rungs if not isinstance(rung.rank, ndarray)]
     steady.sort(key=attrgetter("rank"))
-    total_kw: Values = 0.0
+    total_kw: Numeric = 0.0
     for rung in steady:
         rung.before_kw, total_kw = total_kw, total_kw + rung.kw
     if len(steady) < len(rungs):
@@ -62,7 +66,7 @@ def queue(rungs: list[Rung]) -> Values:
     return total_kw
 
 
-def take(rungs: list[Rung], need_kw: Values) -> None:
+def take(rungs: list[Rung], need_kw: Numeric) -> None:
     """Accept queued rungs until the need is met. Equally priced loads, or renewables, share a cut pro rata."""
     pools: dict[tuple[str, float], list[Rung]] = {}
     for rung in rungs:
@@ -71,22 +75,22 @@ def take(rungs: list[Rung], need_kw: Values) -> None:
             pools.setdefault((rung.role, rung.rank), []).append(rung)
     for pool in pools.values():
         if len(pool) > 1:
-            share = sum(rung.taken_kw for rung in pool) / most(sum(rung.kw for rung in pool), 1e-300)
+            share = sum(rung.taken_kw for rung in pool) / maximum(sum(rung.kw for rung in pool), 1e-300)
             for rung in pool:
                 rung.taken_kw = rung.kw * share
 
 
-def margin(rungs: list[Rung], need_kw: Values, total_kw: Values, of: str) -> Values:
+def margin(rungs: list[Rung], need_kw: Numeric, total_kw: Numeric, of: str) -> Numeric:
     """The `price` or `rank` of the last rung accepted, or of the first on offer where none is."""
     point_kw = clip(need_kw, 2 * TOLERANCE_KW, total_kw) - TOLERANCE_KW
-    found: Values = 0.0
+    found: Numeric = 0.0
     for rung in rungs:
         depth_kw = point_kw - rung.before_kw
-        if anywhere(there := (depth_kw > 0) & (depth_kw <= rung.kw)):
+        if any_true(there := (depth_kw > 0) & (depth_kw <= rung.kw)):
             found = where(there, getattr(rung, of), found)
     return found
 
 
-def overlap(rung: Rung, low_kw: Values, high_kw: Values) -> Values:
+def overlap(rung: Rung, low_kw: Numeric, high_kw: Numeric) -> Numeric:
     """How much of a queued rung lies between two points of the queue."""
     return clip(high_kw - rung.before_kw, 0.0, rung.kw) - clip(low_kw - rung.before_kw, 0.0, rung.kw)  # type: ignore[no-any-return]

@@ -9,13 +9,13 @@ from functools import reduce
 
 from numpy import ndarray
 
-from microcosim.optim.arrays import TOLERANCE_KW, Mask, Values, anywhere, least, mean, most, negate, where
+from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, logical_not, maximum, mean, minimum, where
 from microcosim.optim.dispatch.clearing import Clearing, Ranked, rank_offer
 from microcosim.optim.dispatch.merit_order import Order, Rung
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Offer
 
-Choices = Mapping[str, Values]
+Choices = Mapping[str, Numeric]
 MOST_COMBINATIONS = 32
 """Up to this many combinations are all tried. Beyond it, a relaxation picks a few."""
 
@@ -34,15 +34,15 @@ def clear(
     open_ = {
         name: numbers
         for name, offer in offers.items()
-        if offer.options and (numbers := [k for k, option in enumerate(offer.options, 1) if anywhere(option.allowed)])
+        if offer.options and (numbers := [k for k, option in enumerate(offer.options, 1) if any_true(option.allowed)])
     }
     if choices is not None or not open_:
         return last
     hopeless = _Hopeless(offers, ranked, open_)
-    if hopeless.note(last, {}) or not anywhere(cause := unsettled(last) if unsettled else True):
+    if hopeless.note(last, {}) or not any_true(cause := unsettled(last) if unsettled else True):
         return last
     ranks = [rung.rank for name in open_ for curve in ranked[name][1:] for rung in curve.rungs if rung.role != "lost"]
-    firm_above = reduce(most, ranks, 0.0)
+    firm_above = reduce(maximum, ranks, 0.0)
     best: Choices = {}
     lightest = last.weight(firm_above, scale)
     exact = math.prod(len(numbers) + 1 for numbers in open_.values()) <= MOST_COMBINATIONS
@@ -57,12 +57,12 @@ def clear(
         for name, number in candidate.items():
             if not isinstance(number, ndarray) and number:
                 allowed = allowed & ranked[name][int(number)].curve.allowed
-        if anywhere(allowed):
+        if any_true(allowed):
             last = Clearing(network, offers, ranked, order, candidate)
             weight = last.weight(firm_above, scale)
             if exact:
                 hopeless.note(last, candidate)
-            if anywhere(better := allowed & (weight < lightest - scale * TOLERANCE_KW)):
+            if any_true(better := allowed & (weight < lightest - scale * TOLERANCE_KW)):
                 lightest = where(better, weight, lightest)
                 best = {
                     name: where(better, candidate.get(name, 0), best.get(name, 0)) for name in {**best, **candidate}
@@ -81,11 +81,11 @@ class _Hopeless:
         self.plain = all(offers[name].family == "generator" for name in open_) and not any(
             offer.coupling for offer in offers.values()
         )
-        self.cheapest: dict[str, Values] = {}
+        self.cheapest: dict[str, Numeric] = {}
         for name in open_ if self.plain else ():
             _, (curve, rungs, base), *others = ranked[name]
-            if rungs and not others and not anywhere((base < curve.floor_kw * rungs[0].rank) | (rungs[0].rank < 0)):
-                self.cheapest[name] = reduce(least, (rung.rank for rung in rungs))
+            if rungs and not others and not any_true((base < curve.floor_kw * rungs[0].rank) | (rungs[0].rank < 0)):
+                self.cheapest[name] = reduce(minimum, (rung.rank for rung in rungs))
         self.count = len(open_)
 
     def note(self, clearing: Clearing, started: Choices) -> bool:
@@ -108,9 +108,9 @@ def _likely(
     for name, numbers in open_.items():
         own = ranked[name][0]
         option = ranked[name][numbers[0]]
-        gain_kw = most(option.curve.top_kw - own.curve.top_kw, 0.0) * option.curve.allowed
+        gain_kw = maximum(option.curve.top_kw - own.curve.top_kw, 0.0) * option.curve.allowed
         full = sum((rung.kw * rung.rank for rung in option.rungs), option.base - own.base)
-        rung = Rung(name, gain_kw, 0.0, "supply", full / most(gain_kw, TOLERANCE_KW))
+        rung = Rung(name, gain_kw, 0.0, "supply", full / maximum(gain_kw, TOLERANCE_KW))
         starts[name], relaxed[name] = (numbers[0], rung, option), [own._replace(rungs=[*own.rungs, rung])]
     clear_with(relaxed)
     touched = {name: rung.taken_kw > TOLERANCE_KW for name, (_, rung, _) in starts.items()}
@@ -118,11 +118,11 @@ def _likely(
     yield {name: touched[name] * starts[name][0] for name in starts}
     yield {name: filled[name] * starts[name][0] for name in starts}
     # The unit that is only partly needed may be beaten by the smallest one that covers the rest.
-    rest_kw = sum(rung.taken_kw * negate(filled[name]) for name, (_, rung, _) in starts.items())
+    rest_kw = sum(rung.taken_kw * logical_not(filled[name]) for name, (_, rung, _) in starts.items())
     wanted: Mask = rest_kw > TOLERANCE_KW
     swapped = {}
     for name in sorted(starts, key=lambda name: mean(starts[name][2].curve.top_kw)):
         number, rung, _ = starts[name]
-        fits = wanted & negate(filled[name]) & (rung.kw >= rest_kw)
-        swapped[name], wanted = (filled[name] | fits) * number, wanted & negate(fits)
+        fits = wanted & logical_not(filled[name]) & (rung.kw >= rest_kw)
+        swapped[name], wanted = (filled[name] | fits) * number, wanted & logical_not(fits)
     yield swapped

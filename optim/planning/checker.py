@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from microcosim.optim.arrays import Array, Values
+from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.planning.window import Plan, Window
 from microcosim.optim.terms import Budget, Commitment, Exclusive, Flow, Indicator, Region, Relation, Store, Term
 
@@ -32,7 +32,7 @@ def faults(window: Window, plan: Plan) -> list[str]:
     return found
 
 
-def _sum(terms: Mapping[str, Values], values: Mapping[str, Array]) -> Any:
+def _sum(terms: Mapping[str, Numeric], values: Mapping[str, Array]) -> Any:
     return sum(values[name] * factor for name, factor in terms.items())
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from microcosim.optim.arrays import Array, Values
+from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.planning.cuts import count_twins, cover_net_load
 from microcosim.optim.planning.model import Model, shifted, total
 from microcosim.optim.planning.window import Window
@@ -125,7 +125,7 @@ def add_flow(model: Model, flow: Flow, reach_kw: Array) -> None:
         model.tie_breaks.append(power)
 
 
-def _edge_kw(flow: Flow) -> Values:
+def _edge_kw(flow: Flow) -> Numeric:
     """What a starting unit may reach, and a stopping one may leave from."""
     return np.asarray(np.maximum(flow.min_kw, flow.ramp_kw))
 

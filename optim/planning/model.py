@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, ConstraintList, Integers, Objective, VarList, quicksum
 
-from microcosim.optim.arrays import Array, Values
+from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.planning.window import PlanningError, Window
 
 
@@ -66,7 +66,7 @@ class Model:
         return self.named[name]
 
     def variable(
-        self, name: str, low: Values, high: Values, ahead: bool = False, integer: bool = False, once: bool = False
+        self, name: str, low: Numeric, high: Numeric, ahead: bool = False, integer: bool = False, once: bool = False
     ) -> Array:
         """A variable for each step, or with `once` one for the window."""
         shape = (self.scenarios, 1 if once else self.steps)
@@ -86,13 +86,13 @@ class Model:
         self.named[name], self.ranges[name] = items, (lows, highs)
         return items
 
-    def define(self, name: str, items: Array, low: Values, high: Values) -> Array:
+    def define(self, name: str, items: Array, low: Numeric, high: Numeric) -> Array:
         """Name an expression, whose range is known, as if it were a variable."""
         shape = (self.scenarios, self.steps)
         self.named[name], self.ranges[name] = items, (np.broadcast_to(low, shape), np.broadcast_to(high, shape))
         return items
 
-    def require(self, name: str, items: Any, low: Values = -math.inf, high: Values = math.inf) -> Array:
+    def require(self, name: str, items: Any, low: Numeric = -math.inf, high: Numeric = math.inf) -> Array:
         """low <= items <= high. Returns the rows made, by scenario and step."""
         items, lows, highs = np.broadcast_arrays(np.atleast_2d(items), low, high)
         made = np.full(items.shape, None, dtype=object)
@@ -114,7 +114,7 @@ class Model:
         """sum(coefficient * variable)"""
         return sum((self[name] * factor for name, factor in terms.items()), np.zeros((1, self.steps), dtype=object))
 
-    def pay(self, items: Array, price: Values) -> None:
+    def pay(self, items: Array, price: Numeric) -> None:
         if np.any(price):
             self.costs.append(items * price)
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from microcosim.optim.arrays import Array, Values
+from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.terms import Budget, Flow, Term
 
 T = TypeVar("T")
@@ -63,7 +63,7 @@ class Window:
     def each(self, kind: type[T]) -> list[T]:
         return [term for term in self.terms if isinstance(term, kind)]
 
-    def spread(self, values: Values) -> Array:
+    def spread(self, values: Numeric) -> Array:
         """The values for every scenario and step."""
         return np.broadcast_to(values, self.shape)
 

@@ -68,13 +68,13 @@ def _window(prepared: Prepared, step: int, steps: int) -> Window:
             blank._replace(values=values, up=up.get(member.outage or ""))
         )
     model.close()
-    return prepared.charter.window(bids, blank)
+    return prepared.context.window(bids, blank)
 
 
 def _imbalances(window: Window, prepared: Prepared) -> Iterator[tuple[str, str]]:
     """Steps in which even the limits on power leave a network with too much, or too little."""
-    agents, switched = prepared.charter.roster.agents, {owner_of(unit.name) for unit in window.each(Commitment)}
-    for tree in prepared.charter.network.trees:
+    agents, switched = prepared.context.roster.agents, {owner_of(unit.name) for unit in window.each(Commitment)}
+    for tree in prepared.context.network.trees:
         buses = {branch.bus for branch in tree}
         least_kw, most_kw = np.zeros((2, window.shape[1]))
         forced: dict[str, np.ndarray] = {}

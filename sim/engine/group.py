@@ -31,16 +31,21 @@ class Group:
             unit.name: AssetAgent(self.model, unit.asset, replace(unit.site, trajectories=trajectories))
             for unit in prepared.members
         }
-        self.operator = OperatorAgent(self.model, prepared.charter)
+        self.operator = OperatorAgent(self.model, prepared.context)
         self.futures = futures_of(prepared, trajectories)
 
     def state(self) -> dict[str, Any]:
         """All that the trajectories carry into the next step."""
         agents = {name: agent.snapshot() for name, agent in self.agents.items()}
-        return {"step": self.step, "agents": agents, "futures": self.futures.state(), "brief": self.operator.brief}
+        return {
+            "step": self.step,
+            "agents": agents,
+            "futures": self.futures.state(),
+            "brief": self.operator.dispatch_plan,
+        }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self.step, self.operator.brief = state["step"], state["brief"]
+        self.step, self.operator.dispatch_plan = state["step"], state["brief"]
         self.futures.restore(state["futures"])
         for name, agent in self.agents.items():
             agent.restore(state["agents"][name])

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from microcosim.agents.messages import Balance, Outcome, Record
-from microcosim.optim.arrays import TOLERANCE_KW, Array, Values, clip
+from microcosim.optim.arrays import TOLERANCE_KW, Array, Numeric, clip
 from microcosim.sim.engine.tally import TRACED, Tally, column
 from microcosim.sim.study.prepare import Prepared
-from microcosim.sim.study.units import Member
+from microcosim.sim.study.units import Unit
 
 _BLOCK_VALUES = 5_000
 _TRACE_VALUES = 20_000_000
@@ -51,8 +51,8 @@ class Ledger:
         self._block = clip(_BLOCK_VALUES // max(len(trajectories), len(prepared.members)), 1, 500)
         self._waiting: list[tuple[Mapping[str, Record], Balance]] = []
         self._days = self.grid.periods("day")
-        self._carriers = prepared.charter.network.carriers
-        self._agents: dict[str, list[Member]] = {name: [] for name in prepared.study.agents}
+        self._carriers = prepared.context.network.carriers
+        self._agents: dict[str, list[Unit]] = {name: [] for name in prepared.study.agents}
         for member in prepared.members:
             self._agents[member.agent].append(member)
         self._steps = slice(0, 0)
@@ -77,7 +77,7 @@ class Ledger:
     def _imbalance(self, key: str, units: Sequence[str], balance: Balance) -> str:
         bus, _, side = key.rpartition(":")
         kw = float(np.max((balance.surplus_kw if side == "surplus" else balance.deficit_kw)[bus]))
-        who = ", ".join(dict.fromkeys(self.prepared.charter.roster.agents[unit] for unit in units)) or "a linked bus"
+        who = ", ".join(dict.fromkeys(self.prepared.context.roster.agents[unit] for unit in units)) or "a linked bus"
         when = f"at {self.grid.label(balance.step)} (the first time)"
         if side == "surplus":
             return f"{kw:.4g} kW from {who} has nowhere to go on {bus} {when}. It is counted as surplus_kwh."
@@ -90,7 +90,7 @@ class Ledger:
         self._total("planned_cost", np.array([[np.nan if outcome.cost is None else outcome.cost]]))
         for key, said in outcome.warnings.items():
             tally.warnings.setdefault(key, said)
-        owner, expected = self.prepared.charter.roster.agents, defaultdict[str, Values](float)
+        owner, expected = self.prepared.context.roster.agents, defaultdict[str, Numeric](float)
         for unit, by_bus in outcome.kw.items():
             for bus, kw in by_bus.items():
                 expected[column("kw", owner.get(unit, unit), bus)] += kw[:steps]

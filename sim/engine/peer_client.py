@@ -26,7 +26,7 @@ from microcosim.optim.terms import Bid
 from microcosim.scenarios.durations import seconds
 from microcosim.sim.engine.simulators import Clock
 from microcosim.sim.study.load import findable
-from microcosim.sim.study.units import Member
+from microcosim.sim.study.units import Unit
 
 _LEAST_START_S = 60.0
 _ANSWERS = {"forecast": ("bid", Bid), "realised": ("offer", Offer), "set_point": ("record", Record)}
@@ -40,7 +40,7 @@ def starter(name: str, process: Process) -> Any:
     return PeerStarter(name, process, {})
 
 
-def description(member: Member, site: Site, clock: Clock, timezone: str, folder: Path) -> dict[str, Any]:
+def description(member: Unit, site: Site, clock: Clock, timezone: str, folder: Path) -> dict[str, Any]:
     """What the other process is told in `init`."""
     grid, process = site.grid, member.asset.process
     fields = member.asset.model_dump(mode="json", by_alias=True, exclude={"process"})

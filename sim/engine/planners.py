@@ -6,8 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from microcosim.agents.messages import Forecast
-from microcosim.agents.operator.ranking import Brief
+from microcosim.agents.messages import DispatchPlan, Forecast
 from microcosim.optim.planning.solver import Solver
 from microcosim.optim.terms import Bid
 from microcosim.sim.engine.group import Group
@@ -20,11 +19,11 @@ _MOST_KEPT_VALUES = 2_000_000
 class PlanLog:
     """The plans so far, kept while they are small, so that the worst trajectory can be run again under them."""
 
-    plans: list[Brief | None] | None = field(default_factory=list)
+    plans: list[DispatchPlan | None] | None = field(default_factory=list)
     """None once they have grown too large. A window that had no plan is a None in the list."""
     size: int = 0
 
-    def add(self, plan: Brief | None, steps: int) -> None:
+    def add(self, plan: DispatchPlan | None, steps: int) -> None:
         if plan is not None:
             self.size += (steps + 100) * sum(len(schedule.values) + 2 for schedule in plan.schedules.values())
         if self.plans is not None:
@@ -46,14 +45,14 @@ class SolvingPlanner:
         operator, until = self.group.operator, self.group.prepared.windows[forecast.step][0]
         lp_file = self.lp_folder and self.lp_folder / f"window-{forecast.step}.lp"
         self.ledger.planned(operator.plan(bids, forecast, until, self.solver, self.strict, lp_file))
-        self.log.add(operator.brief, forecast.steps)
+        self.log.add(operator.dispatch_plan, forecast.steps)
 
 
 class ReplayingPlanner:
     """Hands the operator the plans of an earlier run, in their order."""
 
-    def __init__(self, group: Group, plans: Iterable[Brief | None]) -> None:
+    def __init__(self, group: Group, plans: Iterable[DispatchPlan | None]) -> None:
         self.group, self.plans = group, iter(plans)
 
     def __call__(self, bids: Mapping[str, Bid], forecast: Forecast) -> None:
-        self.group.operator.brief = next(self.plans)
+        self.group.operator.dispatch_plan = next(self.plans)

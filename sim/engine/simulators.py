@@ -18,9 +18,9 @@ from microcosim.agents.messages import Balance, Forecast, Realised, Record, SetP
 from microcosim.agents.operator.agent import OperatorAgent
 from microcosim.optim.arrays import Array
 from microcosim.optim.terms import Bid
-from microcosim.scenarios.trajectories import Futures, Happening
+from microcosim.scenarios.trajectories import Futures, Realisation
 from microcosim.sim.study.prepare import Prepared
-from microcosim.sim.study.units import Member
+from microcosim.sim.study.units import Unit
 
 WINDOW = "/window"
 """The feed that tells the operator of each window's length and its scenarios' probabilities."""
@@ -72,7 +72,7 @@ class Services:
     before_offer: Callable[[AssetAgent, int], None] | None = None
     """Sees each agent at the start of each step, when the step before has been applied."""
     after_step: Callable[[], None] | None = None
-    realise: Callable[[int], Happening] | None = None
+    realise: Callable[[int], Realisation] | None = None
     """What happens in a step, if not the group's own futures."""
     cut_off: frozenset[str] = frozenset()
     """Units that are out of service whatever happens."""
@@ -141,19 +141,19 @@ class FuturesSimulator(_Simulator):
             }
 
     def _realise(self, step: int) -> None:
-        happening = (self.services.realise or self.futures.realise)(step)
-        values = {name: _plain(numbers) for name, numbers in happening.values.items()}
+        realisation = (self.services.realise or self.futures.realise)(step)
+        values = {name: _plain(numbers) for name, numbers in realisation.values.items()}
         for member in self.prepared.members:
             own = {**member.constants, **{key: values[name] for key, name in member.series.items()}}
-            self.outputs[member.name] = {"realised": Realised(step, own, *self._service(member, happening))}
+            self.outputs[member.name] = {"realised": Realised(step, own, *self._service(member, realisation))}
 
-    def _service(self, member: Member, happening: Happening) -> tuple[Any, ...]:
+    def _service(self, member: Unit, realisation: Realisation) -> tuple[Any, ...]:
         if member.name in self.services.cut_off:
             return (False,)
         if member.outage is None:
             return ()
-        can_start = happening.can_start.get(member.outage)
-        return _plain(happening.up[member.outage]), True if can_start is None else _plain(can_start)
+        can_start = realisation.can_start.get(member.outage)
+        return _plain(realisation.up[member.outage]), True if can_start is None else _plain(can_start)
 
 
 class AssetSimulator(_Simulator):
@@ -217,7 +217,7 @@ class ControlSimulator(_Simulator):
         self.clock = parts["clock"]
         self.operator: OperatorAgent = parts["operator"]
         self.services: Services = parts["services"]
-        self.units = list(self.operator.charter.roster.agents)
+        self.units = list(self.operator.context.roster.agents)
         return self.meta
 
     def _from_all(self, inputs: Any, kind: str, step: int) -> dict[str, Any]:
@@ -241,7 +241,7 @@ class ControlSimulator(_Simulator):
             bids = self._from_all(inputs, "bid", step)
             assert self.services.plan is not None
             self.services.plan(bids, _one(inputs[WINDOW]["forecast"]))
-            schedules = self.operator.brief.schedules if self.operator.brief else {}
+            schedules = self.operator.dispatch_plan.schedules if self.operator.dispatch_plan else {}
             self.outputs = {unit: {"schedule": schedule} for unit, schedule in schedules.items()}
         if step == self.clock.last:
             self.services.recorder.flush()
@@ -257,7 +257,7 @@ class ControlSimulator(_Simulator):
     def _for_others(self, unit: str) -> dict[str, float]:
         """The first trajectory's latest set-point as plain numbers, for simulators that know nothing of arrays."""
         if isinstance(set_point := self.outputs.get(unit, {}).get("set_point"), SetPoint):
-            electric = [kw for bus, kw in set_point.kw.items() if bus in self.operator.charter.roster.electric]
+            electric = [kw for bus, kw in set_point.kw.items() if bus in self.operator.context.roster.electric]
             kw, price = (float(np.ravel(value)[0]) for value in (sum(electric), set_point.price))
             self.held[unit] = {"p_kw": kw, "p_mw": kw / 1000, "price": price}
         return self.held.get(unit, {"p_kw": 0.0, "p_mw": 0.0, "price": 0.0})

@@ -18,7 +18,7 @@ from microcosim.agents.agent import AssetAgent
 from microcosim.agents.messages import Balance, Record
 from microcosim.agents.operator.policies import HoldingOut
 from microcosim.optim.arrays import TOLERANCE_KW, Array
-from microcosim.scenarios.trajectories import Futures, Happening
+from microcosim.scenarios.trajectories import Futures, Realisation
 from microcosim.sim.engine.group import Group, futures_of
 from microcosim.sim.engine.simulators import Services
 from microcosim.sim.engine.world import advance
@@ -81,8 +81,8 @@ class _Outages:
     """One world of outages, with no grid, no plan and no load but the critical."""
 
     def __init__(self, prepared: Prepared, futures: Futures, snapshots: Mapping[int, Mapping[str, Any]]) -> None:
-        settings = prepared.charter.settings.model_copy(update={"policy": HoldingOut()})
-        self.prepared = replace(prepared, windows={}, charter=replace(prepared.charter, settings=settings))
+        settings = prepared.context.settings.model_copy(update={"policy": HoldingOut()})
+        self.prepared = replace(prepared, windows={}, context=replace(prepared.context, settings=settings))
         self.futures, self.snapshots = futures, snapshots
         self.count, self.steps = len(futures.trajectories), outage_steps(prepared.study)
         self.starts = starts = np.array(list(snapshots))
@@ -108,10 +108,10 @@ class _Outages:
     def _in_all_lanes(self, values: Any) -> Any:
         return np.tile(values, self.lanes) if np.ndim(values) and np.shape(values)[-1] > 1 else values
 
-    def _realise(self, step: int) -> Happening:
+    def _realise(self, step: int) -> Realisation:
         once = self.futures.realise(step)
         parts = (once.values, once.up, once.can_start)
-        return Happening(*({name: self._in_all_lanes(values) for name, values in part.items()} for part in parts))
+        return Realisation(*({name: self._in_all_lanes(values) for name, values in part.items()} for part in parts))
 
     def _take_over(self, agent: AssetAgent, step: int) -> None:
         if step not in self.snapshots:

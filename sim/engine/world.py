@@ -17,7 +17,7 @@ from microcosim.sim.engine.group import Group
 from microcosim.sim.engine.peer_client import PeerStarter, description
 from microcosim.sim.engine.simulators import WINDOW, AssetSimulator, Clock, ControlSimulator, FuturesSimulator, Services
 from microcosim.sim.study.load import code_files
-from microcosim.sim.study.units import Member
+from microcosim.sim.study.units import Unit
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def attach(world: Any, group: Group, services: Services, clock: Clock) -> Entiti
     return Entities(assets, desks)
 
 
-def _start_peer(world: Any, simulator: str, unit: Member, group: Group, clock: Clock) -> Any:
+def _start_peer(world: Any, simulator: str, unit: Unit, group: Group, clock: Clock) -> Any:
     assert unit.asset.process is not None
     study = group.prepared.study
     told = description(unit, group.agents[unit.name].site, clock, study.time.timezone, study._origin.folder)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from microcosim.agents.operator.ranking import Brief
+from microcosim.agents.messages import DispatchPlan
 from microcosim.optim.arrays import Array
 from microcosim.optim.planning.solver import Solver
 from microcosim.sim.engine.group import Group
@@ -30,15 +30,15 @@ _PLANNED_STEPS = 12
 
 class Done(NamedTuple):
     tally: Tally
-    briefs: Sequence[Brief | None] | None
+    dispatch_plans: Sequence[DispatchPlan | None] | None
     """The plans under which the most expensive of its trajectories ran."""
 
     def then(self, other: Done) -> Done:
         worse = other if other.tally.cost.max() > self.tally.cost.max() else self
-        return Done(joined([self.tally, other.tally]), worse.briefs)
+        return Done(joined([self.tally, other.tally]), worse.dispatch_plans)
 
     def saved(self) -> Any:
-        return vars(self.tally), self.briefs
+        return vars(self.tally), self.dispatch_plans
 
     @staticmethod
     def of(saved: Any) -> Done | None:
@@ -127,12 +127,14 @@ def worst_trajectory(prepared: Prepared, done: Done) -> dict[str, Array]:
     if worst < min(trace.shape[1] for trace in done.tally.traces.values()):
         return {key: trace[:, worst] for key, trace in done.tally.traces.items()}
     shared = bool(prepared.windows) and prepared.group > 1
-    if (shared and done.briefs is None) or any(member.asset.process for member in prepared.members):
+    if (shared and done.dispatch_plans is None) or any(member.asset.process for member in prepared.members):
         return {}
     group = Group(prepared, range(worst, worst + 1))
     ledger = Ledger(prepared, group.trajectories, trace=1)
     with prepared.study.operator.open_solver() as solver:
-        planner = ReplayingPlanner(group, done.briefs or ()) if shared else SolvingPlanner(group, ledger, solver)
+        planner = (
+            ReplayingPlanner(group, done.dispatch_plans or ()) if shared else SolvingPlanner(group, ledger, solver)
+        )
         advance(group, Services(ledger, planner), prepared.grid.steps)
     group.close()
     # A bidding strategy that sees the group's mean prices behaves otherwise when the trajectory runs alone.

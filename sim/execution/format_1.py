@@ -27,7 +27,7 @@ from microcosim.scenarios.timegrid import TimeGrid
 from microcosim.sim.study.prepare import Prepared
 from microcosim.sim.study.schema import Study
 from microcosim.sim.study.survival_starts import possible_starts
-from microcosim.sim.study.units import Gathering
+from microcosim.sim.study.units import StudyBuilder
 
 _SERIES_FIELDS = (
     *("quantity", "limits", "expected", "actual", "day_before", "law", "past"),
@@ -83,7 +83,7 @@ def _upgraded_tally(prepared: Prepared, tally: Mapping[str, Any]) -> dict[str, A
 
 def digest(prepared: Prepared) -> str:
     """What `Prepared.digest` gave for this study in format 1. It reads the study's files again."""
-    found = _Gathering(prepared.study, prepared.grid)
+    found = _Builder(prepared.study, prepared.grid)
     found.gather()
     whole = hashlib.sha256(json.dumps(_fields(prepared.study)).encode())
     for data in found.series.values():
@@ -120,7 +120,7 @@ def _series_digest(data: SeriesData) -> str:
     return digest.hexdigest()
 
 
-class _Gathering(Gathering):
+class _Builder(StudyBuilder):
     """Format 1 had no shapes within steps and no air density, and transposed the mean sunlight of each step."""
 
     def _prepare(self, asset: Asset, setup: Setup) -> None:

@@ -60,7 +60,7 @@ def versions() -> dict[str, str]:
 def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
     """One row of totals for each trajectory, with the metrics first."""
     totals, zero = dict(tally.totals), np.zeros(tally.count)
-    hours, carriers = prepared.grid.steps * prepared.grid.step_h, prepared.charter.network.carriers
+    hours, carriers = prepared.grid.steps * prepared.grid.step_h, prepared.context.network.carriers
 
     def over_agents(key: str) -> Array:
         return sum((totals.get(f"agents.{agent}.{key}", zero) for agent in prepared.study.agents), zero)
@@ -135,7 +135,7 @@ def _indices(
 
 
 def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str, Any]:
-    study, groups, carriers = prepared.study, groups_of(table), prepared.charter.network.carriers
+    study, groups, carriers = prepared.study, groups_of(table), prepared.context.network.carriers
     scopes: dict[tuple[str, str], dict[str, Array]] = {}
     for key in table.columns[1:]:
         section, _, rest = key.partition(".")

@@ -9,13 +9,13 @@ import numpy as np
 
 from microcosim.agents import CHP, Dump, Generator, Grid
 from microcosim.scenarios.errors import Problem
-from microcosim.sim.study.units import Gathering
+from microcosim.sim.study.units import StudyBuilder
 
 _PRICES = ("cost_per_kwh", "buy_per_kwh", "sell_per_kwh", "fuel_per_kwh", "heat_cost_per_kwh")
 _SMALL_UNIT_CURRENCIES = ("", "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "$", "€", "£")
 
 
-def units(found: Gathering) -> Iterator[str]:
+def units(found: StudyBuilder) -> Iterator[str]:
     expected = {member.agent: found.expected(member) for member in reversed(found.members)}
     of_lost_load = (member.asset.value_of_lost_load(found.expected(member)) for member in found.members)
     losses = [float(np.max(prices)) for prices in of_lost_load if prices is not None]
@@ -38,7 +38,7 @@ def units(found: Gathering) -> Iterator[str]:
         yield f"Demand peaks at {peak_kw:.4g} kW against {supply_kw:.4g} kW of supply. Is one of them in W or MW?"
 
 
-def slips(found: Gathering) -> Iterator[str]:
+def slips(found: StudyBuilder) -> Iterator[str]:
     study = found.study
     users = {bus for m in found.members if m.family in ("load", "link", "converter") for bus in m.site.buses.values()}
     for name, bus in study.buses.items():
@@ -64,7 +64,7 @@ def _free_fuel(name: str, unit: Generator | CHP) -> Iterator[str]:
         yield f"{name} burns fuel for each hour that it runs, but that fuel is free: no_load_per_h is 0. {remedy}"
 
 
-def endless_trade(found: Gathering) -> Iterator[Problem]:
+def endless_trade(found: StudyBuilder) -> Iterator[Problem]:
     """Buying without limit to sell or dump without limit at a profit has no optimum."""
     for buyer in found.members:
         if isinstance(buyer.asset, Grid) and math.isinf(buyer.asset.import_kw):
@@ -86,7 +86,7 @@ def endless_trade(found: Gathering) -> Iterator[Problem]:
                     yield Problem(said, f"agents.{buyer.agent}.import_kw")
 
 
-def method(found: Gathering, group: int, outages: bool, windows: Mapping[int, tuple[int, int]]) -> Iterator[str]:
+def method(found: StudyBuilder, group: int, outages: bool, windows: Mapping[int, tuple[int, int]]) -> Iterator[str]:
     settings, policy = found.study.operator, found.study.operator.chosen
     if policy.caveat:
         yield policy.caveat

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from statistics import median
 
-from microcosim.agents.operator.agent import Charter
+from microcosim.agents.operator.agent import OperatorContext
 from microcosim.agents.operator.rules import Roster
 from microcosim.agents.operator.settings import Operator
 from microcosim.optim.network import Network
@@ -23,7 +23,7 @@ from microcosim.sim.study import limits
 from microcosim.sim.study import plausibility as doubts
 from microcosim.sim.study.schema import Study
 from microcosim.sim.study.survival_starts import choose_starts
-from microcosim.sim.study.units import Gathering, Member
+from microcosim.sim.study.units import StudyBuilder, Unit
 from microcosim.sim.study.windows import plan_windows
 
 _BATCH = 10_000
@@ -34,8 +34,8 @@ _BATCH = 10_000
 class Prepared:
     study: Study
     grid: TimeGrid
-    charter: Charter
-    members: tuple[Member, ...]
+    context: OperatorContext
+    members: tuple[Unit, ...]
     series: Mapping[str, SeriesData]
     outages: Mapping[str, Outage]
     windows: Mapping[int, tuple[int, int]]
@@ -67,7 +67,7 @@ class Prepared:
 def prepare(study: Study) -> Prepared:
     study = study.model_copy(update={"operator": study.operator._settled()})
     grid, settings, policy = study.time.grid(), study.operator, study.operator.chosen
-    found = Gathering(study, grid)
+    found = StudyBuilder(study, grid)
     found.gather()
     carriers = {name: bus.carrier for name, bus in study.buses.items()}
     lines = [member for member in found.members if member.family == "link"]
@@ -105,7 +105,7 @@ def prepare(study: Study) -> Prepared:
     return Prepared(
         study,
         grid,
-        Charter(settings, grid, network, roster, typical),
+        OperatorContext(settings, grid, network, roster, typical),
         tuple(members),
         found.series,
         outages,
@@ -131,7 +131,7 @@ def _solver_notes(settings: Operator) -> Iterator[str]:
         )
 
 
-def _typical_per_kwh(found: Gathering, carriers: Mapping[str, str]) -> dict[str, float]:
+def _typical_per_kwh(found: StudyBuilder, carriers: Mapping[str, str]) -> dict[str, float]:
     """The median cost of supply on each bus's carrier; with none, on any; with none at all, 1% of lost load's."""
     prices: dict[str, list[float]] = {carrier: [] for carrier in carriers.values()}
     losses = []
@@ -145,7 +145,7 @@ def _typical_per_kwh(found: Gathering, carriers: Mapping[str, str]) -> dict[str,
     return {bus: median(prices[carrier] or every) for bus, carrier in carriers.items()}
 
 
-def _links(network: Network, lines: list[Member]) -> Iterator[Problem]:
+def _links(network: Network, lines: list[Unit]) -> Iterator[Problem]:
     for line in lines:
         here, there = (network.carriers[bus] for bus in line.site.buses.values())
         if here != there:
@@ -157,7 +157,7 @@ def _links(network: Network, lines: list[Member]) -> Iterator[Problem]:
         )
 
 
-def _operator(found: Gathering, windows: Mapping[int, tuple[int, int]]) -> Iterator[Problem]:
+def _operator(found: StudyBuilder, windows: Mapping[int, tuple[int, int]]) -> Iterator[Problem]:
     study, settings = found.study, found.study.operator
     if not (settings.solver == "cbc" and settings.solver_path) and not solver_available(settings.solver):
         said = f"{settings.solver} is not installed. Available: {', '.join(available_solvers())}."
@@ -189,7 +189,7 @@ def _operator(found: Gathering, windows: Mapping[int, tuple[int, int]]) -> Itera
 
 
 def _sizes(
-    found: Gathering, windows: Mapping[int, tuple[int, int]], trajectories: int, group: int
+    found: StudyBuilder, windows: Mapping[int, tuple[int, int]], trajectories: int, group: int
 ) -> Iterator[Problem]:
     study, units = found.study, len(found.members)
     most = max(trajectories, study.monte_carlo.until.max_trajectories if study.monte_carlo.until else 0)

@@ -9,7 +9,7 @@ import numpy as np
 from microcosim.scenarios.durations import whole_steps
 from microcosim.scenarios.rng import stream
 from microcosim.sim.study.schema import Study
-from microcosim.sim.study.units import Member
+from microcosim.sim.study.units import Unit
 
 _USUAL_OUTAGES = 100_000
 """By default, starts x trajectories."""
@@ -27,7 +27,7 @@ def possible_starts(study: Study) -> int:
     return study.time.grid().steps - outage_steps(study) + 1
 
 
-def shares_steps(study: Study, units: Sequence[Member]) -> bool:
+def shares_steps(study: Study, units: Sequence[Unit]) -> bool:
     """Whether outages can run side by side on the trajectory axis.
 
     An asset that draws numbers draws one for each real trajectory, and a user's class may not expect arrays in a
@@ -39,7 +39,7 @@ def shares_steps(study: Study, units: Sequence[Member]) -> bool:
     return built_in and not any(unit.asset.random for unit in units)
 
 
-def choose_starts(study: Study, units: Sequence[Member], trajectories: int) -> tuple[int, ...]:
+def choose_starts(study: Study, units: Sequence[Unit], trajectories: int) -> tuple[int, ...]:
     """Every possible start, or one drawn from each of some equal parts of the study."""
     if not study.survival:
         return ()

@@ -25,7 +25,7 @@ from microcosim.sim.study.schema import Study, no_such_series
 
 
 @dataclass(frozen=True)
-class Member:
+class Unit:
     """One unit of one agent."""
 
     agent: str
@@ -62,12 +62,12 @@ def _first_steps(setup: Setup) -> Forecast:
 
 
 @dataclass
-class Gathering:
+class StudyBuilder:
     """Reads everything once, and goes on past a mistake so that all are found."""
 
     study: Study
     grid: TimeGrid
-    members: list[Member] = field(default_factory=list)
+    members: list[Unit] = field(default_factory=list)
     series: dict[str, SeriesData] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -200,8 +200,8 @@ class Gathering:
             for number in range(whole.count):
                 unit = f"{agent}#{number + 1}" if whole.count > 1 else agent
                 site = replace(site, name=unit + suffix, traits=traits)
-                self.members.append(Member(agent, asset, site, series, constants, unit if whole.outage else None))
+                self.members.append(Unit(agent, asset, site, series, constants, unit if whole.outage else None))
 
-    def expected(self, member: Member) -> dict[str, Array]:
+    def expected(self, member: Unit) -> dict[str, Array]:
         steady = {key: np.full(1, value) for key, value in member.constants.items()}
         return steady | {key: self.series[name].expected for key, name in member.series.items()}

@@ -49,7 +49,7 @@ def test_every_kind_has_an_entry():
 @every_foreseeable
 def test_physics_follows_the_plan_when_forecasts_are_right(name):
     seen, entry = foreseen(name), ENTRIES[name]
-    for unit, planned in seen.group.operator.brief.kw.items():
+    for unit, planned in seen.group.operator.dispatch_plan.kw.items():
         for bus, planned_kw in planned.items():
             assert seen.kw(unit, bus)[:, 0] == approx(planned_kw, abs=entry.off_kw), (unit, bus)
     assert cost(seen) == approx(seen.total("planned_cost")[0], abs=entry.off_cost)
@@ -60,7 +60,7 @@ def test_physics_follows_the_plan_when_forecasts_are_right(name):
 @both_policies
 def test_energy_balances(name, policy):
     seen, entry = surprised(name, policy), ENTRIES[name]
-    for bus, carrier in seen.group.prepared.charter.network.carriers.items():
+    for bus, carrier in seen.group.prepared.context.network.carriers.items():
         # No agent may make good a deficit, so whatever does not sum to zero is a surplus that the ledger has booked.
         entering = sum(seen.kw(unit, bus) for unit in seen.log)
         assert_within(entering, -entry.off_kw, seen.total(f"carriers.{carrier}.surplus_kwh") + entry.off_kw)
