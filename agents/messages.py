@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from microcosim.optim.arrays import Array, Mask, Numeric
+from microcosim.optim.arrays import Array, Flags, Mask, Numeric
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
 
@@ -18,7 +18,7 @@ class Forecast(NamedTuple):
     steps: int
     values: Mapping[str, Array]
     probabilities: Array
-    up: Array | None = None
+    up: Flags | None = None
     """Whether the operator expects the agent to be in service, by step."""
     notes: tuple[str, ...] = ()
 

@@ -46,3 +46,8 @@ class Network:
                 below = nx.bfs_edges(self.graph, root)
                 trees.append((Branch(root), *(Branch(b, a, str(next(iter(self.graph[a][b])))) for a, b in below)))
         return tuple(trees)
+
+    @cached_property
+    def links_downwards(self) -> tuple[tuple[str, str, str], ...]:
+        """For each link: the bus at its lower end, the bus above it, and its name."""
+        return tuple((bus, parent, link) for tree in self.trees for bus, parent, link in tree if parent and link)

@@ -98,7 +98,7 @@ class Level(NamedTuple):
     per_discharge_kw: float
 
     def after(self, position_kw: Numeric) -> Numeric:
-        return self.kwh - position_kw * where(position_kw < 0, self.per_charge_kw, self.per_discharge_kw)  # type: ignore[no-any-return]
+        return self.kwh - position_kw * where(position_kw < 0, self.per_charge_kw, self.per_discharge_kw)
 
 
 class Offer(NamedTuple):

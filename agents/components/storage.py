@@ -63,7 +63,7 @@ class Reservoir(NamedTuple):
         """The position that takes the level, its losses already off, to `end_kwh`."""
         fall_kw = (level_kwh - end_kwh) / step_h
         # Of the two, the one that applies is always the lower.
-        return minimum(fall_kw * self.discharge_efficiency, fall_kw / self.charge_efficiency)  # type: ignore[no-any-return]
+        return minimum(fall_kw * self.discharge_efficiency, fall_kw / self.charge_efficiency)
 
     def range_kw(self, level_kwh: Numeric, step_h: float) -> tuple[Numeric, Numeric]:
         floor_kw = clip((level_kwh - self.max_kwh) / (step_h * self.charge_efficiency), -self.charge_kw, 0.0)
@@ -71,7 +71,7 @@ class Reservoir(NamedTuple):
 
     def after(self, level_kwh: Numeric, kw: Numeric, step_h: float) -> Numeric:
         taken_kwh = maximum(kw * (step_h / self.discharge_efficiency), kw * (step_h * self.charge_efficiency))
-        return maximum(level_kwh - taken_kwh, 0.0)  # type: ignore[no-any-return]
+        return maximum(level_kwh - taken_kwh, 0.0)
 
     def offer(
         self,

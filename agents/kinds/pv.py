@@ -171,4 +171,4 @@ class PV(WeatherDriven):
             from pvlib.pvsystem import pvwatts_dc
 
             kw = pvwatts_dc(sun * 1000, cell_c, rated_kw, self.power_per_c) * (1 - self.losses)
-        return maximum(kw if self.inverter_kw is None else minimum(kw, self.inverter_kw), 0.0)  # type: ignore[no-any-return]
+        return maximum(kw if self.inverter_kw is None else minimum(kw, self.inverter_kw), 0.0)

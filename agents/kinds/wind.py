@@ -214,7 +214,7 @@ class Wind(WeatherDriven):
                 self._curve_kw(curve, speed * thinning), self._curve_kw(curve, speed)
             )
         low, high = self._running_m_s
-        return where((speed >= low) & (speed <= high), kw * self.efficiency, 0.0)  # type: ignore[no-any-return]
+        return where((speed >= low) & (speed <= high), kw * self.efficiency, 0.0)
 
     def _curve_kw(self, curve: Array, speed: Numeric) -> Any:
         speeds, powers = curve

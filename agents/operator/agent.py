@@ -12,12 +12,14 @@ import mesa
 
 from microcosim.agents.agent import Microgrid
 from microcosim.agents.messages import Balance, DispatchPlan, Forecast, Outcome, SetPoint
-from microcosim.agents.operator.market import Market, pay_as_bid, uniform
+from microcosim.agents.operator.market import Market
 from microcosim.agents.operator.ranking import ByPlan
 from microcosim.agents.operator.rules import Overview, Roster
 from microcosim.agents.operator.schedules import dispatch_plan_of
 from microcosim.agents.operator.settings import Operator
+from microcosim.agents.operator.settlement import Positions, pay_as_bid, uniform
 from microcosim.optim.arrays import TOLERANCE_KW, any_true, mean
+from microcosim.optim.dispatch.clearing import Clearing
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Offer
 from microcosim.optim.planning.costing import cost_by_step
@@ -113,28 +115,35 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
         )
 
     def clear(self, offers: Mapping[str, Offer], step: int) -> tuple[dict[str, SetPoint], Balance]:
+        """One real-time step: from every unit's offer to its set-point, and how each bus balanced."""
         context = self.context
         market = Market(step, offers, context.network, context.roster, self._rules, context.references, self._typical)
         if self.dispatch_plan and step < self.dispatch_plan.until:
-            order = ByPlan(self.dispatch_plan, step, self._typical)
-            clearing = market.clear_in(order, order.unsettled)
+            by_plan = ByPlan(self.dispatch_plan, step, self._typical)
+            clearing = market.clear_in(by_plan, by_plan.needs_recommitment)
         else:
             clearing = self.policy.dispatch(market)
+
         positions, prices = clearing.positions(), clearing.margins()
-        paid = (
-            uniform(positions, prices) if context.settings.settlement == "uniform" else pay_as_bid(positions, clearing)
-        )
-        step_h, choices = context.grid.step_h, clearing.choices
-        set_points = {
-            unit: SetPoint(step, kw, choices.get(unit, 0), prices[offers[unit].bus], paid[unit] * step_h)
-            for unit, kw in positions.items()
-        }
-        surplus = {name: bus.surplus_kw for name, bus in clearing.buses.items()}
-        deficit = {name: bus.deficit_kw for name, bus in clearing.buses.items()}
-        forced: dict[str, tuple[str, ...]] = {}
-        for bus in surplus:
-            for sign, left_kw in ((1, surplus[bus]), (-1, deficit[bus])):
-                if any_true(there := left_kw > TOLERANCE_KW):
-                    pushing = [u for u, kw in positions.items() if sign * mean(kw.get(bus, 0.0) * there) > 0]
-                    forced[f"{bus}:{'surplus' if sign > 0 else 'deficit'}"] = tuple(pushing)
-        return set_points, Balance(step, prices, surplus, deficit, forced)
+        if context.settings.settlement == "uniform":
+            paid_per_h = uniform(positions, prices)
+        else:
+            paid_per_h = pay_as_bid(positions, clearing)
+        set_points = {}
+        for unit, kw in positions.items():
+            payment = paid_per_h[unit] * context.grid.step_h
+            set_points[unit] = SetPoint(step, kw, clearing.choices.get(unit, 0), prices[offers[unit].bus], payment)
+        surplus_kw = {name: bus.surplus_kw for name, bus in clearing.buses.items()}
+        deficit_kw = {name: bus.deficit_kw for name, bus in clearing.buses.items()}
+        return set_points, Balance(step, prices, surplus_kw, deficit_kw, _causes_of_imbalance(clearing, positions))
+
+
+def _causes_of_imbalance(clearing: Clearing, positions: Positions) -> dict[str, tuple[str, ...]]:
+    """For each bus that has a surplus or a deficit, the units that push it that way."""
+    causes = {}
+    for name, bus in clearing.buses.items():
+        for side, sign, imbalance_kw in (("surplus", 1, bus.surplus_kw), ("deficit", -1, bus.deficit_kw)):
+            if any_true(there := imbalance_kw > TOLERANCE_KW):
+                pushing = (unit for unit, kw in positions.items() if sign * mean(kw.get(name, 0.0) * there) > 0)
+                causes[f"{name}:{side}"] = tuple(pushing)
+    return causes

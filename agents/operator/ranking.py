@@ -1,99 +1,206 @@
-"""How the operator ranks offers in real time: by a rule, or by what the plan knows."""
+"""How the operator ranks the bands of an offer in real time: by a rule, or by what the plan knows."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import reduce
+from typing import Protocol
 
 from microcosim.agents.messages import DispatchPlan
-from microcosim.optim.arrays import Mask, Numeric, any_true, clip, maximum, minimum
+from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, clip, maximum, minimum, where
 from microcosim.optim.dispatch.clearing import Clearing
-from microcosim.optim.dispatch.merit_order import Rung
-from microcosim.optim.offers import Curve, Offer
+from microcosim.optim.dispatch.merit_order import Segment
+from microcosim.optim.dispatch.ranked_offers import RankedCurve, RankedOffer, Supply
+from microcosim.optim.offers import Coupling, Curve, Offer
 from microcosim.optim.terms import Role
 
 Ranking = Callable[[str, Offer, Role, Numeric], Numeric]
-"""From an agent's name, its offer, and a band's role and price, to that band's rank."""
+"""From a unit's name, its offer, and a band's role and price, to that band's rank."""
 
-# In typical prices. The margin is well above the plan's tie-breaks, and the tie well below any real difference.
-_MARGIN = 1e-3
-_TIE = 1e-6
 _NOTICED_KW = 1e-3
 
 
+class Ranker(Protocol):
+    def rank(self, offer: Offer, bus: str, supply: Supply, target_kw: Numeric | None) -> Sequence[Segment]:
+        """The supply's segments with their ranks, from the lowest injection up. It may split them."""
+
+    def fixed_cost(self, offer: Offer, curve: Curve) -> Numeric:
+        """How much of a curve's no-load and start costs counts when options are weighed."""
+
+    def reference_price(self, bus: str) -> float:
+        """The price of this bus's electricity for heat and hydrogen, which clear before it."""
+
+
+def rank_offer(unit: str, offer: Offer, ranker: Ranker) -> RankedOffer:
+    curves = []
+    for curve in (offer.curve, *offer.options):
+        if offer.coupling:
+            priced = _with_electricity(unit, curve, offer.coupling, ranker.reference_price(offer.coupling.bus))
+        else:
+            priced = [Segment(unit, kw, price, role, price) for kw, price, role in curve.bands]
+        segments = ranker.rank(offer, offer.bus, Supply(curve.floor_kw, priced), offer.target_kw)
+        fixed_cost = ranker.fixed_cost(offer, curve) + _cost_of_floor(curve, segments) if offer.options else 0.0
+        curves.append(RankedCurve(curve, [segment for segment in segments if any_true(segment.kw)], fixed_cost))
+    return RankedOffer(offer, curves, _free_power(unit, offer, ranker))
+
+
+def _with_electricity(unit: str, curve: Curve, coupling: Coupling, reference_price: float) -> list[Segment]:
+    """A converter's bands on its own bus, each priced with the electricity that it makes or uses."""
+    loss_per_kwh = coupling.price - reference_price
+
+    def electric_kw(position_kw: Numeric) -> Numeric:
+        low_kw, high_kw = coupling.range_kw(position_kw)
+        return where(loss_per_kwh < 0, high_kw, low_kw)
+
+    # An electrolyser or a heat pump makes nothing itself, so a rule ranks it with the stores.
+    only_converts = coupling.high_kw is None and not any_true(coupling.low_kw[0]) and any_true(coupling.low_kw[-1] < 0)
+    as_a_store: Role = "charge" if any_true(curve.floor_kw < 0) else "discharge"
+    edge_kw, segments = curve.floor_kw, []
+    for kw, price, role in curve.bands:
+        cost = loss_per_kwh * (electric_kw(edge_kw + kw) - electric_kw(edge_kw)) / maximum(kw, 1e-9)
+        ranked_as = as_a_store if role == "supply" and only_converts else role
+        segments.append(Segment(unit, kw, price + cost, ranked_as, price + cost, cost))
+        edge_kw = edge_kw + kw
+    return segments
+
+
+def _free_power(unit: str, offer: Offer, ranker: Ranker) -> Supply | None:
+    """A CHP unit's whole range of electric power, ranked. Clearing cuts it to what the unit's heat allows."""
+    coupling = offer.coupling
+    if coupling is None or coupling.high_kw is None:
+        return None
+    floor_kw = minimum(reduce(minimum, coupling.low_kw), 0.0)
+    whole = Segment(unit, reduce(maximum, coupling.high_kw) - floor_kw, coupling.price, "supply", coupling.price)
+    return Supply(floor_kw, ranker.rank(offer, coupling.bus, Supply(floor_kw, [whole]), coupling.target_kw))
+
+
+def _cost_of_floor(curve: Curve, segments: Sequence[Segment]) -> Numeric:
+    """Objective cost of the curve's minimum injection, priced at the nearest segment."""
+    if not segments:
+        return 0.0
+    at_first_rank = curve.floor_kw * segments[0].own_rank
+    if not any_true(curve.floor_kw < 0):
+        return at_first_rank
+    # A curve that only consumes, such as a pump's, reaches its floor from zero through all its segments.
+    highest_rank = segments[-1].own_rank
+    all_segments: Numeric = 0.0
+    for segment in segments:
+        highest_rank = where(segment.kw > 0, segment.own_rank, highest_rank)
+        all_segments = all_segments + segment.kw * segment.own_rank
+    return where(curve.top_kw <= TOLERANCE_KW, curve.top_kw * highest_rank - all_segments, at_first_rank)
+
+
+@dataclass(frozen=True)
 class ByRule:
-    def __init__(self, ranking: Ranking, starts_count: bool, references: Mapping[str, float]) -> None:
-        self.ranking, self.starts_count, self.reference = ranking, starts_count, references.__getitem__
+    ranking: Ranking
+    starts_count: bool
+    reference_prices: Mapping[str, float]
 
-    def rank(
-        self, offer: Offer, bus: str, floor_kw: Numeric, rungs: list[Rung], target_kw: Numeric | None
-    ) -> list[Rung]:
-        for rung in rungs:
-            rung.rank = self.ranking(rung.owner, offer, rung.role, rung.price - rung.aside) + rung.aside
-        return rungs
+    def rank(self, offer: Offer, bus: str, supply: Supply, target_kw: Numeric | None) -> Sequence[Segment]:
+        return [
+            Segment(
+                unit, kw, price, role, self.ranking(unit, offer, role, price - electricity) + electricity, electricity
+            )
+            for unit, kw, price, role, _, electricity in supply.segments
+        ]
 
-    def fixed(self, offer: Offer, curve: Curve) -> Numeric:
-        return curve.fixed_per_h if offer.family == "load" or (self.starts_count and offer.family != "store") else 0.0
+    def fixed_cost(self, offer: Offer, curve: Curve) -> Numeric:
+        counts = offer.family == "load" or (self.starts_count and offer.family != "store")
+        return curve.fixed_per_h if counts else 0.0
+
+    def reference_price(self, bus: str) -> float:
+        return self.reference_prices[bus]
+
+
+class Tier(IntEnum):
+    """Which of several equally priced segments is accepted first under a plan. The lowest goes first."""
+
+    STORE_TO_TARGET = 0
+    GENERATOR_TO_TARGET = 1
+    PLANNED = 2
+    UNPLANNED = 3
+    LOST_LOAD = 4
+    GENERATOR_BEYOND_TARGET = 5
+    STORE_BEYOND_TARGET = 6
+
+
+# A rank is one number, so a tier shifts it, by this share of a typical price. A target's price comes from the plan's
+# duals, and its shift must exceed their noise. The others need only break exact ties.
+_SHIFTS = dict(zip(Tier, (-2e-3, -1e-3, -1e-6, 1e-6, 2e-6, 1e-3, 2e-3), strict=True))
 
 
 class ByPlan:
-    """Agents that are free in time go by price, with ties to the plan.
+    """Units that are free in time go by price, with ties to the plan.
 
-    An agent that is tied across time asks at most the plan's marginal price up to where it should be, and at least
-    that beyond. With no forecast error the plan is therefore the cheapest clearing. Running units have the narrower
-    margin, so their headroom goes before a store's.
+    A unit that is tied across time has a target. Up to it the unit asks at most the plan's marginal price, and beyond
+    it at least that. With no forecast error the plan is therefore the cheapest clearing.
     """
 
-    def __init__(self, dispatch_plan: DispatchPlan, step: int, typical_per_kwh: float) -> None:
-        self.dispatch_plan, self.offset, self.typical = dispatch_plan, step - dispatch_plan.step, typical_per_kwh
+    def __init__(self, plan: DispatchPlan, step: int, typical_per_kwh: float) -> None:
+        self.plan, self.offset = plan, step - plan.step
+        self.shift = [_SHIFTS[tier] * typical_per_kwh for tier in Tier]
 
-    def reference(self, bus: str) -> float:
-        return float(self.dispatch_plan.prices[bus][self.offset])
+    def reference_price(self, bus: str) -> float:
+        return float(self.plan.prices[bus][self.offset])
 
-    def fixed(self, offer: Offer, curve: Curve) -> Numeric:
+    def fixed_cost(self, offer: Offer, curve: Curve) -> Numeric:
         return curve.fixed_per_h
 
-    def rank(
-        self, offer: Offer, bus: str, floor_kw: Numeric, rungs: list[Rung], target_kw: Numeric | None
-    ) -> list[Rung]:
-        if not rungs:
-            return rungs
-        by_bus = self.dispatch_plan.kw[rungs[0].owner]
+    def rank(self, offer: Offer, bus: str, supply: Supply, target_kw: Numeric | None) -> Sequence[Segment]:
+        if not supply.segments:
+            return ()
+        by_bus = self.plan.kw[supply.segments[0].owner]
         planned_kw = float(by_bus[bus][self.offset]) if bus in by_bus else 0.0
-        tie, pivot = _TIE * self.typical, self.reference(bus)
-        margin = _MARGIN * self.typical * (1 if offer.family == "generator" else 2)
-        ranked, edge_kw = [], floor_kw
-        for rung in rungs:
-            kw, price = rung.kw, rung.price
-            if not any_true(kw):
+        ranked, edge_kw = [], supply.floor_kw
+        for segment in supply.segments:
+            if not any_true(segment.kw):
                 continue
-            if target_kw is None and rung.role == "lost":
-                parts = [(kw, price, 2 * tie)]
-            elif target_kw is None:
-                below_kw = clip(planned_kw - edge_kw, 0.0, kw)
-                parts = [(below_kw, price, -tie), (kw - below_kw, price, tie)]
+            to_plan_kw = clip(planned_kw - edge_kw, 0.0, segment.kw)
+            if target_kw is not None:
+                parts = self._around_target(offer, bus, segment, to_plan_kw, clip(target_kw - edge_kw, 0.0, segment.kw))
+            elif segment.role == "lost":
+                parts = [(segment.kw, segment.price, Tier.LOST_LOAD)]
             else:
-                # Between the plan's power and the target the agent is making up for an error, at its own price.
-                planned, wanted = clip(planned_kw - edge_kw, 0.0, kw), clip(target_kw - edge_kw, 0.0, kw)
-                below_kw, upto_kw = minimum(planned, wanted), maximum(planned, wanted)
-                parts = [
-                    (below_kw, minimum(price, pivot), -margin),
-                    (wanted - below_kw, price, -margin),
-                    (planned - below_kw, price, margin),
-                    (kw - upto_kw, maximum(price, pivot), margin),
-                ]
-            ranked += [Rung(rung.owner, w, p, rung.role, p + shift, rung.aside) for w, p, shift in parts if any_true(w)]
-            edge_kw = edge_kw + kw
-        # A curve's floor is weighed at its first rung's rank, so that one stays although it is empty.
-        return ranked or rungs[:1]
+                beyond_kw = segment.kw - to_plan_kw
+                parts = [(to_plan_kw, segment.price, Tier.PLANNED), (beyond_kw, segment.price, Tier.UNPLANNED)]
+            ranked += [
+                Segment(segment.owner, kw, price, segment.role, price + self.shift[tier], segment.cross_carrier_cost)
+                for kw, price, tier in parts
+                if any_true(kw)
+            ]
+            edge_kw = edge_kw + segment.kw
+        # A curve's floor is priced at its first segment, so that one stays although it is empty.
+        return ranked or supply.segments[:1]
 
-    def unsettled(self, clearing: Clearing) -> Mask:
-        """Where errors have made the step dearer than planned, or a unit is back early."""
-        cause = clearing.lost_kw() > self.dispatch_plan.lost_kw[self.offset] + _NOTICED_KW
-        surplus_kw = sum(bus.surplus_kw for bus in clearing.buses.values())
-        cause = cause | (surplus_kw > self.dispatch_plan.surplus_kw[self.offset] + _NOTICED_KW)
-        for unit, out in self.dispatch_plan.out_of_service.items():
-            for option in clearing.offers[unit].options if out[self.offset] else ():
-                cause = cause | option.allowed
+    def _around_target(
+        self, offer: Offer, bus: str, segment: Segment, to_plan_kw: Numeric, to_target_kw: Numeric
+    ) -> list[tuple[Numeric, Numeric, Tier]]:
+        """A segment in four parts. Between the plan's power and the target, the unit makes up for an earlier error."""
+        if offer.family == "generator":
+            below, beyond = Tier.GENERATOR_TO_TARGET, Tier.GENERATOR_BEYOND_TARGET
+        else:
+            below, beyond = Tier.STORE_TO_TARGET, Tier.STORE_BEYOND_TARGET
+        price, plans_price = segment.price, self.reference_price(bus)
+        lower_kw, upper_kw = minimum(to_plan_kw, to_target_kw), maximum(to_plan_kw, to_target_kw)
+        return [
+            (lower_kw, minimum(price, plans_price), below),
+            (to_target_kw - lower_kw, price, below),
+            (to_plan_kw - lower_kw, price, beyond),
+            (segment.kw - upper_kw, maximum(price, plans_price), beyond),
+        ]
+
+    def needs_recommitment(self, clearing: Clearing) -> Mask:
+        """Where errors have made the step more expensive than planned, or a unit is back from an outage early."""
+        plan, offset = self.plan, self.offset
+        surplus_kw = sum((bus.surplus_kw for bus in clearing.buses.values()), 0.0)
+        needed: Mask = clearing.lost_kw() > plan.lost_kw[offset] + _NOTICED_KW
+        needed = needed | (surplus_kw > plan.surplus_kw[offset] + _NOTICED_KW)
+        for unit, out_of_service in plan.out_of_service.items():
+            for option in clearing.offers[unit].options if out_of_service[offset] else ():
+                needed = needed | option.allowed
+        above_all_tiers = 1.5 * self.shift[max(Tier)]
         for bus, rank in clearing.margins("rank").items():
-            cause = cause | (rank > self.reference(bus) + 3 * _MARGIN * self.typical)
-        return cause  # type: ignore[no-any-return]
+            needed = needed | (rank > self.reference_price(bus) + above_all_tiers)
+        return needed

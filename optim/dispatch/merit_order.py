@@ -2,95 +2,95 @@
 
 from __future__ import annotations
 
-from operator import attrgetter
-from typing import Protocol
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 from numpy import ndarray
 
 from microcosim.optim.arrays import TOLERANCE_KW, Numeric, any_true, clip, maximum, where
-from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Role
 
-
-class Rung:
-    """A band on its way through the clearing. `rank` orders it; `price` is what it asked."""
-
-    __slots__ = ("aside", "before_kw", "kw", "owner", "price", "rank", "role", "taken_kw")
-
-    def __init__(
-        self, owner: str, kw: Numeric, price: Numeric, role: Role, rank: Numeric, aside: Numeric = 0.0
-    ) -> None:
-        self.owner, self.kw, self.price, self.role, self.rank = owner, kw, price, role, rank
-        self.aside = aside
-        """The part of the rank that is a cost on another bus, and is counted there."""
-        self.before_kw: Numeric = 0.0
-        self.taken_kw: Numeric = 0.0
-
-    def resized(self, kw: Numeric) -> Rung:
-        return Rung(self.owner, kw, self.price, self.role, self.rank, self.aside)
+_SHARED_PRO_RATA = ("lost", "renewable")
 
 
-class Order(Protocol):
-    """How an operator ranks what is offered."""
+class Segment(NamedTuple):
+    """A stretch of one unit's offer. The lowest `rank` is accepted first; `price` is what the unit asked."""
 
-    def rank(
-        self, offer: Offer, bus: str, floor_kw: Numeric, rungs: list[Rung], target_kw: Numeric | None
-    ) -> list[Rung]:
-        """One curve's rungs, from the lowest position up, with their ranks set. It may split them."""
+    owner: str
+    kw: Numeric
+    price: Numeric
+    role: Role
+    rank: Numeric
+    cross_carrier_cost: Numeric = 0.0
+    """The part of the price and the rank that is a converter's electricity, and is counted on the electric bus."""
 
-    def fixed(self, offer: Offer, curve: Curve) -> Numeric:
-        """What being on a curve weighs beside the ranks."""
+    @property
+    def own_rank(self) -> Numeric:
+        return self.rank - self.cross_carrier_cost
 
-    def reference(self, bus: str) -> float:
-        """The price at which heat and hydrogen, which clear first, reckon this bus's electricity."""
+    def resized(self, kw: Numeric) -> Segment:
+        return Segment(self.owner, kw, self.price, self.role, self.rank, self.cross_carrier_cost)
 
 
-def queue(rungs: list[Rung]) -> Numeric:
-    """Set how much stands before each rung, ties going to the one listed first. Returns the total."""
-    steady = [rung for rung in rungs if not isinstance(rung.rank, ndarray)]
-    steady.sort(key=attrgetter("rank"))
+class MeritOrder(NamedTuple):
+    """Segments in the order in which they were given, each with the power that ranks before it."""
+
+    segments: Sequence[Segment]
+    before_kw: Sequence[Numeric]
+    total_kw: Numeric
+
+    def accepted_kw(self, need_kw: Numeric) -> list[Numeric]:
+        """How much of each segment meets the need. Equally ranked loads, or renewables, share a cut pro rata."""
+        accepted: list[Numeric] = []
+        pools: dict[tuple[Role, float], list[int]] = {}
+        for number, (segment, before_kw) in enumerate(zip(self.segments, self.before_kw, strict=True)):
+            accepted.append(clip(need_kw - before_kw, 0.0, segment.kw))
+            if segment.role in _SHARED_PRO_RATA and not isinstance(segment.rank, ndarray):
+                pools.setdefault((segment.role, segment.rank), []).append(number)
+        for pool in pools.values():
+            if len(pool) > 1:
+                share = sum(accepted[n] for n in pool) / maximum(sum(self.segments[n].kw for n in pool), 1e-300)
+                for number in pool:
+                    accepted[number] = self.segments[number].kw * share
+        return accepted
+
+    def marginal(self, need_kw: Numeric, of: Literal["price", "rank"]) -> Numeric:
+        """The price or rank of the last segment accepted, or of the first on offer where none is."""
+        point_kw = clip(need_kw, 2 * TOLERANCE_KW, self.total_kw) - TOLERANCE_KW
+        found: Numeric = 0.0
+        for segment, before_kw in zip(self.segments, self.before_kw, strict=True):
+            depth_kw = point_kw - before_kw
+            if any_true(is_marginal := (depth_kw > 0) & (depth_kw <= segment.kw)):
+                found = where(is_marginal, segment.price if of == "price" else segment.rank, found)
+        return found
+
+    def between(self, low_kw: Numeric, high_kw: Numeric) -> list[Numeric]:
+        """How much of each segment lies between two points of the merit order."""
+        return [
+            clip(high_kw - before_kw, 0.0, segment.kw) - clip(low_kw - before_kw, 0.0, segment.kw)
+            for segment, before_kw in zip(self.segments, self.before_kw, strict=True)
+        ]
+
+
+def merit_order(segments: Sequence[Segment]) -> MeritOrder:
+    """Of two segments with the same rank, the one that is listed first goes first."""
+    fixed = sorted((s.rank, number) for number, s in enumerate(segments) if not isinstance(s.rank, ndarray))
+    before_kw: list[Numeric] = [0.0] * len(segments)
     total_kw: Numeric = 0.0
-    for rung in steady:
-        rung.before_kw, total_kw = total_kw, total_kw + rung.kw
-    if len(steady) < len(rungs):
-        # The few ranks that differ between trajectories are compared with each of the others, in place of a sort.
-        place = {rung: number for number, rung in enumerate(rungs)}
-        for rung in rungs:
-            if isinstance(rung.rank, ndarray):
-                rung.before_kw, total_kw = 0.0, total_kw + rung.kw
-                for other in steady:
-                    first = other.rank <= rung.rank if place[other] < place[rung] else other.rank < rung.rank
-                    rung.before_kw = rung.before_kw + other.kw * first
-                    other.before_kw = other.before_kw + rung.kw * ~first
-                steady.append(rung)
-    return total_kw
+    for _, number in fixed:
+        before_kw[number], total_kw = total_kw, total_kw + segments[number].kw
+    if len(fixed) == len(segments):
+        return MeritOrder(segments, before_kw, total_kw)
 
-
-def take(rungs: list[Rung], need_kw: Numeric) -> None:
-    """Accept queued rungs until the need is met. Equally priced loads, or renewables, share a cut pro rata."""
-    pools: dict[tuple[str, float], list[Rung]] = {}
-    for rung in rungs:
-        rung.taken_kw = clip(need_kw - rung.before_kw, 0.0, rung.kw)
-        if rung.role in ("lost", "renewable") and not isinstance(rung.rank, ndarray):
-            pools.setdefault((rung.role, rung.rank), []).append(rung)
-    for pool in pools.values():
-        if len(pool) > 1:
-            share = sum(rung.taken_kw for rung in pool) / maximum(sum(rung.kw for rung in pool), 1e-300)
-            for rung in pool:
-                rung.taken_kw = rung.kw * share
-
-
-def margin(rungs: list[Rung], need_kw: Numeric, total_kw: Numeric, of: str) -> Numeric:
-    """The `price` or `rank` of the last rung accepted, or of the first on offer where none is."""
-    point_kw = clip(need_kw, 2 * TOLERANCE_KW, total_kw) - TOLERANCE_KW
-    found: Numeric = 0.0
-    for rung in rungs:
-        depth_kw = point_kw - rung.before_kw
-        if any_true(there := (depth_kw > 0) & (depth_kw <= rung.kw)):
-            found = where(there, getattr(rung, of), found)
-    return found
-
-
-def overlap(rung: Rung, low_kw: Numeric, high_kw: Numeric) -> Numeric:
-    """How much of a queued rung lies between two points of the queue."""
-    return clip(high_kw - rung.before_kw, 0.0, rung.kw) - clip(low_kw - rung.before_kw, 0.0, rung.kw)  # type: ignore[no-any-return]
+    # The few ranks that differ between trajectories are compared with each of the others, in place of a sort.
+    placed = [number for _, number in fixed]
+    for number, segment in enumerate(segments):
+        if isinstance(segment.rank, ndarray):
+            for other in placed:
+                rank = segments[other].rank
+                other_is_first = segment.rank >= rank if other < number else segment.rank > rank
+                before_kw[number] = before_kw[number] + segments[other].kw * other_is_first
+                before_kw[other] = before_kw[other] + segment.kw * ~other_is_first
+            placed.append(number)
+            total_kw = total_kw + segment.kw
+    return MeritOrder(segments, before_kw, total_kw)

@@ -1,128 +1,187 @@
-"""Choosing among the agents' options, such as quick starts, in each trajectory."""
+"""Unit commitment within one step: which of the units' options, such as quick starts, each trajectory takes."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import reduce
+from typing import NamedTuple
 
 from numpy import ndarray
 
 from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, logical_not, maximum, mean, minimum, where
-from microcosim.optim.dispatch.clearing import Clearing, Ranked, rank_offer
-from microcosim.optim.dispatch.merit_order import Order, Rung
-from microcosim.optim.network import Network
-from microcosim.optim.offers import Offer
+from microcosim.optim.dispatch.clearing import Choices, Clearing, clear
+from microcosim.optim.dispatch.merit_order import Segment
+from microcosim.optim.dispatch.ranked_offers import RankedOffer
 
-Choices = Mapping[str, Numeric]
 MOST_COMBINATIONS = 32
 """Up to this many combinations are all tried. Beyond it, a relaxation picks a few."""
+SURPLUS_PRICE = 0.01
+"""What a kWh that nothing can absorb costs in the objective, as a share of a typical price."""
+
+Options = Mapping[str, list[int]]
+"""For each unit that has a choice, the numbers of the options that some trajectory may take."""
 
 
-def clear(
-    network: Network,
-    offers: Mapping[str, Offer],
-    order: Order,
-    scale: float = 1.0,
-    unsettled: Callable[[Clearing], Mask] | None = None,
-    choices: Choices | None = None,
-) -> Clearing:
-    """Clear a step. Options are weighed where `unsettled` finds cause, unless `choices` has settled them."""
-    ranked = {name: rank_offer(name, offer, order) for name, offer in offers.items()}
-    last = Clearing(network, offers, ranked, order, choices or {})
-    open_ = {
-        name: numbers
-        for name, offer in offers.items()
-        if offer.options and (numbers := [k for k, option in enumerate(offer.options, 1) if any_true(option.allowed)])
+class Objective(NamedTuple):
+    """How good a clearing is, in three tiers. A later tier counts only where the earlier ones are equal."""
+
+    deficit_kw: Numeric
+    """Fixed consumption that is not supplied."""
+    firm_load_lost: Numeric
+    """The value of the lost load that is worth more than any option's running cost. No start cost outweighs it."""
+    cost: Numeric
+
+    def beats(self, other: Objective, typical_per_kwh: float) -> Mask:
+        tolerances = (TOLERANCE_KW, TOLERANCE_KW * typical_per_kwh, TOLERANCE_KW * typical_per_kwh)
+        better: Mask = False
+        for own, others, tolerance in reversed(list(zip(self, other, tolerances, strict=True))):
+            gain = others - own
+            better = (gain > tolerance) | (better & (gain >= -tolerance))
+        return better
+
+
+def objective(clearing: Clearing, firm_above: Numeric, typical_per_kwh: float) -> Objective:
+    """Load that ranks above `firm_above` is firm."""
+    cost = sum((curve.fixed_cost for curve in clearing.chosen.values()), 0.0)
+    firm_load_lost: Numeric = 0.0
+    for segment, kw in clearing.accepted():
+        rank = segment.own_rank
+        if segment.role == "lost":
+            firm_load_lost = firm_load_lost + kw * where(rank > firm_above, rank, 0.0)
+        cost = cost + kw * rank
+    for unit, offer in clearing.offers.items():
+        if offer.coupling:
+            cost = cost + clearing.electric_kw[unit] * offer.coupling.price
+    surplus_kw = sum((bus.surplus_kw for bus in clearing.buses.values()), 0.0)
+    deficit_kw = sum((bus.deficit_kw for bus in clearing.buses.values()), 0.0)
+    return Objective(deficit_kw, firm_load_lost, cost + surplus_kw * (SURPLUS_PRICE * typical_per_kwh))
+
+
+def open_options(ranked: Mapping[str, RankedOffer]) -> Options:
+    every = {
+        unit: [number for number, option in enumerate(each.offer.options, 1) if any_true(option.allowed)]
+        for unit, each in ranked.items()
+        if each.offer.options
     }
-    if choices is not None or not open_:
-        return last
-    hopeless = _Hopeless(offers, ranked, open_)
-    if hopeless.note(last, {}) or not any_true(cause := unsettled(last) if unsettled else True):
-        return last
-    ranks = [rung.rank for name in open_ for curve in ranked[name][1:] for rung in curve.rungs if rung.role != "lost"]
-    firm_above = reduce(maximum, ranks, 0.0)
-    best: Choices = {}
-    lightest = last.weight(firm_above, scale)
-    exact = math.prod(len(numbers) + 1 for numbers in open_.values()) <= MOST_COMBINATIONS
-    if exact:
-        every = itertools.product(*([0, *numbers] for numbers in reversed(open_.values())))
-        combinations = ({name: k for name, k in zip(reversed(open_), c, strict=True) if k} for c in every if any(c))
-        candidates: Iterator[Choices] = (each for each in combinations if not hopeless.holds(each))
-    else:
-        candidates = _likely(open_, ranked, lambda relaxed: Clearing(network, offers, {**ranked, **relaxed}, order, {}))
+    return {unit: numbers for unit, numbers in every.items() if numbers}
+
+
+def commit(ranked: Mapping[str, RankedOffer], as_offered: Clearing, allowed: Mask, typical_per_kwh: float) -> Clearing:
+    """The best clearing, where `allowed` lets a trajectory leave the one in which no option is taken."""
+    options = open_options(ranked)
+    dominance = _Dominance(ranked, options)
+    if not options or not any_true(allowed) or dominance.learn(as_offered, {}):
+        return as_offered
+
+    exhaustive = math.prod(len(numbers) + 1 for numbers in options.values()) <= MOST_COMBINATIONS
+    candidates = _all_combinations(options) if exhaustive else _rounded_relaxation(ranked, options, as_offered)
+    firm_above = _highest_running_cost(ranked, options)
+    best_choices: Choices = {}
+    best, latest = objective(as_offered, firm_above, typical_per_kwh), as_offered
     for candidate in candidates:
-        allowed = cause
-        for name, number in candidate.items():
-            if not isinstance(number, ndarray) and number:
-                allowed = allowed & ranked[name][int(number)].curve.allowed
-        if any_true(allowed):
-            last = Clearing(network, offers, ranked, order, candidate)
-            weight = last.weight(firm_above, scale)
-            if exact:
-                hopeless.note(last, candidate)
-            if any_true(better := allowed & (weight < lightest - scale * TOLERANCE_KW)):
-                lightest = where(better, weight, lightest)
-                best = {
-                    name: where(better, candidate.get(name, 0), best.get(name, 0)) for name in {**best, **candidate}
-                }
-                best = candidate if better is True else best
-    return last if exact and best is last.choices else Clearing(network, offers, ranked, order, best)
+        possible = allowed & _where_allowed(ranked, candidate)
+        if (exhaustive and dominance.rules_out(candidate)) or not any_true(possible):
+            continue
+        latest = clear(as_offered.network, ranked, candidate)
+        if exhaustive:
+            dominance.learn(latest, candidate)
+        found = objective(latest, firm_above, typical_per_kwh)
+        if any_true(better := possible & found.beats(best, typical_per_kwh)):
+            best = Objective(*(where(better, new, old) for new, old in zip(found, best, strict=True)))
+            best_choices = _mixed(better, candidate, best_choices)
+    if not best_choices:
+        return as_offered
+    return latest if best_choices is latest.choices else clear(as_offered.network, ranked, best_choices)
 
 
-class _Hopeless:
-    """Starts that cannot pay beside others, because nothing dearer than them is being used."""
-
-    def __init__(
-        self, offers: Mapping[str, Offer], ranked: Mapping[str, list[Ranked]], open_: Mapping[str, list[int]]
-    ) -> None:
-        self.found: list[set[tuple[str, int]]] = []
-        self.plain = all(offers[name].family == "generator" for name in open_) and not any(
-            offer.coupling for offer in offers.values()
-        )
-        self.cheapest: dict[str, Numeric] = {}
-        for name in open_ if self.plain else ():
-            _, (curve, rungs, base), *others = ranked[name]
-            if rungs and not others and not any_true((base < curve.floor_kw * rungs[0].rank) | (rungs[0].rank < 0)):
-                self.cheapest[name] = reduce(minimum, (rung.rank for rung in rungs))
-        self.count = len(open_)
-
-    def note(self, clearing: Clearing, started: Choices) -> bool:
-        """Learn from a clearing. Returns whether no further start can pay."""
-        rest = [name for name in self.cheapest if name not in started and not clearing.takes_above(self.cheapest[name])]
-        self.found += [{*started.items(), (name, 1)} for name in rest]  # type: ignore[arg-type]
-        return len(rest) + len(started) == self.count
-
-    def holds(self, candidate: Choices) -> bool:
-        return any(found <= candidate.items() for found in self.found)
+def _highest_running_cost(ranked: Mapping[str, RankedOffer], options: Options) -> Numeric:
+    segments = [segment for unit in options for curve in ranked[unit].curves[1:] for segment in curve.segments]
+    return reduce(maximum, [0.0, *(segment.rank for segment in segments if segment.role != "lost")])
 
 
-def _likely(
-    open_: Mapping[str, list[int]],
-    ranked: Mapping[str, list[Ranked]],
-    clear_with: Callable[[Mapping[str, list[Ranked]]], Clearing],
-) -> Iterator[Choices]:
-    """Offer each start as one band at its full-load cost, and round what is taken of it in a few ways."""
-    starts, relaxed = {}, {}
-    for name, numbers in open_.items():
-        own = ranked[name][0]
-        option = ranked[name][numbers[0]]
-        gain_kw = maximum(option.curve.top_kw - own.curve.top_kw, 0.0) * option.curve.allowed
-        full = sum((rung.kw * rung.rank for rung in option.rungs), option.base - own.base)
-        rung = Rung(name, gain_kw, 0.0, "supply", full / maximum(gain_kw, TOLERANCE_KW))
-        starts[name], relaxed[name] = (numbers[0], rung, option), [own._replace(rungs=[*own.rungs, rung])]
-    clear_with(relaxed)
-    touched = {name: rung.taken_kw > TOLERANCE_KW for name, (_, rung, _) in starts.items()}
-    filled = {name: touched[name] & (rung.taken_kw > rung.kw - TOLERANCE_KW) for name, (_, rung, _) in starts.items()}
-    yield {name: touched[name] * starts[name][0] for name in starts}
-    yield {name: filled[name] * starts[name][0] for name in starts}
-    # The unit that is only partly needed may be beaten by the smallest one that covers the rest.
-    rest_kw = sum(rung.taken_kw * logical_not(filled[name]) for name, (_, rung, _) in starts.items())
-    wanted: Mask = rest_kw > TOLERANCE_KW
+def _where_allowed(ranked: Mapping[str, RankedOffer], candidate: Choices) -> Mask:
+    """A candidate that chooses by trajectory has already seen to this."""
+    allowed: Mask = True
+    for unit, number in candidate.items():
+        if not isinstance(number, ndarray) and number:
+            allowed = allowed & ranked[unit].curves[int(number)].curve.allowed
+    return allowed
+
+
+def _mixed(mask: Mask, where_true: Choices, elsewhere: Choices) -> Choices:
+    if not isinstance(mask, ndarray):
+        return where_true if mask else elsewhere
+    return {unit: where(mask, where_true.get(unit, 0), elsewhere.get(unit, 0)) for unit in {**elsewhere, **where_true}}
+
+
+def _all_combinations(options: Options) -> Iterator[Choices]:
+    """Each comes after all that it contains, so that those can rule it out."""
+    units = list(reversed(list(options)))
+    for numbers in itertools.product(*([0, *options[unit]] for unit in units)):
+        if any(numbers):
+            yield {unit: number for unit, number in zip(units, numbers, strict=True) if number}
+
+
+class _Dominance:
+    """Prunes the search: a generator's start cannot pay while nothing more expensive than its output is in use."""
+
+    def __init__(self, ranked: Mapping[str, RankedOffer], options: Options) -> None:
+        self.unit_count = len(options)
+        self.ruled_out: list[set[tuple[str, Numeric]]] = []
+        self.lowest_rank: dict[str, Numeric] = {}
+        """For each unit to which the argument applies."""
+        only_generators = all(ranked[unit].offer.family == "generator" for unit in options)
+        if not only_generators or any(each.offer.coupling for each in ranked.values()):
+            return
+        for unit in options:
+            _, (curve, segments, fixed_cost), *further_options = ranked[unit].curves
+            if segments and not further_options:
+                paid_to_run = (fixed_cost < curve.floor_kw * segments[0].rank) | (segments[0].rank < 0)
+                if not any_true(paid_to_run):
+                    self.lowest_rank[unit] = reduce(minimum, (segment.rank for segment in segments))
+
+    def learn(self, clearing: Clearing, started: Choices) -> bool:
+        """Rule out the starts that cannot pay beside those of this clearing. Returns whether that is all of them."""
+        useless = [u for u, rank in self.lowest_rank.items() if u not in started and not _uses_above(clearing, rank)]
+        self.ruled_out += [{*started.items(), (unit, 1)} for unit in useless]
+        return len(useless) + len(started) == self.unit_count
+
+    def rules_out(self, candidate: Choices) -> bool:
+        return any(starts <= candidate.items() for starts in self.ruled_out)
+
+
+def _uses_above(clearing: Clearing, rank: Numeric) -> bool:
+    """Whether any trajectory lacks power, or accepts some that ranks above this."""
+    for segment, kw in clearing.accepted():
+        if any_true(above := segment.rank > rank) and any_true(above & (kw > 0)):
+            return True
+    return any(any_true(bus.deficit_kw) for bus in clearing.buses.values())
+
+
+def _rounded_relaxation(ranked: Mapping[str, RankedOffer], options: Options, as_offered: Clearing) -> Iterator[Choices]:
+    """Offer each start as one segment at its full-load cost, and round what is accepted of it in three ways."""
+    relaxed, size_kw = dict(ranked), {}
+    for unit, (number, *_) in options.items():
+        own, option = ranked[unit].curves[0], ranked[unit].curves[number]
+        size_kw[unit] = maximum(option.curve.top_kw - own.curve.top_kw, 0.0) * option.curve.allowed
+        full_load_cost = sum((s.kw * s.rank for s in option.segments), option.fixed_cost - own.fixed_cost)
+        start = Segment(unit, size_kw[unit], 0.0, "supply", full_load_cost / maximum(size_kw[unit], TOLERANCE_KW))
+        relaxed[unit] = ranked[unit]._replace(curves=[own._replace(segments=[*own.segments, start])])
+    accepted = clear(as_offered.network, relaxed, {}).accepted_kw
+    used_kw = {unit: accepted[unit][-1] for unit in options}
+    used = {unit: used_kw[unit] > TOLERANCE_KW for unit in options}
+    full = {unit: used[unit] & (used_kw[unit] > size_kw[unit] - TOLERANCE_KW) for unit in options}
+    yield {unit: where(used[unit], options[unit][0], 0) for unit in options}
+    yield {unit: where(full[unit], options[unit][0], 0) for unit in options}
+
+    # The unit that is only partly used may be beaten by the smallest one that covers the rest.
+    rest_kw = sum(used_kw[unit] * logical_not(full[unit]) for unit in options)
+    uncovered: Mask = rest_kw > TOLERANCE_KW
     swapped = {}
-    for name in sorted(starts, key=lambda name: mean(starts[name][2].curve.top_kw)):
-        number, rung, _ = starts[name]
-        fits = wanted & logical_not(filled[name]) & (rung.kw >= rest_kw)
-        swapped[name], wanted = (filled[name] | fits) * number, wanted & logical_not(fits)
+    for unit in sorted(options, key=lambda unit: mean(ranked[unit].curves[options[unit][0]].curve.top_kw)):
+        covers = uncovered & logical_not(full[unit]) & (size_kw[unit] >= rest_kw)
+        swapped[unit] = where(full[unit] | covers, options[unit][0], 0)
+        uncovered = uncovered & logical_not(covers)
     yield swapped
