@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
+from microcosim.agents.operator.following import Tier, following, in_tier, order_within_tier
 from microcosim.agents.operator.market import Market
 from microcosim.agents.registry import Named
-from microcosim.optim.arrays import TOLERANCE_KW, Numeric, maximum, where
+from microcosim.optim.arrays import TOLERANCE_KW, Numeric, where
 from microcosim.optim.dispatch.clearing import Clearing
 from microcosim.optim.offers import Offer
 from microcosim.optim.planning.window import Plan, Window
@@ -17,31 +18,10 @@ from microcosim.optim.terms import Role
 from microcosim.scenarios.planning.outlook import Outlook, Scenarios
 from microcosim.scenarios.spec import Fraction
 
+__all__ = ["Policy", "following"]
+
 if TYPE_CHECKING:
     from microcosim.agents.operator.settings import Operator
-
-# Load following's order, lowest first. The gaps leave room for a converter's ratio, and all are far below any price.
-_PLACES = {"dump": -200, "renewable": -100, "export": -50, "charge": -1, "discharge": 1}
-_FULL_OUTPUT = -25
-_BY_PRICE = 100
-_PLACE = 1e-6
-
-
-def _squeezed(price: Any, typical_per_kwh: float) -> Any:
-    """Prices in their order, between -0.4 and 0.4."""
-    return 0.4 * price / (abs(price) + typical_per_kwh)
-
-
-def following(role: Role, price: Numeric, typical_per_kwh: float) -> Numeric:
-    """Load following's rank for a band: renewables, then stores, then the rest by price.
-
-    Power to spare goes to the stores, then to export if that pays, and is then curtailed.
-    """
-    within = _squeezed(price, typical_per_kwh)
-    if role not in _PLACES:
-        return maximum(price, 0.0) + (_BY_PRICE + within) * (_PLACE * typical_per_kwh)  # type: ignore[no-any-return]
-    place = where(price < 0, -150, _PLACES[role]) if role == "export" else _PLACES[role]
-    return (place + within) * (_PLACE * typical_per_kwh)  # type: ignore[no-any-return]
 
 
 class Policy(Named):
@@ -151,8 +131,7 @@ class CycleCharging(Policy):
 
         def rank(name: str, offer: Offer, role: Role, price: Numeric) -> Numeric:
             usual = following(role, price, market.typical_per_kwh)
-            typical = market.typical_per_kwh
-            ahead_of_stores = (_FULL_OUTPUT + _squeezed(price, typical)) * _PLACE * typical
+            ahead_of_stores = in_tier(Tier.FULL_OUTPUT, price, market.typical_per_kwh)
             return where(running[name], ahead_of_stores, usual) if name in running else usual
 
         return market.clear(rank, choices=choices)
@@ -174,8 +153,10 @@ class Conventional(Policy):
         def rank(name: str, offer: Offer, role: Role, price: Numeric) -> Numeric:
             place = {"supply": 1, "discharge": 10, "response": 20, "import": 30, "lost": 100}.get(role)
             if place is not None:
-                return typical * (place + _squeezed(price, typical))  # type: ignore[no-any-return]
-            return following(role, price, typical) - (offer.family == "load") * 10 * _PLACE * typical
+                return typical * (place + order_within_tier(price, typical))  # type: ignore[no-any-return]
+            if offer.family == "load" and role == "charge":
+                return in_tier(Tier.EARLY_DEMAND, price, typical)
+            return following(role, price, typical)
 
         return market.clear(rank, starts_count=False)
 
@@ -189,10 +170,10 @@ class HoldingOut(Policy):
         typical = market.typical_per_kwh
 
         def rank(name: str, offer: Offer, role: Role, price: Numeric) -> Numeric:
-            # These are small beside the weight of a surplus, so that no unit burns fuel for nothing to spare a store.
+            # These ranks stay below the price of a surplus, so no unit is started only to spill its output.
             place = {"supply": 1, "charge": 2, "discharge": 3}.get(role)
             if place is None or offer.family in ("load", "converter"):
                 return following(role, price, typical)
-            return 1e-3 * typical * (place + _squeezed(price, typical))  # type: ignore[no-any-return]
+            return 1e-3 * typical * (place + order_within_tier(price, typical))  # type: ignore[no-any-return]
 
         return market.clear(rank, starts_count=False)

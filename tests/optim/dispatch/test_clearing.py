@@ -1,16 +1,31 @@
-"""Real-time clearing over a tree of lossy links, against the same problem as a linear programme."""
+"""Real-time clearing against the same problem as a linear programme, tried for every combination of starts."""
+
+import copy
+import itertools
 
 import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import linprog
+from support.agents import assert_same
 
-from microcosim.agents.operator.ranking import ByRule
-from microcosim.optim.dispatch.quick_start import clear
+from microcosim.agents import Market
+from microcosim.agents.operator.ranking import ByRule, rank_offer
+from microcosim.agents.operator.rules import Roster
+from microcosim.optim.dispatch.clearing import clear
 from microcosim.optim.network import Network
-from microcosim.optim.offers import Band, Curve, Line, Offer
+from microcosim.optim.offers import Band, Coupling, Curve, Line, Offer
 
 TRAJECTORIES = 4
+
+
+def price_as_rank(name, offer, role, price):
+    return price
+
+
+def by_price(network, offers):
+    references = dict.fromkeys(network.carriers, 0.3)
+    return Market(0, offers, network, Roster({}, ()), (), references, 0.3).clear(price_as_rank)
 
 
 def random_case(seed):
@@ -58,7 +73,7 @@ def reference(network, offers, k):
 @pytest.mark.parametrize("seed", range(60))
 def test_clearing_equals_the_linear_programme(seed):
     network, offers = random_case(seed)
-    clearing = clear(network, offers, ByRule(lambda name, offer, role, price: price, True, {}))
+    clearing = by_price(network, offers)
     found, margins = clearing.positions(), clearing.margins()
     for k in range(TRAJECTORIES):
         positions, prices = reference(network, offers, k)
@@ -70,3 +85,84 @@ def test_clearing_equals_the_linear_programme(seed):
                 edges = np.cumsum([at(offer.curve.floor_kw, k), *(at(band.kw, k) for band in offer.curve.bands)])
                 if offer.bus == bus and not offer.line and abs(edges - at(found[name][bus], k)).min() > 1e-3:
                     assert at(margins[bus], k) == approx(price), bus
+
+
+def with_starts_and_converters(seed):
+    """The same, with up to four units that may start, and heat and hydrogen buses that each have a converter."""
+    network, offers = random_case(seed)
+    rng, electric = np.random.default_rng([seed, 1]), list(network.carriers)
+    carriers = dict(network.carriers)
+    for carrier in ("heat", "hydrogen")[: rng.integers(3)]:
+        carriers[carrier], demand_kw = carrier, rng.uniform(0, 30, TRAJECTORIES)
+        offers[f"{carrier} load"] = Offer(Curve(-demand_kw, (Band(demand_kw, rng.uniform(3, 9), "lost"),)), bus=carrier)
+        bands = (Band(rng.uniform(0, 20), rng.uniform(0.01, 0.2)), Band(rng.uniform(0, 20), rng.uniform(0.2, 0.6)))
+        offers[f"{carrier} supply"] = Offer(Curve(0.0, bands), bus=carrier)
+        size_kw, coupling = rng.uniform(5, 25), Coupling.ratio(str(rng.choice(electric)), -rng.uniform(0.3, 1.5))
+        floor_kw = -size_kw * rng.integers(2)  # it makes electricity from this carrier, or the reverse
+        curve = Curve(floor_kw, (Band(size_kw, 0.0),))
+        offers[f"{carrier} converter"] = Offer(curve, coupling=coupling, bus=carrier, family="converter")
+    for number in range(rng.integers(1, 5)):
+        bands = (Band(rng.uniform(5, 25), rng.uniform(0.05, 0.6)),)
+        started = Curve(rng.uniform(0, 10), bands, rng.uniform(0, 6), rng.random(TRAJECTORIES) < 0.8)
+        offers[f"genset{number}"] = Offer(Curve(), (started,), bus=str(rng.choice(electric)))
+    for bus in electric:  # so that a minimum output always has somewhere to go
+        offers[f"dump on {bus}"] = Offer(Curve(-500.0, (Band(500.0, 0.0, "dump"),)), bus=bus, family="converter")
+    return Network(carriers, network.links), offers
+
+
+def outcome(network, offers, curves, k):
+    """The value of the lost load, and the cost, of the cheapest dispatch on these curves."""
+    row = {bus: np.eye(len(network.carriers))[number] for number, bus in enumerate(network.carriers)}
+    columns, needed, fixed = [], 0, 0
+    for name, offer in offers.items():
+        curve = curves.get(name, offer.curve)
+        into = row[offer.bus] + (offer.coupling.low_kw[1] * row[offer.coupling.bus] if offer.coupling else 0)
+        columns += [(into, at(band.price, k), at(band.kw, k), band.role == "lost") for band in curve.bands]
+        needed = needed - into * at(curve.floor_kw, k)
+        fixed += curve.fixed_per_h + curve.floor_kw * curve.bands[0].price if name in curves else 0
+        if line := offer.line:
+            for sender, receiver in ((offer.bus, line.to), (line.to, offer.bus)):
+                columns.append((line.efficiency * row[receiver] - row[sender], 0, at(line.max_kw, k), False))
+    entering, prices, sizes, lost = map(np.array, zip(*columns, strict=True))
+    best = linprog(prices, A_eq=entering.T, b_eq=needed, bounds=[(0, size) for size in sizes])
+    return round(best.x @ (prices * lost), 6), best.fun + fixed
+
+
+def achieved(clearing, k):
+    """The same two figures, from the positions alone."""
+    lost = cost = 0
+    for name, offer in clearing.offers.items():
+        started = at(clearing.choices.get(name, 0), k)
+        curve = offer.options[0] if started else offer.curve
+        left_kw = 0 if offer.line else at(clearing.positions()[name][offer.bus], k) - at(curve.floor_kw, k)
+        cost += curve.fixed_per_h + curve.floor_kw * curve.bands[0].price if started else 0
+        for band in curve.bands:
+            kw = min(left_kw, at(band.kw, k))
+            left_kw, cost = left_kw - kw, cost + kw * at(band.price, k)
+            lost += kw * at(band.price, k) * (band.role == "lost")
+        assert left_kw == approx(0, abs=1e-6), name
+    return lost, cost
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_clearing_with_starts_and_converters_equals_brute_force(seed):
+    network, offers = with_starts_and_converters(seed)
+    clearing = by_price(network, offers)
+    for bus in network.carriers:
+        assert sum(into.get(bus, 0) for into in clearing.positions().values()) == approx(0, abs=1e-6), bus
+    for k in range(TRAJECTORIES):
+        able = [name for name, offer in offers.items() if offer.options and offer.options[0].allowed[k]]
+        starts = (chosen for count in range(len(able) + 1) for chosen in itertools.combinations(able, count))
+        best = min(outcome(network, offers, {name: offers[name].options[0] for name in each}, k) for each in starts)
+        assert achieved(clearing, k) == approx(best, abs=1e-5)
+
+
+def test_clearing_changes_none_of_its_arguments():
+    network, offers = with_starts_and_converters(3)
+    by_rule = ByRule(price_as_rank, True, dict.fromkeys(network.carriers, 0.3))
+    ranked = {name: rank_offer(name, offer, by_rule) for name, offer in offers.items()}
+    before, first = copy.deepcopy(ranked), clear(network, ranked, {})
+    positions = copy.deepcopy(first.positions())
+    clear(network, ranked, {"genset0": 1})
+    assert_same(ranked, before)
+    assert_same(first.positions(), positions)
