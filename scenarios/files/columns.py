@@ -53,19 +53,37 @@ def stated_unit(table: Table, column: int) -> Unit | None:
         return named
     if usual := for_column(find_format(table).units, name):
         return parse_unit(usual)
+    if unit := _unit_in_legend(table, name):
+        return unit
+    if not named and (written := _text_in_unit_column(table, column)):
+        return parse_unit(written)
+    return _unit_in_titles(table) or named
+
+
+def _unit_in_legend(table: Table, name: str) -> Unit | None:
+    """From a line above or below the table, such as `T2m: air temperature (degC)`."""
     for line in as_text(table.above + table.below).split("\n"):
         legend = re.match(rf"{re.escape(name)}[: ].*\(([^()]+)\)$", line)
         if legend and (unit := parse_unit(legend[1])):
             return unit
+    return None
+
+
+def _text_in_unit_column(table: Table, column: int) -> str | None:
+    """What a column of units says, unless it follows another column of numbers and so belongs to that one."""
     for k, heading in enumerate(table.names):
-        if plain(heading) in ("unit", "units", "uom", "unit of measure", "einheit", "enhet") and not named:
-            written = sorted(set(table.cells[:, k]) - {""})
+        if plain(heading) in ("unit", "units", "uom", "unit of measure", "einheit", "enhet"):
+            written: list[str] = sorted(set(table.cells[:, k]) - {""})
             if len(written) > 1:
                 raise table.refuse(
                     f"it mixes the units {', '.join(written[:5])}. Set where: {{{heading}: {written[0]}}}."
                 )
             if written and (k == column + 1 or not table.is_numeric(k - 1)):
-                return parse_unit(written[0])
+                return written[0]
+    return None
+
+
+def _unit_in_titles(table: Table) -> Unit | None:
     titled = re.findall(
         r"(?:(?:\bin|\bunits?:?|\buom:?|\beinheit:?) [(\[]?|[(\[])([^\s,;)\]]{2,})", as_text(table.above), re.I
     )
@@ -73,7 +91,7 @@ def stated_unit(table: Table, column: int) -> Unit | None:
     # Titles that name several units do not say which is this column's.
     if not all(unit.same_as(units[0]) for unit in units):
         return Unit(" or ".join(dict.fromkeys(unit.name for unit in units)), "something else")
-    return units[0] if units else named
+    return units[0] if units else None
 
 
 def read_column(table: Table, source: FileSource, study_tz: dt.tzinfo | None, year: int) -> Column:
@@ -104,7 +122,7 @@ def read_column(table: Table, source: FileSource, study_tz: dt.tzinfo | None, ye
 
 
 def telling_columns(table: Table, lines: list[int], source: TimedFile) -> str:
-    """The `where` that would part two lines with the same time, if a column of labels does."""
+    """A `where` setting that tells apart two lines with the same time, or nothing if no column of labels does."""
     one, other = (table.cells[np.searchsorted(table.lines, line)] for line in lines)
     stamps = find_stamps(table, source.dates, source.time_column)
     for k, name in enumerate(table.names):

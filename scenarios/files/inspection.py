@@ -17,7 +17,7 @@ from microcosim.scenarios.files.columns import Column, read_column, telling_colu
 from microcosim.scenarios.files.gaps import describe_spans, find_clashes, find_gaps
 from microcosim.scenarios.files.parsing.open import open_table
 from microcosim.scenarios.files.parsing.table import Table
-from microcosim.scenarios.files.plausibility import doubts
+from microcosim.scenarios.files.plausibility import unit_warnings
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.resampling import Track, join
 from microcosim.scenarios.files.spec import FileSource
@@ -75,11 +75,11 @@ class Inspection:
         return "\n".join([*lines, "", "In a study:", f"  {_as_yaml(self.source)}"])
 
 
-def _as_yaml(value: Any) -> str:
+def _as_yaml(value: object) -> str:
     if isinstance(value, dict):
         return "{" + ", ".join(f"{_as_yaml(key)}: {_as_yaml(item)}" for key, item in value.items()) + "}"
     bare = isinstance(value, str) and re.fullmatch(r"(?!(true|false|null)$)[a-z/][\w./-]*", value, re.I)
-    return value if bare else json.dumps(value, ensure_ascii=False)
+    return str(value) if bare else json.dumps(value, ensure_ascii=False)
 
 
 def _ends(times_s: Array | None, in_file_order: bool, suffix: str = "") -> list[str | None]:
@@ -117,30 +117,40 @@ def _likeliest(table: Table, choices: list[int]) -> str:
     return name if table.names.count(name) == 1 else f"column {first + 1}"
 
 
+def _choose_column(table: Table, source: FileSource) -> str | None:
+    """The column to show, or None if the file leaves no choice."""
+    stamps, choices = find_stamps(table, source.dates, source.time_column), value_columns(table, source)
+    if choices and (choices[1:] or table.others) and not (stamps and stamps.across):
+        return _likeliest(table, choices)
+    return None
+
+
+def _validated(settings: dict[str, object]) -> FileSource:
+    try:
+        return FileSource.model_validate({key: value for key, value in settings.items() if value is not None})
+    except ValidationError as error:
+        said = [(e["msg"].removeprefix("Value error, "), ".".join(map(str, e["loc"]))) for e in error.errors()]
+        raise InputError(*(Problem(message, name) for message, name in said)) from None
+
+
 def inspect_file(
     path: str | Path,
     column: str | None = None,
     timezone: str | None = None,
     where: dict[str, str] | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Inspection:
     """Read one column, by default the likeliest. `settings` are any others of a `FileSource`."""
-    given = {"file": path, "column": column, "timezone": timezone, "where": where, **settings}
-    try:
-        source = FileSource.model_validate({key: value for key, value in given.items() if value is not None})
-    except ValidationError as error:
-        said = [(e["msg"].removeprefix("Value error, "), ".".join(map(str, e["loc"]))) for e in error.errors()]
-        raise InputError(*(Problem(message, name) for message, name in said)) from None
+    source = _validated({"file": path, "column": column, "timezone": timezone, "where": where, **settings})
     table, notes = open_table(source.paths(Path())[0], source, source.column), []
-    stamps, choices = find_stamps(table, source.dates, source.time_column), value_columns(table, source)
-    if column is None and choices and (choices[1:] or table.others) and not (stamps and stamps.across):
-        source = source.model_copy(update={"column": _likeliest(table, choices)})
+    if column is None and (likeliest := _choose_column(table, source)):
+        source = source.model_copy(update={"column": likeliest})
         notes.append("There are several columns of numbers. Choose another with --column.")
     read = read_column(table, source, None, dt.date.today().year)
     clock = read.clock
     values = read.values[~(np.isnan(clock.start_s) & np.isnan(read.values))]
     known = values[~np.isnan(values)]
-    notes += doubts(read, source, read.unit) if read.unit else []
+    notes += unit_warnings(read, source, read.unit) if read.unit else []
     gaps, duplicates, faults = _faults(read, source)
     first, last = _ends(clock.wall_s, clock.typical)
     first_utc, last_utc = _ends(clock.utc_s, clock.typical, "+00:00")

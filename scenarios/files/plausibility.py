@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,11 +15,12 @@ from microcosim.scenarios.files.parsing.table import plain
 from microcosim.scenarios.files.spec import FileSource
 from microcosim.scenarios.files.times.zones import as_index, as_seconds, label, standard_time, to_wall
 from microcosim.scenarios.files.units import Unit
+from microcosim.scenarios.spec import Array
 from microcosim.scenarios.timegrid import TimeGrid
 
 
 def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]:
-    """A value in the hour that the zone skips, or a doubled hour that it lacks, says the file keeps another clock."""
+    """Warn of signs of the wrong time zone or stamp, such as a value in the hour that summer time skips."""
     clock, file = column.clock, column.table.file
     if clock.wall_s is None:
         return []
@@ -59,28 +61,46 @@ def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]
     return notes
 
 
-def doubts(column: Column, source: FileSource, unit: Unit) -> list[str]:
-    what, notes = f"{column.name} in {column.table.file}", []
+def unit_warnings(column: Column, source: FileSource, unit: Unit) -> list[str]:
+    """Notes on signs that the column is read in the wrong unit."""
+    faults = [*_converted_twice(column, source, unit)]
+    if unit.measures == "price":
+        faults += _price_warnings(column, source, unit)
+    faults += _meter_warnings(column, unit)
+    return [f"{column.name} in {column.table.file} {fault}" for fault in faults]
+
+
+def _magnitudes(column: Column) -> Array:
+    return np.abs(column.values[~np.isnan(column.values)])
+
+
+def _converted_twice(column: Column, source: FileSource, unit: Unit) -> Iterator[str]:
     hours = column.clock.step_s / 3600
     factors = {unit.factor, unit.factor / hours, 1 / hours} if unit.per_interval else {unit.factor}
     if source.scale != 1 and any(math.isclose(source.scale, factor, rel_tol=1e-3) for factor in factors):
-        notes.append(
-            f"{what} is converted from {unit.name} and then scaled by {source.scale:g}. "
+        yield (
+            f"is converted from {unit.name} and then scaled by {source.scale:g}. "
             "If scale was meant as that conversion, leave it out."
         )
-    known = np.abs(column.values[~np.isnan(column.values)])
-    if unit.measures == "price" and not unit.name and source.scale == 1 and len(known) and np.median(known) > 15:
-        notes.append(
-            f"{what} states no unit, so prices around {np.median(known):.0f} are taken as per kWh. "
+
+
+def _price_warnings(column: Column, source: FileSource, unit: Unit) -> Iterator[str]:
+    prices = _magnitudes(column)
+    if not unit.name and source.scale == 1 and len(prices) and np.median(prices) > 15:
+        yield (
+            f"states no unit, so prices around {np.median(prices):.0f} are taken as per kWh. "
             "Set unit, like EUR/MWh or EUR/kWh."
         )
+    for k, name in enumerate(column.table.names):
+        if plain(name) == "currency" and len(currencies := set(column.table.cells[:, k]) - {""}) > 1:
+            yield f"is partly in {' and partly in '.join(sorted(currencies))}. Neither is converted."
+
+
+def _meter_warnings(column: Column, unit: Unit) -> Iterator[str]:
     metered = column.day_to_a_row or re.search("energ|usage|consum|verbrauch|forbruk", column.name, re.I)
-    if unit.measures == "power" and not unit.name and hours != 1 and metered:
-        notes.append(f"{what} states no unit, so it is taken as mean kW. If it is energy per interval, set unit: kWh.")
-    rises = np.diff(known)
-    if unit.per_interval and len(rises) > 20 and rises.min() >= 0 and known[0] > 100 * rises.mean() > 0:
-        notes.append(f"{what} only ever rises, like a meter's register, but is read as the energy of each interval.")
-    for k in (k for k, name in enumerate(column.table.names) if plain(name) == "currency"):
-        if unit.measures == "price" and len(currencies := set(column.table.cells[:, k]) - {""}) > 1:
-            notes.append(f"{what} is partly in {' and partly in '.join(sorted(currencies))}. Neither is converted.")
-    return notes
+    if unit.measures == "power" and not unit.name and column.clock.step_s != 3600 and metered:
+        yield "states no unit, so it is taken as mean kW. If it is energy per interval, set unit: kWh."
+    readings = _magnitudes(column)
+    rises = np.diff(readings)
+    if unit.per_interval and len(rises) > 20 and rises.min() >= 0 and readings[0] > 100 * rises.mean() > 0:
+        yield "only ever rises, like a meter's register, but is read as the energy of each interval."

@@ -21,7 +21,7 @@ from microcosim.scenarios.files.parsing.dates import DAY_S
 from microcosim.scenarios.files.parsing.numbers import SENTINELS
 from microcosim.scenarios.files.parsing.open import open_table
 from microcosim.scenarios.files.parsing.table import plain
-from microcosim.scenarios.files.plausibility import check_clock, doubts
+from microcosim.scenarios.files.plausibility import check_clock, unit_warnings
 from microcosim.scenarios.files.resampling import Rows, Track, join, made_up
 from microcosim.scenarios.files.spec import FileSource
 from microcosim.scenarios.files.times.interval_length import lengths, usual_step
@@ -55,7 +55,7 @@ def read_source(source: FileSource, grid: TimeGrid, quantity: Quantity, base: Pa
     tracks, notes = [], []
     for number, column in enumerate(columns):
         unit, said = choose_unit(column.unit, source.unit, quantity, f"{column.name} in {column.table.file}")
-        notes += [*said, *column.clock.notes, *check_clock(column, source, grid), *doubts(column, source, unit)]
+        notes += [*said, *column.clock.notes, *check_clock(column, source, grid), *unit_warnings(column, source, unit)]
         tracks.append(_track(column, unit, number))
     track = drop_shared_rows(join(tracks))
     if not len(track):

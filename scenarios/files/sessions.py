@@ -47,7 +47,7 @@ def _column(table: Table, log: SessionLog, role: str, among: list[int]) -> int:
         return table.find(name, role)
     named = [k for k, name in enumerate(table.names) if re.search(_WORDS[role], plain(name))]
     found = [k for k in named if k in among] or named
-    # When the plug is in matters, not when the current flows.
+    # Plug-in and plug-out times are preferred to the start and end of charging.
     found = [k for k in found if re.search(_PLUG, plain(table.names[k]))] or found
     if len(found) != 1:
         raise table.refuse(
@@ -56,43 +56,60 @@ def _column(table: Table, log: SessionLog, role: str, among: list[int]) -> int:
     return found[0]
 
 
-def _moments(table: Table, log: SessionLog, tz: dt.tzinfo) -> tuple[Array, Array]:
-    """Real times of arrival and departure. The two columns settle the order of their dates together."""
-    dates, times = columns_of(table, "dates"), columns_of(table, "times")
-    among = dates + [k for k in range(len(table.names)) if not table.sample(k)]
-    columns = [_column(table, log, role, among) for role in ("arrive", "depart")]
-    texts = table.cells[:, columns].ravel()
-    given = np.flatnonzero([text.lower() not in MISSING for text in texts])
-    wall_s, offset_s = np.full(len(texts), np.nan), np.full(len(texts), np.nan)
-    counted = all(table.is_numeric(k) and k not in dates for k in columns)
-    try:
-        serial = serial_times(table.numbers(columns)[given]) if counted else None
-        told = serial or parse_stamps(texts[given], log.dates)
-    except BadCell as bad:
-        row, place = divmod(int(given[bad.row]), 2)
-        raise table.refuse(f"in column {table.names[columns[place]]}, {bad}", row) from None
-    wall_s[given], offset_s[given] = told.day_s + np.nan_to_num(told.time_s), told.offset_s
+def _arrivals_and_departures(table: Table, log: SessionLog, tz: dt.tzinfo) -> tuple[Array, Array]:
+    """Both in UTC seconds. A session with no end has a NaN departure."""
+    dates = columns_of(table, "dates")
+    candidates = dates + [k for k in range(len(table.names)) if not table.sample(k)]
+    columns = [_column(table, log, role, candidates) for role in ("arrive", "depart")]
+    wall_s, offset_s, dates_only = _parse_together(table, log, columns, dates)
     real: list[Array] = []
     for place, (role, column) in enumerate(zip(("arrive", "depart"), columns, strict=True)):
-        own_s = wall_s[place::2]
-        if not np.nan_to_num(own_s % DAY_S).any():
-            beside = [k for k in times if re.search(_WORDS[role], plain(table.names[k]))]
-            if beside:
-                with table.reading(beside[0]) as cells:
-                    own_s = own_s + parse_times(np.where(np.isnan(own_s), "", cells)).time_s
-            elif np.isnan(told.time_s).all():
-                raise table.refuse(f"{table.names[column]} has no times of day. Set {role} to a column that has.")
+        own_s = _with_time_of_day(table, role, column, wall_s[place::2], dates_only)
         named = log.timezone or zone_in(table.names[column]) or find_format(table).timezone
-        known, utc_s = ~np.isnan(own_s), own_s - offset_s[place::2]
-        local = known & np.isnan(utc_s)
-        utc_s[local] = to_utc_leniently(own_s[local], zone(named) if named else tz)
-        if real:  # Leaving at 02:10 after arriving at 02:40 is leaving in the doubled hour's second passing.
+        own_tz = zone(named) if named else tz
+        utc_s = own_s - offset_s[place::2]
+        local = ~np.isnan(own_s) & np.isnan(utc_s)
+        utc_s[local] = to_utc_leniently(own_s[local], own_tz)
+        if role == "depart":
+            # When the clocks go back, a car that arrives at 02:40 and leaves at 02:10 leaves at the second 02:10.
             early = local & (utc_s < real[0])
-            utc_s[early] = np.fmax(utc_s[early], to_utc(own_s[early], zone(named) if named else tz, first=False))
+            utc_s[early] = np.fmax(utc_s[early], to_utc(own_s[early], own_tz, first=False))
         real.append(utc_s)
     if np.isnan(real[0]).any():
         raise table.refuse(f"{table.names[columns[0]]} is empty.", int(np.argmax(np.isnan(real[0]))))
     return real[0], real[1]
+
+
+def _parse_together(table: Table, log: SessionLog, columns: list[int], dates: list[int]) -> tuple[Array, Array, bool]:
+    """Local times and UTC offsets of the two columns, interleaved, and whether they give dates only.
+
+    They are parsed as one, so that a date in either settles whether the day or the month comes first.
+    """
+    texts = table.cells[:, columns].ravel()
+    given = np.flatnonzero([text.lower() not in MISSING for text in texts])
+    wall_s, offset_s = np.full(len(texts), np.nan), np.full(len(texts), np.nan)
+    numeric = all(table.is_numeric(k) and k not in dates for k in columns)
+    try:
+        serial = serial_times(table.numbers(columns)[given]) if numeric else None
+        parsed = serial or parse_stamps(texts[given], log.dates)
+    except BadCell as bad:
+        row, place = divmod(int(given[bad.row]), 2)
+        raise table.refuse(f"in column {table.names[columns[place]]}, {bad}", row) from None
+    wall_s[given], offset_s[given] = parsed.day_s + np.nan_to_num(parsed.time_s), parsed.offset_s
+    return wall_s, offset_s, bool(np.isnan(parsed.time_s).all())
+
+
+def _with_time_of_day(table: Table, role: str, column: int, wall_s: Array, dates_only: bool) -> Array:
+    """Where a column holds only midnights, add the time of day from a column such as `Start time`."""
+    if np.nan_to_num(wall_s % DAY_S).any():
+        return wall_s
+    beside = [k for k in columns_of(table, "times") if re.search(_WORDS[role], plain(table.names[k]))]
+    if beside:
+        with table.reading(beside[0]) as cells:
+            return wall_s + parse_times(np.where(np.isnan(wall_s), "", cells)).time_s
+    if dates_only:
+        raise table.refuse(f"{table.names[column]} has no times of day. Set {role} to a column that has.")
+    return wall_s
 
 
 def _amounts(table: Table, column: int, log: SessionLog, energy: bool) -> tuple[Array, list[str]]:
@@ -104,7 +121,7 @@ def _amounts(table: Table, column: int, log: SessionLog, energy: bool) -> tuple[
 
 
 def _rows(table: Table, log: SessionLog, tz: dt.tzinfo) -> tuple[pd.DataFrame, list[str]]:
-    arrive_s, depart_s = _moments(table, log, tz)
+    arrive_s, depart_s = _arrivals_and_departures(table, log, tz)
     numeric = [k for k in range(len(table.names)) if table.is_numeric(k)]
     energy_kwh, notes = _amounts(table, _column(table, log, "energy", numeric), log, energy=True)
     power = log.power or next((name for name in table.names if re.fullmatch(r"max (kw|power\b.*)", plain(name))), None)
@@ -135,7 +152,7 @@ def read_sessions(log: SessionLog, grid: TimeGrid, base: Path) -> Sessions:
     read = [_rows(open_table(path, log), log, tz) for path in log.paths(base)]
     rows, notes = pd.concat([part for part, _ in read], ignore_index=True), [n for _, said in read for n in said]
     files = ", ".join(rows["file"].unique())
-    # Exports in a row may both hold the sessions at their seam.
+    # Consecutive exports may overlap, so a session that is in several files counts once.
     alike = rows.groupby(["arrive", "depart", "energy_kwh"], dropna=False)["file"]
     rows = rows[alike.transform("first") == rows["file"]]
     first_s, last_s = rows["arrive"].min(), rows[["arrive", "depart"]].max().max()

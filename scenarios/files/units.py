@@ -108,32 +108,51 @@ def named_unit(text: str) -> Unit:
 
 def unit_in_name(name: str) -> Unit | None:
     """The unit in a header such as `Load (MW)`, `wind_kw` or `Price in EUR/MWh`."""
+    if unit := _unit_in_brackets(name):
+        return unit
+    if rate := re.search(r"(?<![a-z])[kmg]?wh[ _]per[ _](day|week|month|year)", name, re.I):
+        return parse_unit(rate[0]) or Unit(rate[0], "something else")
+    if unit := _unit_in_words(name):
+        return unit
+    if slashed := re.search(r"/\s*([kM]?Wh?)$", name):
+        return parse_unit(f"/{slashed[1]}" if re.search("pri[cs]|preis|cost", name, re.I) else slashed[1])
+    # An unknown unit of power or energy is returned too, so that the column is refused and not read as kW.
+    unknown = re.search(r"[^\s(\[_]*(?<![^\W_])(?:[kKMGT]W|k?Wh|MWh|[kM]J)h?(?![a-z])[^\s)\]]*", name)
+    return Unit(unknown[0], "something else") if unknown else None
+
+
+def _unit_in_brackets(name: str) -> Unit | None:
     for inside in reversed(re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)):
         # A single letter in brackets is as often a label, as in G(h) or Meter (A), as it is a unit.
         if (unit := parse_unit(inside)) and (len(inside) > 1 or inside in "Ww%$€£" or _is_temperature(name)):
             return unit
+    return None
+
+
+def _unit_in_words(name: str) -> Unit | None:
+    """The longest run of up to three words that names a unit. Of equally long runs, the last is taken."""
     words = [word for word in re.split(r"[\s_:,()\[\]]+|(?<=[a-z]{2})(?=[kM]Wh?$)|[-.](?=[kKmM][wW])", name) if word]
     words = words[-12:]
-    if rate := re.search(r"(?<![a-z])[kmg]?wh[ _]per[ _](day|week|month|year)", name, re.I):
-        return parse_unit(rate[0]) or Unit(rate[0], "something else")
     for size in (3, 2, 1):
         for first in range(len(words) - size, -1, -1):
-            text = "_".join(words[first : first + size])
-            unit = parse_unit(text)
-            if unit is None or (size > 1 and unit.measures == "price" and not _is_price(words[first])):
-                continue
-            # In "PV 2 MW plant" the unit is that of a size.
-            if first and first + size < len(words) and re.search(rf"\d {re.escape(text)} [a-z]", name):
-                continue
-            if unit.measures == "temperature" and not (_is_temperature(name) or "°" in text):
-                continue
-            if len(text) > 1 or unit.measures == "temperature" or re.search(r"(^|_|\bin |, ?|/ )w$", name, re.I):
+            run = words[first : first + size]
+            unit = parse_unit("_".join(run))
+            if unit and _is_meant_as_unit(unit, run, name, in_the_middle=0 < first < len(words) - size):
                 return unit
-    if slashed := re.search(r"/\s*([kM]?Wh?)$", name):
-        return parse_unit(f"/{slashed[1]}" if re.search("pri[cs]|preis|cost", name, re.I) else slashed[1])
-    # A unit that is not understood must not pass for none.
-    unknown = re.search(r"[^\s(\[_]*(?<![^\W_])(?:[kKMGT]W|k?Wh|MWh|[kM]J)h?(?![a-z])[^\s)\]]*", name)
-    return Unit(unknown[0], "something else") if unknown else None
+    return None
+
+
+def _is_meant_as_unit(unit: Unit, words: list[str], name: str, in_the_middle: bool) -> bool:
+    """Whether these words of a header, which can be read as `unit`, give the unit of its column."""
+    text = "_".join(words)
+    if len(words) > 1 and unit.measures == "price" and not _is_price(words[0]):
+        return False
+    # In "PV 2 MW plant" the unit belongs to the plant's size.
+    if in_the_middle and re.search(rf"\d {re.escape(text)} [a-z]", name):
+        return False
+    if unit.measures == "temperature":
+        return _is_temperature(name) or "°" in text
+    return len(text) > 1 or bool(re.search(r"(^|_|\bin |, ?|/ )w$", name, re.I))
 
 
 def _is_temperature(name: str) -> bool:

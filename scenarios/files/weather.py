@@ -112,42 +112,76 @@ def _read(
 def read_weather(source: WeatherSource, grid: TimeGrid, base: Path, needs: Literal["sun", "wind"]) -> Weather:
     """The weather on the grid. Faults are refused only in the columns that the `sun` or the `wind` needs."""
     table = open_table(source.paths(base)[0], source)
-    form = find_format(table)
     columns = find_weather_columns(table, needs) | {str(kind): (name,) for kind, name in source.columns.items()}
+    required = _required_kinds(table, columns, needs)
+    source = _with_site(source, table)
+    if needs == "sun":
+        _check_rows_follow_the_sun(table, source, grid)
+    values, rows, origins, notes = {}, {}, {}, []
+    for kind, names in columns.items():
+        useful = needs == "sun" or kind in required
+        try:
+            values[kind], rows[kind], origins[kind], said = _read(source, kind, names, grid, base)
+        except InputError as error:
+            if kind in required or (useful and kind in source.columns):
+                raise
+            said = [f"{names[0]} is not used, because {error}"]
+        notes += said if useful else []
+    height_m = _wind_height_m(source, table, columns)
+    if needs == "sun":
+        sunlight = values.get("ghi", values.get("poa", values.get("dhi")))
+        assert sunlight is not None
+        notes += check_sunlight(table.file, sunlight, grid, source.latitude, source.longitude)
+    elif height_m is None:
+        notes.append(f"{table.file} does not say at what height its wind blows; 10 m is taken. Set wind_height_m.")
+    return Weather(
+        ghi_w_m2=values.get("ghi"),
+        dni_w_m2=values.get("dni"),
+        dhi_w_m2=values.get("dhi"),
+        poa_w_m2=values.get("poa"),
+        temperature_c=values.get("temperature"),
+        wind_m_s=values.get("wind"),
+        wind_height_m=height_m or 10.0,
+        latitude=source.latitude,
+        longitude=source.longitude,
+        altitude_m=source.altitude_m,
+        notes=tuple(dict.fromkeys(notes)),
+        rows=rows,
+        origin=origins[min(required)],
+    )
+
+
+def _required_kinds(table: Table, columns: Mapping[str, tuple[str, ...]], needs: str) -> set[str]:
+    """The first set of the file's columns that is enough for a turbine, or for a PV array."""
     choices = [{"wind"}] if needs == "wind" else [{"ghi"}, {"poa"}, {"dni", "dhi"}]
-    needed = next((kinds for kinds in choices if kinds <= columns.keys()), None)
-    if needed is None:
-        lacking, key = ("wind speed", "wind") if needs == "wind" else ("irradiance", "ghi")
-        raise table.refuse(f"no {lacking} was found among {', '.join(table.names[:30])}. Set columns: {{{key}: NAME}}.")
-    latitude = form.latitude if source.latitude is None else source.latitude
-    longitude = form.longitude if source.longitude is None else source.longitude
+    for kinds in choices:
+        if kinds <= columns.keys():
+            return kinds
+    lacking, key = ("wind speed", "wind") if needs == "wind" else ("irradiance", "ghi")
+    raise table.refuse(f"no {lacking} was found among {', '.join(table.names[:30])}. Set columns: {{{key}: NAME}}.")
+
+
+def _with_site(source: WeatherSource, table: Table) -> WeatherSource:
+    """The source, with the file's own site filled in wherever the study gives none."""
+    form = find_format(table)
+    unset = [name for name in ("latitude", "longitude", "altitude_m") if getattr(source, name) is None]
+    source = source.model_copy(update={name: getattr(form, name) for name in unset})
+    latitude, longitude = source.latitude, source.longitude
     if abs(latitude or 0) > 90 or abs(longitude or 0) > 180:
         raise table.refuse(
             f"it puts the site at {latitude}, {longitude}, which is nowhere. Set latitude and longitude."
         )
     if form.name == "NASA POWER" and not (form.timezone or source.timezone) and longitude is not None:
-        source = source.model_copy(update={"timezone": f"UTC{round(longitude / 15):+}"})
-    if needs == "sun" and (step_s := read_clock(table, source, "", grid.start.tz, grid.start.year).step_s) > 3 * 3600:
+        return source.model_copy(update={"timezone": f"UTC{round(longitude / 15):+}"})  # Local solar time.
+    return source
+
+
+def _check_rows_follow_the_sun(table: Table, source: WeatherSource, grid: TimeGrid) -> None:
+    step_s = read_clock(table, source, "", grid.start.tz, grid.start.year).step_s
+    if step_s > 3 * 3600:
         raise table.refuse(f"its rows are {step_s / 3600:g} h long, too long to follow the sun. Use hourly data.")
-    values, rows, origins, notes = {}, {}, {}, []
-    for kind, names in columns.items():
-        useful = needs == "sun" or kind in needed
-        try:
-            values[kind], rows[kind], origins[kind], said = _read(source, kind, names, grid, base)
-        except InputError as error:
-            if kind in needed or (useful and kind in source.columns):
-                raise
-            said = [f"{names[0]} is not used, because {error}"]
-        notes += said if useful else []
-    if needs == "sun":
-        sunlight = next(values[kind] for kind in ("ghi", "poa", "dhi") if kind in values)
-        notes += check_sunlight(table.file, sunlight, grid, latitude, longitude)
-    height_m = source.wind_height_m or _height_m(columns.get("wind", ("",))[0]) or form.wind_height_m
-    if height_m is None and needs == "wind":
-        notes.append(f"{table.file} does not say at what height its wind blows; 10 m is taken. Set wind_height_m.")
-    ghi, dni, dhi, poa, temperature, wind = (values.get(kind) for kind in _NAMES)
-    altitude_m = form.altitude_m if source.altitude_m is None else source.altitude_m
-    site, origin = (latitude, longitude, altitude_m), origins[min(needed)]
-    return Weather(
-        ghi, dni, dhi, poa, temperature, wind, height_m or 10.0, *site, tuple(dict.fromkeys(notes)), rows, origin
-    )
+
+
+def _wind_height_m(source: WeatherSource, table: Table, columns: Mapping[str, tuple[str, ...]]) -> float | None:
+    """As the study gives it, else the column's name, else the file's format."""
+    return source.wind_height_m or _height_m(columns.get("wind", ("",))[0]) or find_format(table).wind_height_m

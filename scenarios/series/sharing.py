@@ -1,4 +1,4 @@
-"""Series whose forecasts come from the same column of the same file are wrong together."""
+"""Series whose forecasts come from the same column of the same file share one forecast error."""
 
 from __future__ import annotations
 
@@ -18,29 +18,39 @@ def share_errors(
 
     The first name in alphabetical order lends its random numbers, so the order of a study's entries does not matter.
     """
-    by_origin: dict[Hashable, list[str]] = {}
-    for name in sorted(series):
-        if series[name].origin is not None:
-            by_origin.setdefault(series[name].origin, []).append(name)
-    alike = [names for names in by_origin.values() if len(names) > 1]
-    notes = [note for names in alike for note in _left_out(names, series)]
-    groups = [group for names in alike if len(group := [name for name in names if _varies(series[name])]) > 1]
+    same_origin = _by_origin(series)
+    notes = [note for names in same_origin for note in _left_out(names, series)]
+    groups = [group for names in same_origin if len(group := [name for name in names if _varies(series[name])]) > 1]
     pairs = [set(correlation.between) for correlation in correlations]
+    # A correlation given between two series of one group takes the place of their shared error.
     apart = {name for pair in pairs if any(pair <= set(group) for group in groups) for name in pair}
     if groups and not _can_be_drawn(_marked(series, groups, apart), correlations, step_h):
         apart = set().union(*pairs)
     for group in groups:
-        if len(sharing := [name for name in group if name not in apart]) > 1:
-            notes.append(
-                f"{_listed(sharing)} come from the same column of the same file, so they share one forecast error. "
-                "To draw an error apart, give it independent: true."
-            )
-        if len(own := [name for name in group if name in apart]) and not any(pair == set(group) for pair in pairs):
-            notes.append(
-                f"{_listed(group)} come from the same column of the same file, but the study's correlations rule out "
-                f"one error for all. Only those correlations tie {_listed(own)} to other series."
-            )
+        notes += _sharing_notes(group, apart, pairs)
     return _marked(series, groups, apart), notes
+
+
+def _by_origin(series: Mapping[str, SeriesData]) -> list[list[str]]:
+    """The names of the series on each column that several of them read."""
+    by_origin: dict[Hashable, list[str]] = {}
+    for name in sorted(series):
+        if series[name].origin is not None:
+            by_origin.setdefault(series[name].origin, []).append(name)
+    return [names for names in by_origin.values() if len(names) > 1]
+
+
+def _sharing_notes(group: list[str], apart: set[str], correlated: list[set[str]]) -> Iterable[str]:
+    if len(sharing := [name for name in group if name not in apart]) > 1:
+        yield (
+            f"{_listed(sharing)} come from the same column of the same file, so they share one forecast error. "
+            "To draw an error apart, give it independent: true."
+        )
+    if (own := [name for name in group if name in apart]) and set(group) not in correlated:
+        yield (
+            f"{_listed(group)} come from the same column of the same file, but the study's correlations rule out "
+            f"one error for all. Only those correlations tie {_listed(own)} to other series."
+        )
 
 
 def _varies(data: SeriesData) -> bool:
@@ -65,7 +75,7 @@ def _can_be_drawn(series: Mapping[str, SeriesData], correlations: Sequence[Corre
 
 
 def _left_out(names: list[str], series: Mapping[str, SeriesData]) -> Iterable[str]:
-    """An error is never added to a series that states none, and past days cannot be tied to a distribution."""
+    """Notes on series that cannot share: those with no error, and those with a history beside a distribution."""
     wrong = [name for name in names if series[name].has_error]
     exact = [n for n in names if series[n].law is None and series[n].past is None and series[n].actual is None]
     if wrong and exact:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import compress
 
 from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.files.parsing.dates import is_date, is_time
@@ -37,7 +38,46 @@ def _key(kinds: list[str]) -> tuple[str, int] | None:
     return next(((kind, kinds.index(kind)) for kind in ("date", "number") if kind in kinds), None)
 
 
+@dataclass(frozen=True)
+class _DataPattern:
+    """What a row of data looks like in this file, judged from its first rows."""
+
+    kinds: list[list[str]]
+    """The kind of each cell in those rows."""
+    key_kind: str
+    """`date` if the rows of data have dates, else `number`."""
+    key_column: int
+    """The first column of that kind."""
+    width: int
+    fits: list[bool]
+    """Whether each row looks like data."""
+    value_columns: list[int]
+    """The columns that hold a date or a number in most rows of data."""
+
+    def words(self, row: int) -> int:
+        """How many of the value columns hold text in this row."""
+        return sum(self.kinds[row][k : k + 1] == ["text"] for k in self.value_columns)
+
+
 def find_layout(rows: list[list[str]]) -> Layout:
+    """Find the data by its pattern, then the header above it and the footer below it."""
+    pattern = _data_pattern(rows)
+    # A title may look like one row of data, but not like three in a row.
+    fits = pattern.fits
+    first = next(k for run in (3, 2, 1) for k in range(len(fits)) if fits[k : k + run] == [True] * run)
+    header, units = _header_and_units(rows, pattern, first)
+    if header is None:
+        first = _include_rows_with_gaps(pattern, first)
+    else:
+        first = _skip_subheadings(pattern, (units or header) + 1)
+    end = len(rows)
+    while end > first and _is_footer(rows[end - 1], pattern.key_column, pattern.key_kind, pattern.width):
+        end -= 1
+    return Layout(header, units, first, end, pattern.key_column if pattern.key_kind == "date" else None)
+
+
+def _data_pattern(rows: list[list[str]]) -> _DataPattern:
+    """Each row votes for its own pattern, with one vote for each number and three for each date."""
     kinds = [[_kind(cell) for cell in row[:60]] for row in rows[:_HEAD_ROWS]]
     votes: Counter[tuple[str, int, int]] = Counter()
     for row in kinds:
@@ -48,44 +88,54 @@ def find_layout(rows: list[list[str]]) -> Layout:
         raise InputError(f"has no rows of numbers.{hint}")
     kind, column, width = votes.most_common(1)[0][0]
     fits = [row[column : column + 1] == [kind] and len(row) > width / 2 for row in kinds]
-    typical = [row for row, fit in zip(kinds, fits, strict=True) if fit]
-    typed = [
-        k for k in range(width) if sum(row[k : k + 1] in (["date"], ["number"]) for row in typical) * 2 > len(typical)
+    data = list(compress(kinds, fits))
+    value_columns = [
+        k for k in range(width) if sum(row[k : k + 1] in (["date"], ["number"]) for row in data) * 2 > len(data)
     ]
-
-    def words(k: int) -> int:
-        return sum(kinds[k][c : c + 1] == ["text"] for c in typed)
-
-    # A title may look like one row of data, but not like three in a row.
-    first = next(k for run in (3, 2, 1) for k in range(len(fits)) if fits[k : k + run] == [True] * run)
-    header = _find_header(rows, [words(k) for k in range(first)], len(typed), max(typed, default=column))
-    if header is not None:  # The header may have come before, over a block too short to notice.
-        header = next((k for k in range(header) if rows[k] == rows[header] and fits[k + 1]), header)
-    units = None
-    if header and (
-        _is_second_heading(rows[header - 1], rows[header], column)
-        or (_is_units(rows[header], column) and words(header - 1) * 2 >= len(typed))
-    ):
-        header, units = header - 1, header
-    if header is not None:
-        first = (units or header) + 1
-        while not fits[first] and not {"number", "date"} & set(kinds[first]) and (words(first) or kind == "date"):
-            first += 1
-    else:
-        while first and set(kinds[first - 1]) <= {"missing", "number", "date"} and len(kinds[first - 1]) == width:
-            first -= 1
-    end = len(rows)
-    while end > first and _is_footer(rows[end - 1], column, kind, width):
-        end -= 1
-    return Layout(header, units, first, end, column if kind == "date" else None)
+    return _DataPattern(kinds, kind, column, width, fits, value_columns)
 
 
-def _find_header(rows: list[list[str]], words: list[int], typed: int, last_typed: int) -> int | None:
-    """The nearest row above the data with words over its numbers, or else one whose headings are numbers."""
-    wide = [k for k in range(len(words)) if len(rows[k]) > last_typed or len(rows[k]) == words[k] > 1]
+def _header_and_units(rows: list[list[str]], pattern: _DataPattern, first: int) -> tuple[int | None, int | None]:
+    """The header's row, and the row of units or second headings under it. The data begins at `first`."""
+    key, columns = pattern.key_column, pattern.value_columns
+    nearest = _find_header(rows, [pattern.words(k) for k in range(first)], len(columns), max(columns, default=key))
+    if nearest is None:
+        return None, None
+    # The same header may stand higher up, over a block of data that was too short to notice.
+    header = next((k for k in range(nearest) if rows[k] == rows[nearest] and pattern.fits[k + 1]), nearest)
+    if header > 0:
+        words_above = pattern.words(header - 1) * 2 >= len(columns)
+        if _is_second_heading(rows[header - 1], rows[header], key) or (_is_units(rows[header], key) and words_above):
+            return header - 1, header
+    return header, None
+
+
+def _skip_subheadings(pattern: _DataPattern, row: int) -> int:
+    """The first row of data from `row` on, past any rows of words under the header."""
+    while not pattern.fits[row]:
+        has_values = {"number", "date"} & set(pattern.kinds[row])
+        if has_values or not (pattern.words(row) or pattern.key_kind == "date"):
+            break
+        row += 1
+    return row
+
+
+def _include_rows_with_gaps(pattern: _DataPattern, first: int) -> int:
+    """With no header, full-width rows just above the data are data too, unless they hold text."""
+    while first and "text" not in pattern.kinds[first - 1] and len(pattern.kinds[first - 1]) == pattern.width:
+        first -= 1
+    return first
+
+
+def _find_header(rows: list[list[str]], words: list[int], value_count: int, last_value: int) -> int | None:
+    """The nearest row above the data with words over its numbers, or else one whose headings are numbers.
+
+    `words` counts, for each row above the data, its text cells over the `value_count` value columns.
+    """
+    wide = [k for k in range(len(words)) if len(rows[k]) > last_value or len(rows[k]) == words[k] > 1]
     if wide and wide[-1] == len(words) - 1 and len(rows[wide[-1]]) > 20 and words[-1]:
         return wide[-1]
-    worded = [k for k in wide if words[k] * 2 > typed or (words[k] and "number" not in map(_kind, rows[k]))]
+    worded = [k for k in wide if words[k] * 2 > value_count or (words[k] and "number" not in map(_kind, rows[k]))]
     if worded and (len(words) - worded[-1] <= 3 or not any(rows[k][0].isalpha() for k in wide if k > worded[-1])):
         return worded[-1]
     return wide[-1] if wide and (words[wide[-1]] or not rows[wide[-1]][0]) else None
@@ -106,7 +156,7 @@ def _is_second_heading(upper: list[str], lower: list[str], key: int) -> bool:
 
 
 def _is_footer(row: list[str], column: int, kind: str, width: int) -> bool:
-    """Words, such as a total or a credit. A last row whose stamp is only damaged stays, to be refused."""
+    """Whether the row is a total or a credit. A row with a damaged stamp is data, so that it is refused later."""
     cell = row[column] if column < len(row) else ""
     if row[0].lower().startswith(("total", "sum", "mean", "average")) and kind == "number":
         return True

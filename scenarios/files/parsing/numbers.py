@@ -90,14 +90,11 @@ def parse_numbers(
     absent = MISSING | {text.lower() for text in missing}
     present = [text for text in distinct if text.lower() not in absent]
     mark = mark or find_mark(present)
-    doubtful = None if mark else next((t for t in present if ("," in t or "." in t) and is_number(t)), None)
-    if doubtful:
-        # 1.234 is read as most of the world means it, unless semicolons or a 987 beside it say it may be 1234.
-        plain = "." in doubtful and separator != ";" and not (separator and any(map(_is_hundreds, present)))
-        mark = "." if plain and separator in ("", ",") else find_mark(neighbours) or ("." if plain else usual)
+    if not mark and (ambiguous := _first_with_mark(present)):
+        mark = _infer_mark(ambiguous, present, neighbours, separator) or usual
         if mark is None:
-            message = f'{doubtful} may have a decimal mark or a thousands separator. Set decimal: "," or decimal: ".".'
-            raise BadCell(int(np.argmax(texts == doubtful)), message)
+            message = f'{ambiguous} may have a decimal mark or a thousands separator. Set decimal: "," or decimal: ".".'
+            raise BadCell(int(np.argmax(texts == ambiguous)), message)
     values = np.full(len(distinct), np.nan)
     for k, text in enumerate(distinct):
         if text.lower() not in absent:
@@ -108,6 +105,19 @@ def parse_numbers(
     marks = [value for text in missing if (value := to_number(text, ".")) is not None]
     values[np.isin(values, [*SENTINELS, *marks])] = np.nan
     return values[codes]
+
+
+def _first_with_mark(texts: Iterable[str]) -> str | None:
+    return next((text for text in texts if ("," in text or "." in text) and is_number(text)), None)
+
+
+def _infer_mark(ambiguous: str, column: list[str], neighbours: Iterable[str], separator: str) -> str | None:
+    """The decimal mark of a column in which every number, like `ambiguous`, can be read in two ways."""
+    # 1.234 is a decimal, unless semicolons between the columns or a 987 beside it suggest that it is 1234.
+    likely_point = "." in ambiguous and separator != ";" and not (separator and any(map(_is_hundreds, column)))
+    if likely_point and separator in ("", ","):
+        return "."
+    return find_mark(neighbours) or ("." if likely_point else None)
 
 
 def _is_hundreds(text: str) -> bool:

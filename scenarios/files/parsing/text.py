@@ -6,11 +6,12 @@ import codecs
 import csv
 import io
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from microcosim.scenarios.errors import InputError
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -30,8 +31,8 @@ class Cells:
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
-    """Digits are the same in every code page, so a wrong guess at one can spoil only names."""
-    encoding = encoding or next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    """The file's text. A wrong guess at the code page can spoil only names, since digits are the same in all."""
+    encoding = encoding or next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     head = data[:2000]
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -51,22 +52,33 @@ def decode(data: bytes, encoding: str | None = None) -> str:
 
 def find_separator(text: str) -> str:
     """The separator of the lines that hold numbers. A newline means that there is one column."""
-    head = [line.strip(" ") for line in text[:200_000].split("\n")[:400] if line.strip() and not line.startswith("#")]
-    bare = [re.sub(r'"[^"]*"', "0", line[:2000]) for line in head]
-    data = [line for line in bare if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line)) / 4] or bare
-    for separator in "\t;|":
-        # A bar also stands within names, such as BZN|NL.
-        if (
-            sum(line.count(separator) >= (max(1, line.count(",")) if separator == "|" else 1) for line in data)
-            > len(data) / 2
-        ):
-            return separator
-    numbers = [line for line in bare if _ONE_NUMBER.fullmatch(line) and not re.search(r"\s(?!\d{3}(?![\d]))", line)]
-    if len(numbers) > 0.8 * len(data) and not _has_two_columns(bare, numbers):
+    lines, data = _sample_lines(text)
+
+    def in_most_lines(test: Callable[[str], bool]) -> bool:
+        return sum(map(test, data)) > len(data) / 2
+
+    if in_most_lines(lambda line: "\t" in line):
+        return "\t"
+    if in_most_lines(lambda line: ";" in line):
+        return ";"
+    # A bar also stands within names, such as BZN|NL, so it must be at least as common as the comma.
+    if in_most_lines(lambda line: line.count("|") >= max(1, line.count(","))):
+        return "|"
+    numbers = [line for line in lines if _ONE_NUMBER.fullmatch(line) and not re.search(r"\s(?!\d{3}(?![\d]))", line)]
+    if len(numbers) > 0.8 * len(data) and not _has_two_columns(lines, numbers):
         return "\n"
-    if sum("," in line for line in data) > len(data) / 2 and not all(re.search(r":\d\d +-?\d+,\d+", x) for x in data):
+    decimal_commas = all(re.search(r":\d\d +-?\d+,\d+", line) for line in data)  # As in "12:00 3,5".
+    if in_most_lines(lambda line: "," in line) and not decimal_commas:
         return ","
-    return " " if sum(" " in _BEFORE_TIME.sub("", line) for line in data) > len(data) / 2 else ","
+    return " " if in_most_lines(lambda line: " " in _BEFORE_TIME.sub("", line)) else ","
+
+
+def _sample_lines(text: str) -> tuple[list[str], list[str]]:
+    """The first lines with quoted cells masked, and those of them that have enough digits to be data."""
+    head = [line.strip(" ") for line in text[:200_000].split("\n")[:400] if line.strip() and not line.startswith("#")]
+    lines = [re.sub(r'"[^"]*"', "0", line[:2000]) for line in head]
+    data = [line for line in lines if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line)) / 4]
+    return lines, data or lines
 
 
 def _has_two_columns(lines: list[str], numbers: list[str]) -> bool:

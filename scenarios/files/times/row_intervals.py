@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -63,7 +63,11 @@ def _typical_days(stamps: Stamps, declared: bool) -> Array | None:
 
 
 def _real_times(stamps: Stamps, day_s: Array, tz: dt.tzinfo, step_s: float, ends: bool) -> Array:
-    """Meters and markets count the hours of a clock-change day in three ways. The one that runs evenly is right."""
+    """The stamps in UTC seconds.
+
+    On a day when the clocks change, a stamp may be the local time, the local time of its interval's start plus a step,
+    or the time elapsed since midnight. The reading that gives the most even spacing is taken.
+    """
     wall_s = day_s + stamps.time_s
     stated = ~np.isnan(stamps.offset_s)
     if stated.all():
@@ -76,7 +80,7 @@ def _real_times(stamps: Stamps, day_s: Array, tz: dt.tzinfo, step_s: float, ends
     def faults(utc_s: Array) -> int:
         return int(np.sum(np.diff(np.sort(utc_s)) != step_s))
 
-    # A file with no summer time that ends on the spring day runs evenly too, but does not come back to the clock.
+    # Elapsed time must agree with the local clock in the end, or a file with no summer time could pass for it.
     spills = (elapsed + step_s * (not ends) > to_utc_leniently(day_s + DAY_S, tz)).any()
     if not spills and (stamps.numbered or elapsed.max() == readings[0][np.argmax(elapsed)]):
         readings.append(elapsed)
@@ -88,39 +92,58 @@ def _same_clock(one: dt.tzinfo, other: dt.tzinfo, year: int) -> bool:
 
 
 def read_clock(table: Table, source: TimedFile, column: str, study_tz: dt.tzinfo | None, year: int) -> Clock:
-    """`year` is the study's, in which a zone's standard time is looked up."""
+    """The interval of each value in `column`. `year` is the study's, in which a zone's standard time is looked up."""
     form, stamps = find_format(table), find_stamps(table, source.dates, source.time_column)
-    own = stamps.timezone if stamps else form.timezone
-    named = source.timezone or own
+    named = source.timezone or (stamps.timezone if stamps else form.timezone)
     tz = zone(named) if named else study_tz or dt.UTC
     if stamps is None:
         start_s, each_s, tz, said = count_rows(table, source, tz, year)
         return Clock(start_s, start_s + each_s, None, None, each_s, "start", tz, not source.start, tuple(said))
     if source.start:
         raise table.refuse("it has stamps of its own, so start does not apply. To use other dates, set year.")
-    notes = []
-    if own and not _same_clock(zone(own), tz, year) and np.isnan(stamps.offset_s).any():
+    typical_day_s = _typical_days(stamps, form.typical)
+    typical = typical_day_s is not None
+    tz, notes = _reading_zone(table, source, stamps, tz, year, typical)
+    intervals = _stamped_intervals(table, source, column, stamps, typical_day_s, tz)
+    if not named:
+        if np.isnan(stamps.offset_s).any():  # The study's zone was only assumed.
+            intervals = replace(intervals, utc_s=None)
+        elif study_tz is None or typical:
+            intervals = replace(intervals, tz=dt.timezone(dt.timedelta(seconds=stamps.offset_s.min())))
+    return replace(intervals, notes=tuple(notes))
+
+
+def _reading_zone(
+    table: Table, source: TimedFile, stamps: Stamps, tz: dt.tzinfo, year: int, typical: bool
+) -> tuple[dt.tzinfo, list[str]]:
+    """The zone in which to read stamps with no offset: `tz`, or its standard time for a typical year or weather."""
+    notes, own = [], stamps.timezone
+    if own and not _same_clock(zone(own), tz, year):
         notes.append(f"{table.file} is read in {tz}, as timezone says, although its own clock is {own}.")
-    moved = _typical_days(stamps, form.typical)
-    day_s = stamps.day_s if moved is None else moved
-    stated = not np.isnan(stamps.offset_s).any()
-    if (moved is not None or (form.standard_time and not source.timezone)) and has_summer_time(tz, year):
+    if (typical or (find_format(table).standard_time and not source.timezone)) and has_summer_time(tz, year):
         tz = standard_time(tz, year)
-        notes += [] if stated else [f"{table.file} is read in standard time ({tz}) all year."]
+        notes.append(f"{table.file} is read in standard time ({tz}) all year.")
+    return tz, notes if np.isnan(stamps.offset_s).any() else []
+
+
+def _stamped_intervals(
+    table: Table, source: TimedFile, column: str, stamps: Stamps, typical_day_s: Array | None, tz: dt.tzinfo
+) -> Clock:
+    """Each stamp is the start of its interval, its end, or an instant in its middle."""
+    form = find_format(table)
+    day_s = stamps.day_s if typical_day_s is None else typical_day_s
     stamp = source.stamp or for_column(form.stamps, column) or ("end" if stamps.marks_end else "start")
     step_s = step_seconds(source.step) if source.step else usual_step(day_s + stamps.time_s, stamps.length_s)
     if step_s is None:
         raise table.refuse("it has only one time, so the length of its interval is unknown. Set step, like 1h.")
     utc_s = _real_times(stamps, day_s, tz, step_s, stamp == "end")
     length_s = lengths(utc_s, stamps.length_s, step_s, backwards=stamp == "end")
-    first_s = utc_s - length_s * (stamp == "end")
-    start_s = first_s
-    delay_s = 0.0 if source.stamp else for_column(form.delay_s, column) or 0.0
     if stamp == "instant":
+        delay_s = 0.0 if source.stamp else for_column(form.delay_s, column) or 0.0
         start_s = utc_s + round(delay_s) - np.minimum(length_s, step_s) / 2
+    else:
+        start_s = utc_s - length_s * (stamp == "end")
     back_s = length_s * (stamp == "end") + step_s * (stamp == "instant" and stamps.marks_end)
     wall_s = stamps.day_s + stamps.time_s - back_s
-    known_s = utc_s - back_s + stamps.day_s - day_s if named or stated else None
-    if stated and not named and (study_tz is None or moved is not None):
-        tz = dt.timezone(dt.timedelta(seconds=stamps.offset_s.min()))
-    return Clock(start_s, start_s + length_s, wall_s, known_s, step_s, stamp, tz, moved is not None, tuple(notes))
+    own_year_utc_s = utc_s - back_s + stamps.day_s - day_s
+    return Clock(start_s, start_s + length_s, wall_s, own_year_utc_s, step_s, stamp, tz, typical_day_s is not None)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
@@ -48,6 +49,42 @@ class Stamps:
     """Whether the hours or periods of a day are counted, not read from a clock."""
 
 
+@dataclass(frozen=True)
+class _TimeColumns:
+    """The columns that may tell the time, best first."""
+
+    dates: list[int]
+    times: list[int]
+    parts: dict[str, int]
+    """Numbered columns, by `year`, `month`, `hour` and so on."""
+    not_values: tuple[int, ...]
+
+    @classmethod
+    def ranked(
+        cls, table: Table, dates: list[int], times: list[int], parts: dict[str, int], chosen: int | None
+    ) -> Self:
+        """The `chosen` column comes first, then starts before ends, then dates with a time before those without."""
+        # Min, H and SP are as often the names of values.
+        numbered = [k for k in parts.values() if plain(table.names[k]) not in ("min", "h", "sp")]
+        return cls(
+            sorted(dates, key=lambda k: (k != chosen, is_end(table.names[k]), not _has_times(table, k))),
+            sorted(times, key=lambda k: (k != chosen, is_end(table.names[k]))),
+            parts,
+            (*dates, *times, *numbered),
+        )
+
+
+@dataclass(frozen=True)
+class _PartialStamps:
+    """What has been read of the stamps so far."""
+
+    parsed: Times
+    read_from: list[int]
+    marks_end: bool
+    end_columns: list[int]
+    """Other columns, which give the end of each interval."""
+
+
 def columns_of(table: Table, kind: str) -> list[int]:
     """The columns that hold `dates`, or `times` of day."""
     test = is_date if kind == "dates" else is_time
@@ -87,11 +124,11 @@ def _offsets(table: Table, stamps: Stamps) -> Stamps:
     return stamps
 
 
-def _zone(table: Table, tellers: list[int]) -> str | None:
+def _zone(table: Table, columns: list[int]) -> str | None:
     """From the stamps' headings, the brackets after every range or a column of zones, else as the format has it."""
-    form, name = find_format(table), table.names[tellers[0]]
-    named = next((zone for k in tellers if (zone := zone_in(table.names[k]))), None)
-    bracketed = [re.search(r" - .*\((.+)\)$", text) for text in table.sample(tellers[0])]
+    form, name = find_format(table), table.names[columns[0]]
+    named = next((zone for k in columns if (zone := zone_in(table.names[k]))), None)
+    bracketed = [re.search(r" - .*\((.+)\)$", text) for text in table.sample(columns[0])]
     if named is None and bracketed and all(bracketed) and bracketed[0]:
         named = zone_in(bracketed[0][1])
     for k in _zone_columns(table):
@@ -102,7 +139,7 @@ def _zone(table: Table, tellers: list[int]) -> str | None:
 
 
 def _closing_midnights(day_s: Array, time_s: Array) -> Array:
-    """A 00:00 that follows its own date's evening, every time, is 24:00."""
+    """Read 00:00 as 24:00 if it always comes after the evening of the same date."""
     midnights = np.flatnonzero(time_s == 0)
     if not len(midnights) or midnights[0] == 0 or newest_first(day_s + time_s):
         return time_s
@@ -128,7 +165,7 @@ def _times_of_day(table: Table, column: int) -> Times:
 
 @lru_cache(maxsize=8)
 def find_stamps(table: Table, order: str | None, time_column: str | None) -> Stamps | None:
-    """None where the file has no stamps."""
+    """Read the dates, then the times of day, then the ends of the intervals. None where the file has no stamps."""
     dates, times, parts = columns_of(table, "dates"), columns_of(table, "times"), find_parts(table)
     chosen = None if time_column is None else table.find(time_column, "time_column")
     if chosen is not None and chosen not in dates + times:
@@ -138,40 +175,84 @@ def find_stamps(table: Table, order: str | None, time_column: str | None) -> Sta
             return serial
         elif chosen not in parts.values():
             parts["hour"] = chosen
-    # Min, H and SP are as often the names of values.
-    used = [*dates, *times, *(k for k in parts.values() if plain(table.names[k]) not in ("min", "h", "sp"))]
-    timed = {k: any(":" in text for text in table.sample(k)) for k in dates}
-    dates.sort(key=lambda k: (k != chosen, is_end(table.names[k]), not timed[k]))
-    times.sort(key=lambda k: (k != chosen, is_end(table.names[k])))
+    columns = _TimeColumns.ranked(table, dates, times, parts, chosen)
+    starts = _read_dates(table, columns, order)
+    if starts is None:
+        return _serial_by_heading(table)
+    if not np.nan_to_num(starts.parsed.time_s).any():
+        if stamps := _day_per_row(table, columns, starts):
+            return stamps
+        starts = _add_times_of_day(table, columns, starts)
+    return _offsets(table, _with_lengths(table, columns, starts, order))
+
+
+def _read_dates(table: Table, columns: _TimeColumns, order: str | None) -> _PartialStamps | None:
+    """From the best column of dates, else from numbered years, months and days."""
+    dates, parts = columns.dates, columns.parts
     if dates:
         with table.reading(dates[0]) as texts:
-            told, tellers = parse_stamps(texts, order, find_format(table).dates), dates[:1]
+            parsed, column = parse_stamps(texts, order, find_format(table).dates), dates[0]
     elif {"month", "day"} <= parts.keys() or {"year", "day_of_year"} <= parts.keys():
         day_s = days_from_parts(table, parts)
-        told, tellers = Times(day_s, *[day_s * np.nan] * 3), [parts.get("day", parts.get("year", 0))]
+        parsed, column = Times(day_s, *[day_s * np.nan] * 3), parts.get("day", parts.get("year", 0))
     else:
-        named = [k for k, name in enumerate(table.names) if _CLOCK_WORDS.search(plain(name)) and table.is_numeric(k)]
-        return _serial(table, named[0]) if named else None
-    day_s, ends = told.day_s, is_end(table.names[tellers[0]])
-    later = [k for k in dates[1:] if is_end(table.names[k]) and (timed[k] or not timed[dates[0]])]
-    if not np.nan_to_num(told.time_s).any():
-        if across := day_columns(table, tellers[0]):
-            columns, starts = across
-            day_s, time_s = np.repeat(day_s, len(starts)), np.tile(starts, len(day_s))
-            length_s, zone = day_s * 0 + starts[1], _zone(table, tellers)
-            return Stamps(day_s, time_s, day_s * np.nan, length_s, tuple(used), False, zone, tuple(columns))
-        if times:
-            told, tellers = _times_of_day(table, times[0]), [times[0], *tellers]
-            ends, later = is_end(table.names[times[0]]), [k for k in times[1:] if is_end(table.names[k])]
-        elif counted := time_from_parts(table, parts):
-            told, ends, later = replace(told, time_s=counted[0]), counted[1], []
-            tellers += [parts[part] for part in ("hour", "period", "minute") if part in parts]
-    time_s, until_s = _closing_midnights(day_s, np.nan_to_num(told.time_s)), told.until_s
-    if later and not ends:
-        with table.reading(later[0]) as texts:
-            until = parse_times(texts) if later[0] in times else parse_stamps(texts, order, "day_first")
+        return None
+    end_columns = [
+        k for k in dates[1:] if is_end(table.names[k]) and (_has_times(table, k) or not _has_times(table, column))
+    ]
+    return _PartialStamps(parsed, [column], is_end(table.names[column]), end_columns)
+
+
+def _has_times(table: Table, column: int) -> bool:
+    return any(":" in text for text in table.sample(column))
+
+
+def _serial_by_heading(table: Table) -> Stamps | None:
+    named = [k for k, name in enumerate(table.names) if _CLOCK_WORDS.search(plain(name)) and table.is_numeric(k)]
+    return _serial(table, named[0]) if named else None
+
+
+def _day_per_row(table: Table, columns: _TimeColumns, dates: _PartialStamps) -> Stamps | None:
+    across = day_columns(table, dates.read_from[0])
+    if across is None:
+        return None
+    value_columns, starts_s = across
+    day_s, time_s = np.repeat(dates.parsed.day_s, len(starts_s)), np.tile(starts_s, len(dates.parsed.day_s))
+    length_s, zone = day_s * 0 + starts_s[1], _zone(table, dates.read_from)
+    return Stamps(day_s, time_s, day_s * np.nan, length_s, columns.not_values, False, zone, tuple(value_columns))
+
+
+def _add_times_of_day(table: Table, columns: _TimeColumns, dates: _PartialStamps) -> _PartialStamps:
+    """From the best column of times, else from numbered hours, periods and minutes."""
+    times, parts = columns.times, columns.parts
+    if times:
+        parsed = replace(_times_of_day(table, times[0]), day_s=dates.parsed.day_s)
+        end_columns = [k for k in times[1:] if is_end(table.names[k])]
+        return _PartialStamps(parsed, [times[0], *dates.read_from], is_end(table.names[times[0]]), end_columns)
+    if counted := time_from_parts(table, parts):
+        time_s, marks_end = counted
+        numbered = [parts[part] for part in ("hour", "period", "minute") if part in parts]
+        return _PartialStamps(replace(dates.parsed, time_s=time_s), dates.read_from + numbered, marks_end, [])
+    return dates
+
+
+def _with_lengths(table: Table, columns: _TimeColumns, starts: _PartialStamps, order: str | None) -> Stamps:
+    """The finished stamps. A range, or a column of ends, gives each interval's length."""
+    parsed, read_from = starts.parsed, starts.read_from
+    time_s, until_s = _closing_midnights(parsed.day_s, np.nan_to_num(parsed.time_s)), parsed.until_s
+    if starts.end_columns and not starts.marks_end:
+        end = starts.end_columns[0]
+        with table.reading(end) as texts:
+            until = parse_times(texts) if end in columns.times else parse_stamps(texts, order, "day_first")
         until_s = np.nan_to_num(until.time_s)
-    ends = bool(np.isnan(until_s).all() and (ends or (time_s.max() == DAY_S and time_s.min() > 0)))
-    columns_used, zone = (*used, *tellers), _zone(table, tellers)
-    stamps = Stamps(day_s, time_s, told.offset_s, _lengths(time_s, until_s), columns_used, ends, zone)
-    return _offsets(table, replace(stamps, numbered=tellers[-1] in parts.values()))
+    marks_end = np.isnan(until_s).all() and (starts.marks_end or (time_s.max() == DAY_S and time_s.min() > 0))
+    return Stamps(
+        parsed.day_s,
+        time_s,
+        parsed.offset_s,
+        _lengths(time_s, until_s),
+        columns=(*columns.not_values, *read_from),
+        marks_end=bool(marks_end),
+        timezone=_zone(table, read_from),
+        numbered=read_from[-1] in columns.parts.values(),
+    )
