@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import math
 import re
-from typing import Annotated, Any
+from typing import Annotated
 
 import pandas as pd
 from pydantic import BeforeValidator
@@ -36,7 +36,7 @@ def _parts(text: str) -> list[tuple[float, str]]:
     return [(float(number) * _WORDS[word][1], _WORDS[word][0]) for number, word in found]
 
 
-def _normal(value: Any) -> str:
+def _normal(value: object) -> str:
     if isinstance(value, dt.timedelta):
         value = f"{value.total_seconds():f}s"
     return " ".join(f"{number:.12g}{unit}" for number, unit in _parts("0s" if value == 0 else str(value)))

@@ -1,4 +1,4 @@
-"""Bad input, said so that the reader knows where it is and what mends it."""
+"""Errors in the input, each with its place and how to correct it."""
 
 from __future__ import annotations
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from microcosim.scenarios.timestamps import Moment
 Flags = NDArray[np.bool_]
 
 
-def _a_pair(value: Any) -> Any:
+def _a_pair(value: object) -> object:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError("give each period as [from, to], like [2026-06-01 08:00, 2026-06-01 14:00].")
     return value
@@ -62,7 +62,7 @@ class Outage(Spec):
 
     @field_validator("windows", "maintenance", mode="before")
     @classmethod
-    def _a_list_of_periods(cls, value: Any) -> Any:
+    def _a_list_of_periods(cls, value: object) -> object:
         if not isinstance(value, list | tuple) or (value and all(isinstance(end, str | dt.date) for end in value)):
             raise ValueError("give a list of periods, like [[2026-06-01 08:00, 2026-06-01 14:00]].")
         return value
@@ -143,19 +143,19 @@ class Availability:
         self.scheduled_up.flags.writeable = False
         if outage.mttf and outage.mttr:
             failures_per_s, repairs_per_s = 1 / seconds(outage.mttf), 1 / seconds(outage.mttr)
-            forgotten = -math.expm1(-(failures_per_s + repairs_per_s) * grid.step_s)
-            self._down = failures_per_s / (failures_per_s + repairs_per_s)
-            self._goes_down = self._down * forgotten
-            self._stays_down = 1 - (1 - self._down) * forgotten
+            relaxation = -math.expm1(-(failures_per_s + repairs_per_s) * grid.step_s)
+            self._unavailability = failures_per_s / (failures_per_s + repairs_per_s)
+            self._goes_down = self._unavailability * relaxation
+            self._stays_down = 1 - (1 - self._unavailability) * relaxation
 
     def working(self, before: Flags | None, drawn: Array) -> Flags:
-        """Who is free of a random failure, given who was a step before. With no past, the steady state."""
+        """In which trajectories the asset has not failed. With no step `before`, drawn from the steady state."""
         if before is None:
-            return drawn >= self._down
+            return drawn >= self._unavailability
         return (drawn >= self._stays_down) | (before & (drawn >= self._goes_down))
 
     def assumed_up(self, first: int, steps: int, failed: bool) -> Flags:
-        """What an operator assumes, who sees whether the asset has `failed` but not when any outage will end."""
+        """The availability that a plan assumes. It knows whether the asset has `failed`, but not when it is back."""
         up: Flags = self.in_service[first : first + steps] & ~self.in_window[first]
         if failed:
             up[: self.repair_steps] = False

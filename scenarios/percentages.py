@@ -27,10 +27,10 @@ class ShareOf(NamedTuple):
     c_rate: bool = False
     """Whether it is written as `0.5C`, a multiple of a capacity, in place of `20%`."""
 
-    def matches(self, value: Any) -> re.Match[str] | None:
+    def matches(self, value: object) -> re.Match[str] | None:
         return (_C_RATE if self.c_rate else PERCENTAGE).fullmatch(value.strip()) if isinstance(value, str) else None
 
-    def resolve(self, value: Any, fields: Mapping[str, Any]) -> Any:
+    def resolve(self, value: object, fields: Mapping[str, Any]) -> object:
         if self.c_rate and (written := first_percentage(value)):
             raise ValueError(f"{written} is a percentage, but of what? Give kW, or a C-rate such as 0.5C.")
         if not (found := self.matches(value)):
@@ -46,7 +46,7 @@ class ShareOf(NamedTuple):
 
 
 def has_a_unit(name: str, field: FieldInfo) -> bool:
-    """Names carry units. A share for each hour or degree, such as `self_discharge_per_h`, has none of its own."""
+    """Whether the field's name gives it a unit. A fraction per hour or degree (`self_discharge_per_h`) has none."""
     at_most_one = any(getattr(mark, bound, 2) <= 1 for mark in field.metadata for bound in ("le", "lt"))
     words = name.split("_")
     if at_most_one or {"share", "fraction", "factor", "ratio", "rate"} & set(words):
@@ -54,7 +54,7 @@ def has_a_unit(name: str, field: FieldInfo) -> bool:
     return _UNIT_IN_A_NAME.search(name) is not None
 
 
-def first_percentage(value: Any) -> str | None:
+def first_percentage(value: object) -> str | None:
     """The first value written with %, in a number, a list, a source or a series. A relative error is not a value."""
     if isinstance(value, str):
         return value.strip() if PERCENTAGE.fullmatch(value.strip()) else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import threading
+from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
 
@@ -16,7 +17,7 @@ _LEAST = 2.0**-54
 
 
 class _Engine(threading.local):
-    """One generator for each thread, moved to each draw: making a new one costs ten times as much."""
+    """One generator for each thread. Setting its counter for a draw costs a tenth of making a new one."""
 
     def __init__(self) -> None:
         self.bits = np.random.Philox(0)
@@ -34,7 +35,7 @@ def _key(seed: int, name: str) -> tuple[int, int]:
 
 
 @cache
-def _normal_quantile() -> Any:
+def _normal_quantile() -> Callable[[Array], Array]:
     from scipy.special import ndtri
 
     return ndtri
@@ -57,9 +58,8 @@ def uniform(seed: int, name: str, counter: int, trajectories: range) -> Array:
 
 
 def normal(seed: int, name: str, counter: int, trajectories: range) -> Array:
-    """Likewise a standard normal. It is found by inversion, as a rejection method would tie neighbours together."""
-    drawn: Array = _normal_quantile()(np.maximum(uniform(seed, name, counter, trajectories), _LEAST))
-    return drawn
+    """As `uniform`, but standard normal. Inversion uses one number for each trajectory; rejection would not."""
+    return _normal_quantile()(np.maximum(uniform(seed, name, counter, trajectories), _LEAST))
 
 
 def stream(seed: int, name: str, counter: int) -> np.random.Generator:

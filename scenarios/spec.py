@@ -41,7 +41,7 @@ class Spec(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _percentage(cls, value: Any, info: ValidationInfo) -> Any:
+    def _percentage(cls, value: object, info: ValidationInfo) -> object:
         name = info.field_name or ""
         if name in cls._shares:
             return cls._shares[name].resolve(value, info.data)
@@ -62,7 +62,7 @@ class Rated(Spec):
 
     @model_validator(mode="wrap")
     @classmethod
-    def _remember_shares(cls, value: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+    def _remember_shares(cls, value: object, handler: ModelWrapValidatorHandler[Self]) -> Self:
         instance = handler(value)
         if isinstance(value, Mapping):
             instance._written = {key: value[key] for key, of in cls._shares.items() if of.matches(value.get(key))}
@@ -72,7 +72,7 @@ class Rated(Spec):
         return super().as_written() | self._written
 
 
-def as_typed(value: Any) -> Any:
+def as_typed(value: object) -> object:
     """Read `5%` as 0.05. Refuse a decimal comma, which could as well be a thousands separator."""
     if isinstance(value, bool):
         raise ValueError(f"{str(value).lower()} is not a number.")
@@ -85,7 +85,7 @@ def as_typed(value: Any) -> Any:
     return value
 
 
-def _unlimited(value: Any) -> Any:
+def _unlimited(value: object) -> object:
     return math.inf if value == "unlimited" else as_typed(value)
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import datetime as dt
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BeforeValidator
 
 
-def _as_moment(value: Any) -> dt.datetime:
+def _as_moment(value: object) -> dt.datetime:
     if isinstance(value, dt.date | str):
         try:
             return dt.datetime.fromisoformat(str(value).strip())

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.outages import Availability, Flags, Outage
-from microcosim.scenarios.planning.conditional import Belief, Beliefs
+from microcosim.scenarios.planning.conditional import ConditionalForecast, ConditionalForecasts
 from microcosim.scenarios.planning.outlook import Outlook, Scenarios
 from microcosim.scenarios.rng import normal, uniform
 from microcosim.scenarios.series.ar1 import latent_process
@@ -25,7 +25,8 @@ from microcosim.scenarios.timegrid import TimeGrid
 
 __all__ = ["Futures", "Realisation", "check_futures"]
 
-_MOST_SIGMAS = 4.0  # A dawn forecast near zero can be wrong by hundreds, which says nothing about noon.
+_MOST_SIGMAS = 4.0
+"""The cap on an observed error. A dawn forecast near zero can be wrong by hundreds of standard deviations."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +58,9 @@ class Futures:
         self._assets = {name: Availability(outage, grid) for name, outage in outages.items()}
         self._latent = latent = latent_process(series, correlations, grid.step_h)
         self._random = {name for name, data in series.items() if data.random}
-        drawn = self._random & set(latent.kept)
-        self._shocked = {other for name in drawn for other in (*latent.steady[name], *latent.renewal[name])}
-        # Several trajectories have no one error to learn from, unless they all live through the same actual.
+        drawn = self._random & set(latent.rho)
+        self._shocked = {other for name in drawn for other in (*latent.stationary[name], *latent.innovation[name])}
+        # A plan can be conditioned only on one error: that of a single trajectory, or of an actual that all share.
         self._learning = {
             name
             for name, data in series.items()
@@ -108,13 +109,13 @@ class Futures:
             return ahead.outlook(first, steps, foresight)
         steps = min(steps, self.grid.steps - first)
         day, slot = self._day[first : first + steps] - self._day[first], self._slot[first : first + steps]
-        series = {name: self._belief(name, first, day) for name in self.series}
+        series = {name: self._conditional_forecast(name, first, day) for name in self.series}
         up = {
             name: asset.assumed_up(first, steps, failed=asset.fails and bool(self._working(name, first).mean() < 0.5))
             for name, asset in self._assets.items()
         }
-        beliefs = Beliefs(series, self._latent, self._probabilities, day, slot)
-        return Outlook(first, steps, self.seed, beliefs, up, self._truth(first, steps) if foresight else None)
+        forecasts = ConditionalForecasts(series, self._latent, self._probabilities, day, slot)
+        return Outlook(first, steps, self.seed, forecasts, up, self._truth(first, steps) if foresight else None)
 
     def _fork(self) -> Futures:
         fork = copy.copy(self)
@@ -137,45 +138,45 @@ class Futures:
         if data.members is not None:
             return data.members[:, step][self._member]
         forecast = float(data.expected[step])
-        if data.law is not None:
+        if data.marginal is not None:
             key = f"latent/{name}"
             self._state[key] = latent = self._latent.advance(name, self._state.get(key), shocks)
-            return data.limits.hold(data.law.values(forecast, latent), forecast)
+            return data.limits.clip(data.marginal.values(forecast, latent), forecast)
         assert data.past is not None
         if self._past_days[0] != (day := int(self._day[step])):
             drawn = uniform(self.seed, "history", day, self.trajectories)
             self._past_days = day, (drawn * len(data.past.dates)).astype(np.intp)
-        return data.limits.hold(forecast + data.past.errors[self._past_days[1], self._slot[step]], forecast)
+        return data.limits.clip(forecast + data.past.errors[self._past_days[1], self._slot[step]], forecast)
 
     def _observe(self, name: str, step: int, value: float) -> None:
-        """Keep the last value that tells of the error. Solar power at night does not."""
+        """Record the value as the last observation, unless it cannot show an error, like solar power at night."""
         data = self.series[name]
         forecast = float(data.forecast(step, 1)[0])
-        if (forecast or data.limits.crosses_zero) and (data.law is None or data.law.deviation(forecast)):
+        if (forecast or data.limits.crosses_zero) and (data.marginal is None or data.marginal.deviation(forecast)):
             self._state[f"seen/{name}"] = np.array([step, forecast, value])
 
-    def _belief(self, name: str, first: int, day: NDArray[np.int64]) -> Belief:
+    def _conditional_forecast(self, name: str, first: int, day: NDArray[np.int64]) -> ConditionalForecast:
         data, steps = self.series[name], len(day)
-        seen, ago, memory = 0.0, 0, np.zeros(steps)
+        seen, ago, error_correlation = 0.0, 0, np.zeros(steps)
         if name in self._learning and f"seen/{name}" in self._state:
             step, forecast, value = self._state[f"seen/{name}"].tolist()
             seen, ago = value - forecast, first - int(step)
-            memory = data.autocorrelation ** (self.grid.step_h * (ago + np.arange(steps)))
-            if data.law is not None:
-                seen = min(max(data.law.latent(forecast, value), -_MOST_SIGMAS), _MOST_SIGMAS)
+            error_correlation = data.autocorrelation ** (self.grid.step_h * (ago + np.arange(steps)))
+            if data.marginal is not None:
+                seen = min(max(data.marginal.latent(forecast, value), -_MOST_SIGMAS), _MOST_SIGMAS)
             elif data.actual is None:  # Drawn days are independent of one another.
-                memory = memory * (day + self._day[first] == self._day[int(step)])
-        return Belief(
+                error_correlation = error_correlation * (day + self._day[first] == self._day[int(step)])
+        return ConditionalForecast(
             data.quantity,
             data.limits,
             data.forecast(first, steps),
-            data.law,
+            data.marginal,
             None if data.past is None else data.past.errors,
             None if data.members is None else data.members[:, first : first + steps],
             data.band[:, first : first + steps] if isinstance(data.band, np.ndarray) else data.band,
             seen,
             ago,
-            memory,
+            error_correlation,
             data.shares,
         )
 

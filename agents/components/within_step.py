@@ -7,9 +7,9 @@ mean, and each piece moves with it in proportion to its size.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.optim.arrays import Numeric, clip
@@ -62,8 +62,9 @@ def mean_power(view: Ahead | Now, power_kw: Callable[..., Numeric], field: str, 
     return total_kw
 
 
-def _shape(view: Ahead | Now, field: str) -> Any:
+def _shape(view: Ahead | Now, field: str) -> NDArray[np.intp] | int:
+    """The number of the shape that applies at each step."""
     if field + SHAPE in view.values:
         # A policy of the user's may have scaled every series, these numbers too.
-        return np.rint(view[field + SHAPE]).astype(np.intp).clip(0, len(view.site.data[f"means{SHAPE}"]) - 1)
+        return np.asarray(np.rint(view[field + SHAPE]), dtype=np.intp).clip(0, len(view.site.data[f"means{SHAPE}"]) - 1)
     return np.arange(view.step, view.step + view.steps) if isinstance(view, Ahead) else view.step

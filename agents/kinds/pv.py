@@ -15,7 +15,9 @@ from microcosim.agents.kinds.renewable import WeatherDriven
 from microcosim.optim.arrays import Numeric, clip, maximum, minimum
 from microcosim.scenarios.files import Rows, Weather, WeatherSource, read_weather
 from microcosim.scenarios.files.times.zones import as_seconds
-from microcosim.scenarios.series.load import Irradiance, Measures, SeriesError, Temperature, derived
+from microcosim.scenarios.series.field_types import Irradiance, Measures, Temperature
+from microcosim.scenarios.series.load import derived
+from microcosim.scenarios.series.spec import SeriesError
 from microcosim.scenarios.spec import Efficiency, Fraction, NonNegative, Number, Positive, Spec
 
 FORMAT_1_LOSSES = 0.14

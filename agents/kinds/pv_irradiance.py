@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from microcosim.scenarios.files import Rows, Weather
 from microcosim.scenarios.files.irradiance_check import sun_height
@@ -16,21 +15,28 @@ from microcosim.scenarios.timegrid import TimeGrid
 
 _SHORT_S = 900
 _LEAST_DAYLIGHT = 0.25
-"""A row's light is gathered into no less than this share of it, so that twilight makes no spike at sunrise."""
+"""A row's irradiation is concentrated into at least this share of its length, so that sunrise has no spike."""
 
 
 def _times(utc_s: Array) -> pd.DatetimeIndex:
     return pd.to_datetime(np.rint(utc_s * 1000).astype(np.int64), unit="ms", utc=True)
 
 
-def _sun(times: pd.DatetimeIndex, weather: Weather) -> Any:
+def _sun(times: pd.DatetimeIndex, weather: Weather) -> pd.DataFrame:
     from pvlib import solarposition
 
-    return solarposition.get_solarposition(times, weather.latitude, weather.longitude, weather.altitude_m)
+    sun: pd.DataFrame = solarposition.get_solarposition(times, weather.latitude, weather.longitude, weather.altitude_m)
+    return sun
 
 
 def transposed(
-    weather: Weather, times: pd.DatetimeIndex, ghi: Any, dni: Any, dhi: Any, tilt_deg: float, azimuth_deg: float
+    weather: Weather,
+    times: pd.DatetimeIndex,
+    ghi: Array | None,
+    dni: Array | None,
+    dhi: Array | None,
+    tilt_deg: float,
+    azimuth_deg: float,
 ) -> Array:
     """Sunlight on a tilted plane at the weather's site (Hay-Davies). Either `ghi`, or `dni` and `dhi`, may be None."""
     from pvlib import irradiance
@@ -84,8 +90,8 @@ def in_daylight(light: Rows, weather: Weather, grid: TimeGrid) -> tuple[Rows, li
     ]
 
 
-def _sun_is_up(utc_s: Array, weather: Weather) -> Any:
-    """By a quick formula, and near the horizon by pvlib's exact one."""
+def _sun_is_up(utc_s: Array, weather: Weather) -> NDArray[np.bool_]:
+    """Whether the sun is above the horizon: by a quick formula, and near the horizon by pvlib's exact one."""
     assert weather.latitude is not None and weather.longitude is not None
     height = sun_height(utc_s, weather.latitude, weather.longitude)
     if (near := np.abs(height) < 0.03).any():

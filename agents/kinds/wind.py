@@ -21,7 +21,9 @@ from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.kinds.renewable import WeatherDriven
 from microcosim.optim.arrays import Array, Numeric, clip, maximum, minimum, where
 from microcosim.scenarios.files import WeatherSource, read_weather
-from microcosim.scenarios.series.load import Measures, SeriesError, Speed, derived
+from microcosim.scenarios.series.field_types import Measures, Speed
+from microcosim.scenarios.series.load import derived
+from microcosim.scenarios.series.spec import SeriesError
 from microcosim.scenarios.spec import Efficiency, Fraction, NonNegative, Number, Positive
 
 _FORMULA_FIELDS = ("model", "cut_in_m_s", "rated_m_s", "cut_out_m_s")
@@ -199,29 +201,30 @@ class Wind(WeatherDriven):
 
     def available(self, view: Ahead | Now) -> Numeric:
         data, curve = view.site.data, np.array(self.power_curve).T
-        thinning = float(data.get("relative_density", 1.0)) ** (1 / 3)
-        return mean_power(view, partial(self._power_kw, curve, float(data["to_hub"]), thinning), "speed_m_s")
+        density_factor = float(data.get("relative_density", 1.0)) ** (1 / 3)
+        return mean_power(view, partial(self._power_kw, curve, float(data["to_hub"]), density_factor), "speed_m_s")
 
-    def _power_kw(self, curve: Array, to_hub: float, thinning: float, measured_m_s: Numeric) -> Numeric:
+    def _power_kw(self, curve: Array, to_hub: float, density_factor: float, measured_m_s: Numeric) -> Numeric:
         speed = measured_m_s * to_hub
         if not self.power_curve:
-            kw = self._formula_kw(speed * thinning)
-        elif thinning == 1:
+            kw = self._formula_kw(speed * density_factor)
+        elif density_factor == 1:
             kw = self._curve_kw(curve, speed)
         else:
             # Thin air never adds power, nor dense air takes any: where the curve falls, the true speed decides.
-            kw = (minimum if thinning < 1 else maximum)(
-                self._curve_kw(curve, speed * thinning), self._curve_kw(curve, speed)
+            kw = (minimum if density_factor < 1 else maximum)(
+                self._curve_kw(curve, speed * density_factor), self._curve_kw(curve, speed)
             )
         low, high = self._running_m_s
         return where((speed >= low) & (speed <= high), kw * self.efficiency, 0.0)
 
-    def _curve_kw(self, curve: Array, speed: Numeric) -> Any:
+    def _curve_kw(self, curve: Array, speed: Numeric) -> Numeric:
         speeds, powers = curve
         scale = 1.0 if self.rated_kw is None else self.rated_kw / powers.max()
-        return np.interp(speed, speeds, powers * scale, left=0.0, right=0.0)
+        kw: Numeric = np.interp(speed, speeds, powers * scale, left=0.0, right=0.0)
+        return kw
 
-    def _formula_kw(self, speed: Numeric) -> Any:
+    def _formula_kw(self, speed: Numeric) -> Numeric:
         rated_kw, low, high = self.rated_kw or 0.0, self.cut_in_m_s, self.rated_m_s
         if self.model == "shifted_cubic":
             kw = rated_kw * ((speed - low) / (high - low)) ** 3

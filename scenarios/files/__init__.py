@@ -1,4 +1,4 @@
-"""Reading the data files that users have: as they come, or refused with the setting that mends them."""
+"""Reading data files as they are published. An ambiguous file is refused, with the setting that resolves it."""
 
 from microcosim.scenarios.files.inspection import Inspection, inspect_file
 from microcosim.scenarios.files.reading import Reading, read_pandas, read_source

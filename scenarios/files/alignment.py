@@ -1,4 +1,4 @@
-"""Putting a track onto a study's grid, or saying why it does not fit."""
+"""Aligning a file's rows with a study's time grid: duplicates, gaps and coverage."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ _FILLS = "fill: interpolate, previous, previous_day or zero"
 
 
 @dataclass(frozen=True)
-class Placing:
-    """`what` is being put on `grid`. Its data spans `held`, and `locate` names the lines behind some rows."""
+class Alignment:
+    """Aligns the data called `what` with `grid`. For messages, `held` is its span and `locate` finds rows' lines."""
 
     what: str
     grid: TimeGrid
@@ -34,12 +34,12 @@ class Placing:
         clashes = find_clashes(track)
         if not len(clashes):
             return track, []
-        felt = clashes[track.within(edges_s[0], edges_s[-1])[clashes]]
+        in_study = clashes[track.within(edges_s[0], edges_s[-1])[clashes]]
         merged = merge_duplicates(track, how or "first")
-        if not len(felt):
+        if not len(in_study):
             return merged, []
-        pair = track.take(np.array([felt[0] - 1, felt[0]]))
-        when, count = label(pair.start_s[1], tz), len(np.unique(track.start_s[felt]))
+        pair = track.take(np.array([in_study[0] - 1, in_study[0]]))
+        when, count = label(pair.start_s[1], tz), len(np.unique(track.start_s[in_study]))
         when += f" and {count - 1:,} other times" if count > 1 else ""
         if how:
             return merged, [f"{self.what} has several rows for {when}; the {how} was taken."]

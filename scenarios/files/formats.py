@@ -8,12 +8,12 @@ from typing import TypeVar
 from zoneinfo import available_timezones
 
 from microcosim.scenarios.files.parsing.numbers import to_number
-from microcosim.scenarios.files.parsing.table import Table, plain
+from microcosim.scenarios.files.parsing.table import TextTable, plain
 from microcosim.scenarios.files.spec import Stamp
 
 T = TypeVar("T")
 
-# In a header, CET and its kin mean the clock on the wall, summer time included.
+# In a header, CET and the like mean local time, summer time included.
 _ZONE_WORDS = {"CES?T|MES?Z": "Europe/Brussels", "EES?T": "Europe/Helsinki", "WES?T": "Europe/Lisbon"}
 _ZONE_WORDS |= {"BST|GMT/BST": "Europe/London", "EPT|EST/EDT": "America/New_York", "PST/PDT": "America/Los_Angeles"}
 _ZONE_WORDS |= {"CPT|CST/CDT": "America/Chicago", "MST/MDT": "America/Denver", "AEST/AEDT": "Australia/Sydney"}
@@ -23,7 +23,7 @@ _ZONE_WORDS |= {"AEST": "UTC+10:00", "JST": "UTC+09:00", "UTC|GMT": "UTC"}
 
 @dataclass(frozen=True)
 class Format:
-    """Conventions. The keys of its tables are patterns of column names; the first match holds."""
+    """A file's conventions. The keys of the dictionaries are patterns of column names; the first match applies."""
 
     name: str = ""
     timezone: str | None = None
@@ -75,14 +75,14 @@ def title_number(text: str) -> float | None:
     return to_number(text, ",") if value is None else value
 
 
-def title_facts(table: Table) -> dict[str, str]:
+def title_facts(table: TextTable) -> dict[str, str]:
     """Titles that come as a row of names over a row of values."""
     pairs = zip(table.above, table.above[1:], strict=False)
     named = [(names, values) for names, values in pairs if "latitude" in map(plain, names)]
     return {plain(name): value for names, values in named[:1] for name, value in zip(names, values, strict=False)}
 
 
-def stated_number(table: Table, word: str) -> float | None:
+def stated_number(table: TextTable, word: str) -> float | None:
     """The number that the titles give for `word`."""
     if facts := title_facts(table):
         return next((title_number(value) for name, value in facts.items() if re.fullmatch(word, name)), None)

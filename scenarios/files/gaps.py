@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from microcosim.scenarios.files.parsing.dates import DAY_S
-from microcosim.scenarios.files.resampling import Track, join, made_up
+from microcosim.scenarios.files.resampling import Track, join, synthetic_track
 from microcosim.scenarios.files.spec import Duplicates, Fill
 from microcosim.scenarios.files.times.zones import label
 from microcosim.scenarios.spec import Array
 
 
 def drop_shared_rows(track: Track) -> Track:
-    """Files in a row often share the rows at their seam. Where they agree, or one is empty, one is enough."""
+    """Consecutive files often overlap. Keep one row for a time where they agree, or where the other is empty."""
     if not track.file.any():
         return track
     rows = pd.DataFrame({"start": track.start_s, "value": track.values, "file": track.file})
@@ -75,4 +75,4 @@ def fill_gaps(track: Track, gaps: Array, how: Fill, step_s: float) -> Track:
             rows = before(then_s)
             found = (known.start_s[rows] <= then_s) & (then_s < known.end_s[rows])
             values[unfilled[found]] = known.values[rows[found]]
-    return join([known, made_up(start_s, end_s, values)])
+    return join([known, synthetic_track(start_s, end_s, values)])

@@ -13,10 +13,10 @@ import numpy as np
 from pydantic import ValidationError
 
 from microcosim.scenarios.errors import InputError, Problem
-from microcosim.scenarios.files.columns import Column, read_column, telling_columns, value_columns
+from microcosim.scenarios.files.columns import Column, distinguishing_filter, read_column, value_columns
 from microcosim.scenarios.files.gaps import describe_spans, find_clashes, find_gaps
 from microcosim.scenarios.files.parsing.open import open_table
-from microcosim.scenarios.files.parsing.table import Table
+from microcosim.scenarios.files.parsing.table import TextTable
 from microcosim.scenarios.files.plausibility import unit_warnings
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.resampling import Track, join
@@ -104,12 +104,14 @@ def _faults(read: Column, source: FileSource) -> tuple[int, int, list[str]]:
         notes.append(f"No values for {describe_spans(gaps, clock.tz)}. A study of those times needs fill.")
     if len(clashes):
         lines = [int(line) for line in track.line[[clashes[0] - 1, clashes[0]]]]
-        mend = telling_columns(read.table, lines, source) or "timezone if the clock has summer time, or duplicates"
+        mend = (
+            distinguishing_filter(read.table, lines, source) or "timezone if the clock has summer time, or duplicates"
+        )
         notes.append(f"Lines {lines[0]} and {lines[1]} have the same time. Set {mend}.")
     return len(gaps), len(clashes), notes
 
 
-def _likeliest(table: Table, choices: list[int]) -> str:
+def _likeliest(table: TextTable, choices: list[int]) -> str:
     """A weather file's sunlight, else the first column that does not look like a label."""
     labels = re.compile(r"(\b|_|PT)ID$|number$|^duration$", re.I)
     first = next((k for k in choices if not labels.search(table.names[k])), choices[0])
@@ -117,7 +119,7 @@ def _likeliest(table: Table, choices: list[int]) -> str:
     return name if table.names.count(name) == 1 else f"column {first + 1}"
 
 
-def _choose_column(table: Table, source: FileSource) -> str | None:
+def _choose_column(table: TextTable, source: FileSource) -> str | None:
     """The column to show, or None if the file leaves no choice."""
     stamps, choices = find_stamps(table, source.dates, source.time_column), value_columns(table, source)
     if choices and (choices[1:] or table.others) and not (stamps and stamps.across):

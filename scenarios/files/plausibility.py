@@ -14,7 +14,7 @@ from microcosim.scenarios.files.parsing.dates import DAY_S
 from microcosim.scenarios.files.parsing.table import plain
 from microcosim.scenarios.files.spec import FileSource
 from microcosim.scenarios.files.times.zones import as_index, as_seconds, label, standard_time, to_wall
-from microcosim.scenarios.files.units import Unit
+from microcosim.scenarios.files.units import UnitOfMeasure
 from microcosim.scenarios.spec import Array
 from microcosim.scenarios.timegrid import TimeGrid
 
@@ -29,14 +29,14 @@ def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]
     lost = np.flatnonzero(np.isnan(clock.start_s) & (np.nan_to_num(column.values) != 0))
     if len(lost):
         span_s = to_wall(as_seconds(grid.edges[[0, -1]]), clock.tz)
-        felt = lost[(clock.wall_s[lost] >= span_s[0]) & (clock.wall_s[lost] < span_s[1])]
-        row = int(felt[0] if len(felt) else lost[0])
+        in_study = lost[(clock.wall_s[lost] >= span_s[0]) & (clock.wall_s[lost] < span_s[1])]
+        row = int(in_study[0] if len(in_study) else lost[0])
         message = (
             f"{file}, line {column.lines[row]}, has a value at {label(clock.wall_s[row], None)}, which the clocks of "
             f"{clock.tz} skip. If the file has no summer time, set timezone: "
             f"{standard_time(clock.tz, grid.start.year)} or whichever clock it keeps"
         )
-        if len(felt) and source.fill is None and source.year is None:
+        if len(in_study) and source.fill is None and source.year is None:
             raise InputError(f"{message}. If it has, set fill, and that hour is left out.")
         notes.append(f"{message}. That hour is left out.")
     start_s = np.sort(clock.start_s)
@@ -61,7 +61,7 @@ def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]
     return notes
 
 
-def unit_warnings(column: Column, source: FileSource, unit: Unit) -> list[str]:
+def unit_warnings(column: Column, source: FileSource, unit: UnitOfMeasure) -> list[str]:
     """Notes on signs that the column is read in the wrong unit."""
     faults = [*_converted_twice(column, source, unit)]
     if unit.measures == "price":
@@ -74,7 +74,7 @@ def _magnitudes(column: Column) -> Array:
     return np.abs(column.values[~np.isnan(column.values)])
 
 
-def _converted_twice(column: Column, source: FileSource, unit: Unit) -> Iterator[str]:
+def _converted_twice(column: Column, source: FileSource, unit: UnitOfMeasure) -> Iterator[str]:
     hours = column.clock.step_s / 3600
     factors = {unit.factor, unit.factor / hours, 1 / hours} if unit.per_interval else {unit.factor}
     if source.scale != 1 and any(math.isclose(source.scale, factor, rel_tol=1e-3) for factor in factors):
@@ -84,7 +84,7 @@ def _converted_twice(column: Column, source: FileSource, unit: Unit) -> Iterator
         )
 
 
-def _price_warnings(column: Column, source: FileSource, unit: Unit) -> Iterator[str]:
+def _price_warnings(column: Column, source: FileSource, unit: UnitOfMeasure) -> Iterator[str]:
     prices = _magnitudes(column)
     if not unit.name and source.scale == 1 and len(prices) and np.median(prices) > 15:
         yield (
@@ -96,7 +96,7 @@ def _price_warnings(column: Column, source: FileSource, unit: Unit) -> Iterator[
             yield f"is partly in {' and partly in '.join(sorted(currencies))}. Neither is converted."
 
 
-def _meter_warnings(column: Column, unit: Unit) -> Iterator[str]:
+def _meter_warnings(column: Column, unit: UnitOfMeasure) -> Iterator[str]:
     metered = column.day_to_a_row or re.search("energ|usage|consum|verbrauch|forbruk", column.name, re.I)
     if unit.measures == "power" and not unit.name and column.clock.step_s != 3600 and metered:
         yield "states no unit, so it is taken as mean kW. If it is energy per interval, set unit: kWh."

@@ -1,4 +1,4 @@
-"""What each publisher leaves understood: its clock, its units and where its titles put the site."""
+"""Each publisher's unstated conventions: time zone, units, and where the titles give the site."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ from microcosim.scenarios.files.formats import (
     title_number,
     zone_in,
 )
-from microcosim.scenarios.files.parsing.table import Table
+from microcosim.scenarios.files.parsing.table import TextTable
 from microcosim.scenarios.files.spec import Stamp
 
 
-def _tmy3(table: Table, known: Format) -> Format | None:
+def _tmy3(table: TextTable, known: Format) -> Format | None:
     if table.names[0] != "Date (MM/DD/YYYY)" or not table.above:
         return None
     offset_h, latitude, longitude, altitude_m = map(title_number, (table.above[-1] + [""] * 7)[3:7])
@@ -28,7 +28,7 @@ def _tmy3(table: Table, known: Format) -> Format | None:
     return replace(site, stamps={"": "end"})
 
 
-def _epw(table: Table, known: Format) -> Format | None:
+def _epw(table: TextTable, known: Format) -> Format | None:
     if not table.above or table.above[0][0] != "LOCATION":
         return None
     latitude, longitude, offset_h, altitude_m = map(title_number, (table.above[0] + [""] * 10)[6:10])
@@ -47,7 +47,7 @@ def _epw(table: Table, known: Format) -> Format | None:
     return site
 
 
-def _pvgis(table: Table, known: Format) -> Format | None:
+def _pvgis(table: TextTable, known: Format) -> Format | None:
     if not ({"T2m", "WS10m"} <= set(table.names) and table.names[0].startswith("time")):
         return None
     delay_s = {r"^G": (stated_number(table, "irradiance time offset") or 0) * 3600}
@@ -58,7 +58,7 @@ def _pvgis(table: Table, known: Format) -> Format | None:
     )
 
 
-def _nsrdb(table: Table, known: Format) -> Format | None:
+def _nsrdb(table: TextTable, known: Format) -> Format | None:
     facts = title_facts(table)
     if "time zone" not in facts:
         return None
@@ -68,7 +68,7 @@ def _nsrdb(table: Table, known: Format) -> Format | None:
     return replace(known, name="NSRDB", timezone=timezone, wind_height_m=2.0, stamps=stamps, units=units)
 
 
-def _open_meteo(table: Table, known: Format) -> Format | None:
+def _open_meteo(table: TextTable, known: Format) -> Format | None:
     offset_s = stated_number(table, "utc offset seconds")
     if offset_s is None:
         return None
@@ -77,7 +77,7 @@ def _open_meteo(table: Table, known: Format) -> Format | None:
     return replace(known, name="Open-Meteo", timezone=fixed_zone(offset_s / 3600), stamps=stamps | {"": "instant"})
 
 
-def _nasa_power(table: Table, known: Format) -> Format | None:
+def _nasa_power(table: TextTable, known: Format) -> Format | None:
     if table.names[0] != "YEAR" or not {"MO", "DOY"} & set(table.names):
         return None
     titles = as_text(table.above)
@@ -88,7 +88,7 @@ def _nasa_power(table: Table, known: Format) -> Format | None:
     return replace(known, name="NASA POWER", timezone=timezone, standard_time=True, altitude_m=altitude_m)
 
 
-def _ninja(table: Table, known: Format) -> Format | None:
+def _ninja(table: TextTable, known: Format) -> Format | None:
     titles = as_text(table.above)
     if "Renewables.ninja" not in titles and table.names[:3] != ["time", "local_time", "electricity"]:
         return None
@@ -99,7 +99,7 @@ def _ninja(table: Table, known: Format) -> Format | None:
     return replace(known, name="Renewables.ninja", timezone="UTC", wind_height_m=height_m, units=units, zones=zones)
 
 
-def _europe(table: Table, known: Format) -> Format | None:
+def _europe(table: TextTable, known: Format) -> Format | None:
     header, titles = "|".join(table.names), as_text(table.above)
     if re.search(r"(^|\|)MTU\b|^Time \(.*(BZN|CTY|CTA)\|", header):
         return replace(known, name="ENTSO-E", dates="day_first")
@@ -113,7 +113,7 @@ def _europe(table: Table, known: Format) -> Format | None:
     return None
 
 
-def _america(table: Table, known: Format) -> Format | None:
+def _america(table: TextTable, known: Format) -> Format | None:
     header, titles = "|".join(table.names), as_text(table.above)
     if re.search("Time Stamp|Eastern Date Hour", header) and "PTID" in header:
         # Five-minute prices are stamped at their end, and hourly ones at their start.
@@ -130,13 +130,13 @@ def _america(table: Table, known: Format) -> Format | None:
     return None
 
 
-_PUBLISHERS: list[Callable[[Table, Format], Format | None]] = [
+_PUBLISHERS: list[Callable[[TextTable, Format], Format | None]] = [
     *(_tmy3, _epw, _pvgis, _nsrdb, _open_meteo, _nasa_power, _ninja, _europe, _america)
 ]
 
 
 @lru_cache(maxsize=8)
-def find_format(table: Table) -> Format:
+def find_format(table: TextTable) -> Format:
     said = re.search(r"(?:time ?zone|times? (?:are )?in)\b(.*)", as_text(table.above), re.I)
     known = Format(
         timezone=zone_in(said[1]) if said else None,

@@ -14,21 +14,21 @@ import numpy as np
 import pandas as pd
 
 from microcosim.scenarios.errors import InputError
-from microcosim.scenarios.files.alignment import Placing
-from microcosim.scenarios.files.columns import Column, read_column, telling_columns
+from microcosim.scenarios.files.alignment import Alignment
+from microcosim.scenarios.files.columns import Column, distinguishing_filter, read_column
 from microcosim.scenarios.files.gaps import drop_shared_rows
 from microcosim.scenarios.files.parsing.dates import DAY_S
 from microcosim.scenarios.files.parsing.numbers import SENTINELS
 from microcosim.scenarios.files.parsing.open import open_table
 from microcosim.scenarios.files.parsing.table import plain
 from microcosim.scenarios.files.plausibility import check_clock, unit_warnings
-from microcosim.scenarios.files.resampling import Rows, Track, join, made_up
+from microcosim.scenarios.files.resampling import Rows, Track, join, synthetic_track
 from microcosim.scenarios.files.spec import FileSource
 from microcosim.scenarios.files.times.interval_length import lengths, usual_step
-from microcosim.scenarios.files.times.row_intervals import Clock
+from microcosim.scenarios.files.times.row_intervals import RowIntervals
 from microcosim.scenarios.files.times.typical_year import lay, years_to_use
 from microcosim.scenarios.files.times.zones import as_index, as_seconds, in_sequence, label, standard_time, to_wall
-from microcosim.scenarios.files.units import Unit, choose_unit, unit_in_name
+from microcosim.scenarios.files.units import UnitOfMeasure, choose_unit, unit_in_name
 from microcosim.scenarios.spec import Array, Quantity
 from microcosim.scenarios.timegrid import TimeGrid
 
@@ -76,17 +76,17 @@ def read_source(source: FileSource, grid: TimeGrid, quantity: Quantity, base: Pa
         return f" ({' and '.join(places)})" if places else ""
 
     def part(rows: Track) -> str:
-        return telling_columns(tables[rows.file[0]], list(rows.line), source) if np.ptp(rows.file) == 0 else ""
+        return distinguishing_filter(tables[rows.file[0]], list(rows.line), source) if np.ptp(rows.file) == 0 else ""
 
     held = _held(track, grid)
     if clock.typical or source.year is not None:
         files, weather = ", ".join(table.file for table in tables), quantity in ("irradiance", "speed", "temperature")
-        track, said = _on_study_dates(track, clock, source.year, grid, files, by_the_sun=weather)
+        track, said = _on_study_dates(track, clock, source.year, grid, files, is_weather=weather)
         notes += said
         held = "part of a typical year" if clock.typical else held
-    placing = Placing(what, grid, held, locate, part)
-    track, merged = placing.without_duplicates(track, source.duplicates)
-    rows, filled = placing.rows(track, source.fill, clock.step_s)
+    alignment = Alignment(what, grid, held, locate, part)
+    track, merged = alignment.without_duplicates(track, source.duplicates)
+    rows, filled = alignment.rows(track, source.fill, clock.step_s)
     return Reading(
         rows.means(as_seconds(grid.edges)) * source.scale + source.offset,
         tuple(dict.fromkeys(notes + merged + filled)),
@@ -96,7 +96,7 @@ def read_source(source: FileSource, grid: TimeGrid, quantity: Quantity, base: Pa
 
 
 def _origin(source: FileSource, column: Column, base: Path) -> Hashable:
-    """Scale, offset and unit leave it the same quantity, unless they turn it upside down."""
+    """What identifies the column. Scale, offset and unit do not count, except for a negative scale."""
     files = frozenset(os.path.normcase(path.resolve()) for path in source.paths(base))
     where = frozenset((plain(key), value.casefold()) for key, value in source.where.items())
     return files, source.sheet, where, column.name, source.year, source.scale < 0
@@ -106,13 +106,13 @@ def _held(track: Track, grid: TimeGrid) -> str:
     return f"{label(track.start_s[0], grid.start.tz)} to {label(track.end_s[-1], grid.start.tz)}"
 
 
-def _track(column: Column, unit: Unit, number: int) -> Track:
+def _track(column: Column, unit: UnitOfMeasure, number: int) -> Track:
     clock = column.clock
     real = ~np.isnan(clock.start_s)
     values = unit.convert(column.values, (clock.end_s - clock.start_s) / 3600)
     track = join([Track(clock.start_s, clock.end_s, values, column.lines * 0 + number, column.lines).take(real)])
     if column.day_to_a_row and len(track):
-        # Such a row has no room for the doubled autumn hour, so its one reading serves for both.
+        # A row of one day has no column for the doubled autumn hour, so that reading is used twice.
         wall_s = to_wall(track.start_s, clock.tz)
         twice = track.take(to_wall(track.start_s + 3600, clock.tz) == wall_s)
         track = join([track, twice.cut(-np.inf, np.inf, 3600)])
@@ -120,10 +120,10 @@ def _track(column: Column, unit: Unit, number: int) -> Track:
 
 
 def _on_study_dates(
-    track: Track, clock: Clock, year: int | None, grid: TimeGrid, what: str, by_the_sun: bool
+    track: Track, clock: RowIntervals, year: int | None, grid: TimeGrid, what: str, is_weather: bool
 ) -> tuple[Track, list[str]]:
     edges_s = as_seconds(grid.edges)
-    tz = standard_time(clock.tz, grid.start.year) if by_the_sun else clock.tz
+    tz = standard_time(clock.tz, grid.start.year) if is_weather else clock.tz
     if clock.typical or year is None:
         years = [int(as_index(track.start_s[[len(track) // 2]]).year[0])]
     else:
@@ -136,9 +136,9 @@ def _on_study_dates(
     if ((days.month == 2) & (days.day == 29)).any() and not any(map(calendar.isleap, years)):
         notes.append(f"{what} has no 29 February, so 28 February is used twice.")
     weekdays = (dt.date(days[-1].year, days[-1].month, 1) - dt.date(years[0], days[-1].month, 1)).days % 7
-    if weekdays and not clock.typical and not by_the_sun:
+    if weekdays and not clock.typical and not is_weather:
         notes.append(f"{what} is taken from the same dates in {years[0]}, which fall on other days of the week.")
-    # A margin gives a gap at the edge of the study its neighbours.
+    # The margin of a week lets a gap at the edge of the study be filled from its neighbours.
     return lay(track, years, tz, edges_s[0] - 7 * DAY_S, edges_s[-1] + 7 * DAY_S), notes
 
 
@@ -172,14 +172,14 @@ def read_pandas(
     chosen, notes = choose_unit(unit_in_name(str(series.name or "")), unit, quantity, what)
     track = join(
         [
-            made_up(start_s, start_s + length_s, chosen.convert(written.astype(np.float64), length_s / 3600)).take(
-                ~skipped
-            )
+            synthetic_track(
+                start_s, start_s + length_s, chosen.convert(written.astype(np.float64), length_s / 3600)
+            ).take(~skipped)
         ]
     )
-    placing = Placing(what, grid, _held(track, grid))
+    alignment = Alignment(what, grid, _held(track, grid))
     try:
-        rows = placing.rows(placing.without_duplicates(track, None)[0], None, step_s)[0]
+        rows = alignment.rows(alignment.without_duplicates(track, None)[0], None, step_s)[0]
         return Reading(rows.means(edges_s), tuple(notes), partial(Rows, rows.edges_s, rows.values))
     except InputError as error:  # The settings of a file source do not apply here.
         raise InputError(f"{str(error).split('. Set ')[0].split('. Change ')[0]}. Mend it in pandas first.") from None

@@ -53,7 +53,7 @@ class Rows:
         return self.values[np.searchsorted(self.edges_s[1:-1], (edges_s[:-1] + edges_s[1:]) / 2, side="right")]
 
     def means(self, edges_s: Array) -> Array:
-        return step_means(made_up(self.edges_s[:-1], self.edges_s[1:], self.values), edges_s)
+        return step_means(synthetic_track(self.edges_s[:-1], self.edges_s[1:], self.values), edges_s)
 
 
 def rows_of(track: Track, edges_s: Array) -> Rows:
@@ -67,8 +67,8 @@ def common_edges(rows: Iterable[Rows]) -> Array:
     return np.unique(np.concatenate([each.edges_s for each in rows]))
 
 
-def made_up(start_s: Array, end_s: Array, values: Array) -> Track:
-    """A track that comes from no line."""
+def synthetic_track(start_s: Array, end_s: Array, values: Array) -> Track:
+    """A track of values that were not read from a file."""
     nowhere = np.zeros(len(values), dtype=np.int64)
     return Track(start_s, end_s, values, nowhere, nowhere)
 
@@ -99,4 +99,4 @@ def resample(values: Array, start: pd.Timestamp, step_s: int, grid: TimeGrid) ->
             f"the {len(values)} values cover {label(own_s[0], tz)} to {label(own_s[-1], tz)}, "
             f"but {label(edges_s[0], tz)} to {label(edges_s[-1], tz)} is needed."
         )
-    return step_means(made_up(own_s[:-1], own_s[1:], np.asarray(values, dtype=float)), edges_s)
+    return step_means(synthetic_track(own_s[:-1], own_s[1:], np.asarray(values, dtype=float)), edges_s)

@@ -15,7 +15,7 @@ from microcosim.scenarios.files.formats import zone_in
 from microcosim.scenarios.files.parsing.dates import DAY_S, parse_stamps, parse_times
 from microcosim.scenarios.files.parsing.numbers import MISSING, BadCell
 from microcosim.scenarios.files.parsing.open import open_table
-from microcosim.scenarios.files.parsing.table import Table, plain
+from microcosim.scenarios.files.parsing.table import TextTable, plain
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.spec import SessionLog
 from microcosim.scenarios.files.times.stamps import columns_of, serial_times
@@ -42,7 +42,7 @@ class Sessions:
     notes: tuple[str, ...] = ()
 
 
-def _column(table: Table, log: SessionLog, role: str, among: list[int]) -> int:
+def _column(table: TextTable, log: SessionLog, role: str, among: list[int]) -> int:
     if (name := getattr(log, role)) is not None:
         return table.find(name, role)
     named = [k for k, name in enumerate(table.names) if re.search(_WORDS[role], plain(name))]
@@ -56,7 +56,7 @@ def _column(table: Table, log: SessionLog, role: str, among: list[int]) -> int:
     return found[0]
 
 
-def _arrivals_and_departures(table: Table, log: SessionLog, tz: dt.tzinfo) -> tuple[Array, Array]:
+def _arrivals_and_departures(table: TextTable, log: SessionLog, tz: dt.tzinfo) -> tuple[Array, Array]:
     """Both in UTC seconds. A session with no end has a NaN departure."""
     dates = columns_of(table, "dates")
     candidates = dates + [k for k in range(len(table.names)) if not table.sample(k)]
@@ -80,7 +80,9 @@ def _arrivals_and_departures(table: Table, log: SessionLog, tz: dt.tzinfo) -> tu
     return real[0], real[1]
 
 
-def _parse_together(table: Table, log: SessionLog, columns: list[int], dates: list[int]) -> tuple[Array, Array, bool]:
+def _parse_together(
+    table: TextTable, log: SessionLog, columns: list[int], dates: list[int]
+) -> tuple[Array, Array, bool]:
     """Local times and UTC offsets of the two columns, interleaved, and whether they give dates only.
 
     They are parsed as one, so that a date in either settles whether the day or the month comes first.
@@ -99,7 +101,7 @@ def _parse_together(table: Table, log: SessionLog, columns: list[int], dates: li
     return wall_s, offset_s, bool(np.isnan(parsed.time_s).all())
 
 
-def _with_time_of_day(table: Table, role: str, column: int, wall_s: Array, dates_only: bool) -> Array:
+def _with_time_of_day(table: TextTable, role: str, column: int, wall_s: Array, dates_only: bool) -> Array:
     """Where a column holds only midnights, add the time of day from a column such as `Start time`."""
     if np.nan_to_num(wall_s % DAY_S).any():
         return wall_s
@@ -112,7 +114,7 @@ def _with_time_of_day(table: Table, role: str, column: int, wall_s: Array, dates
     return wall_s
 
 
-def _amounts(table: Table, column: int, log: SessionLog, energy: bool) -> tuple[Array, list[str]]:
+def _amounts(table: TextTable, column: int, log: SessionLog, energy: bool) -> tuple[Array, list[str]]:
     what = f"{table.names[column]} in {table.file}"
     unit, notes = choose_unit(unit_in_name(table.names[column]), log.unit if energy else None, "power", what)
     if unit.name and unit.per_interval != energy:
@@ -120,7 +122,7 @@ def _amounts(table: Table, column: int, log: SessionLog, energy: bool) -> tuple[
     return table.numbers(column, log.decimal) * unit.factor, notes
 
 
-def _rows(table: Table, log: SessionLog, tz: dt.tzinfo) -> tuple[pd.DataFrame, list[str]]:
+def _rows(table: TextTable, log: SessionLog, tz: dt.tzinfo) -> tuple[pd.DataFrame, list[str]]:
     arrive_s, depart_s = _arrivals_and_departures(table, log, tz)
     numeric = [k for k in range(len(table.names)) if table.is_numeric(k)]
     energy_kwh, notes = _amounts(table, _column(table, log, "energy", numeric), log, energy=True)

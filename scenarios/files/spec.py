@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from importlib.util import find_spec
 from pathlib import Path, PurePath
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -19,7 +19,7 @@ Stamp = Literal["start", "end", "instant"]
 DateOrder = Literal["day_first", "month_first", "year_first"]
 
 
-def _as_text(value: Any) -> Any:
+def _as_text(value: object) -> object:
     """YAML reads a column called 2024, or a meter numbered 17, as a number."""
     return str(value) if isinstance(value, int | float | dt.date) else value
 
@@ -51,17 +51,16 @@ class DataFile(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _bare_name(cls, value: Any) -> Any:
+    def _bare_name(cls, value: object) -> object:
         return {"file": value} if isinstance(value, str | PurePath) else value
 
     @field_validator("file", mode="before")
     @classmethod
-    def _names(cls, value: Any) -> Any:
-        several = isinstance(value, list | tuple)
-        names = value if several else [value]
+    def _names(cls, value: object) -> object:
+        names = value if isinstance(value, list | tuple) else [value]
         if not names or not all(isinstance(name, str | PurePath) and str(name).strip() for name in names):
             raise ValueError("give the name of a file, or a list of names.")
-        return tuple(map(str, names)) if several else str(value)
+        return tuple(map(str, names)) if isinstance(value, list | tuple) else str(value)
 
     @field_validator("timezone")
     @classmethod
@@ -129,7 +128,7 @@ class FileSource(TimedFile):
 
     @field_validator("missing", mode="before")
     @classmethod
-    def _one_or_several(cls, value: Any) -> Any:
+    def _one_or_several(cls, value: object) -> object:
         return value if isinstance(value, list | tuple) else (value,)
 
 

@@ -11,7 +11,7 @@ from microcosim.scenarios.spec import Array, Quantity
 
 
 @dataclass(frozen=True)
-class Unit:
+class UnitOfMeasure:
     """A value is `factor * written + shift`; an amount `per_interval` is then divided by the interval's hours."""
 
     name: str
@@ -24,35 +24,41 @@ class Unit:
         values = written * self.factor + self.shift
         return values / hours if self.per_interval else values
 
-    def same_as(self, other: Unit) -> bool:
+    def same_as(self, other: UnitOfMeasure) -> bool:
         return all(getattr(self, key) == getattr(other, key) for key in ("measures", "factor", "shift", "per_interval"))
 
 
 _KILO = {"": 1e-3, "k": 1.0, "M": 1e3, "G": 1e6}
 _UNITS = [
-    *(Unit(f"{prefix}W", "power", factor) for prefix, factor in _KILO.items()),
-    *(Unit(f"{prefix}Wh", "power", factor, per_interval=True) for prefix, factor in _KILO.items()),
-    *(Unit(f"{prefix}Wh/day", "power", factor / 24) for prefix, factor in _KILO.items()),
-    Unit("W/m2", "irradiance"),
-    Unit("kW/m2", "irradiance", 1e3),
-    Unit("Wh/m2", "irradiance", per_interval=True),
-    Unit("kWh/m2", "irradiance", 1e3, per_interval=True),
-    Unit("J/m2", "irradiance", 1 / 3600, per_interval=True),
-    Unit("kJ/m2", "irradiance", 1e3 / 3600, per_interval=True),
-    Unit("MJ/m2", "irradiance", 1e6 / 3600, per_interval=True),
-    Unit("J/cm2", "irradiance", 1e4 / 3600, per_interval=True),
-    Unit("kWh/m2/day", "irradiance", 1e3 / 24),
-    Unit("MJ/m2/day", "irradiance", 1e6 / 86400),
-    Unit("MJ/m2/h", "irradiance", 1e6 / 3600),
-    Unit("m/s", "speed"),
-    Unit("km/h", "speed", 1 / 3.6),
-    Unit("mph", "speed", 0.44704),
-    Unit("knots", "speed", 1852 / 3600),
-    Unit("degC", "temperature"),
-    Unit("degF", "temperature", 5 / 9, -160 / 9),
-    Unit("K", "temperature", 1.0, -273.15),
-    *(Unit(name, "something else") for name in ("%", "kVA", "MVA", "kVAh", "kvar", "Mvar", "kvarh", "A", "V", "kV")),
-    *(Unit(name, "something else") for name in ("therms", "m3", "MJ", "GJ", "Btu", "MMBtu", "Btu/h", "hPa", "mm")),
+    *(UnitOfMeasure(f"{prefix}W", "power", factor) for prefix, factor in _KILO.items()),
+    *(UnitOfMeasure(f"{prefix}Wh", "power", factor, per_interval=True) for prefix, factor in _KILO.items()),
+    *(UnitOfMeasure(f"{prefix}Wh/day", "power", factor / 24) for prefix, factor in _KILO.items()),
+    UnitOfMeasure("W/m2", "irradiance"),
+    UnitOfMeasure("kW/m2", "irradiance", 1e3),
+    UnitOfMeasure("Wh/m2", "irradiance", per_interval=True),
+    UnitOfMeasure("kWh/m2", "irradiance", 1e3, per_interval=True),
+    UnitOfMeasure("J/m2", "irradiance", 1 / 3600, per_interval=True),
+    UnitOfMeasure("kJ/m2", "irradiance", 1e3 / 3600, per_interval=True),
+    UnitOfMeasure("MJ/m2", "irradiance", 1e6 / 3600, per_interval=True),
+    UnitOfMeasure("J/cm2", "irradiance", 1e4 / 3600, per_interval=True),
+    UnitOfMeasure("kWh/m2/day", "irradiance", 1e3 / 24),
+    UnitOfMeasure("MJ/m2/day", "irradiance", 1e6 / 86400),
+    UnitOfMeasure("MJ/m2/h", "irradiance", 1e6 / 3600),
+    UnitOfMeasure("m/s", "speed"),
+    UnitOfMeasure("km/h", "speed", 1 / 3.6),
+    UnitOfMeasure("mph", "speed", 0.44704),
+    UnitOfMeasure("knots", "speed", 1852 / 3600),
+    UnitOfMeasure("degC", "temperature"),
+    UnitOfMeasure("degF", "temperature", 5 / 9, -160 / 9),
+    UnitOfMeasure("K", "temperature", 1.0, -273.15),
+    *(
+        UnitOfMeasure(name, "something else")
+        for name in ("%", "kVA", "MVA", "kVAh", "kvar", "Mvar", "kvarh", "A", "V", "kV")
+    ),
+    *(
+        UnitOfMeasure(name, "something else")
+        for name in ("therms", "m3", "MJ", "GJ", "Btu", "MMBtu", "Btu/h", "hPa", "mm")
+    ),
 ]
 _KNOWN = {unit.name.lower(): unit for unit in _UNITS}
 _SPELLINGS = {
@@ -84,7 +90,7 @@ EXAMPLES = {
 }
 
 
-def parse_unit(text: str) -> Unit | None:
+def parse_unit(text: str) -> UnitOfMeasure | None:
     """The unit that the whole of `text` names, if any."""
     key = unicodedata.normalize("NFKC", text).lower().strip(" []()")
     key = re.sub(r"[\s^*]", "", re.sub(r"(^|[\s_])per[\s_]|_", "/", key))
@@ -95,33 +101,33 @@ def parse_unit(text: str) -> Unit | None:
     if price := re.fullmatch(r"([^\d/]{0,9})/([km])wh", key):
         cents = 100 if re.fullmatch(_CENTS, price[1]) else 1
         if cents == 100 or re.fullmatch(rf"{_MONEY}|currency|price|cost|[a-z]{{3}}|\W?", price[1]):
-            return Unit(text.strip(), "price", 1 / (cents * (1000 if price[2] == "m" else 1)))
-    return Unit(text.strip(), "money") if re.fullmatch(f"{_MONEY}|ct|cents?|øre|öre", key) else None
+            return UnitOfMeasure(text.strip(), "price", 1 / (cents * (1000 if price[2] == "m" else 1)))
+    return UnitOfMeasure(text.strip(), "money") if re.fullmatch(f"{_MONEY}|ct|cents?|øre|öre", key) else None
 
 
-def named_unit(text: str) -> Unit:
+def named_unit(text: str) -> UnitOfMeasure:
     unit = parse_unit(text)
     if unit is None:
         raise InputError(f"{text} is not a known unit. Known: {'; '.join(EXAMPLES.values())}.")
     return unit
 
 
-def unit_in_name(name: str) -> Unit | None:
+def unit_in_name(name: str) -> UnitOfMeasure | None:
     """The unit in a header such as `Load (MW)`, `wind_kw` or `Price in EUR/MWh`."""
     if unit := _unit_in_brackets(name):
         return unit
     if rate := re.search(r"(?<![a-z])[kmg]?wh[ _]per[ _](day|week|month|year)", name, re.I):
-        return parse_unit(rate[0]) or Unit(rate[0], "something else")
+        return parse_unit(rate[0]) or UnitOfMeasure(rate[0], "something else")
     if unit := _unit_in_words(name):
         return unit
     if slashed := re.search(r"/\s*([kM]?Wh?)$", name):
         return parse_unit(f"/{slashed[1]}" if re.search("pri[cs]|preis|cost", name, re.I) else slashed[1])
     # An unknown unit of power or energy is returned too, so that the column is refused and not read as kW.
     unknown = re.search(r"[^\s(\[_]*(?<![^\W_])(?:[kKMGT]W|k?Wh|MWh|[kM]J)h?(?![a-z])[^\s)\]]*", name)
-    return Unit(unknown[0], "something else") if unknown else None
+    return UnitOfMeasure(unknown[0], "something else") if unknown else None
 
 
-def _unit_in_brackets(name: str) -> Unit | None:
+def _unit_in_brackets(name: str) -> UnitOfMeasure | None:
     for inside in reversed(re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)):
         # A single letter in brackets is as often a label, as in G(h) or Meter (A), as it is a unit.
         if (unit := parse_unit(inside)) and (len(inside) > 1 or inside in "Ww%$€£" or _is_temperature(name)):
@@ -129,7 +135,7 @@ def _unit_in_brackets(name: str) -> Unit | None:
     return None
 
 
-def _unit_in_words(name: str) -> Unit | None:
+def _unit_in_words(name: str) -> UnitOfMeasure | None:
     """The longest run of up to three words that names a unit. Of equally long runs, the last is taken."""
     words = [word for word in re.split(r"[\s_:,()\[\]]+|(?<=[a-z]{2})(?=[kM]Wh?$)|[-.](?=[kKmM][wW])", name) if word]
     words = words[-12:]
@@ -142,7 +148,7 @@ def _unit_in_words(name: str) -> Unit | None:
     return None
 
 
-def _is_meant_as_unit(unit: Unit, words: list[str], name: str, in_the_middle: bool) -> bool:
+def _is_meant_as_unit(unit: UnitOfMeasure, words: list[str], name: str, in_the_middle: bool) -> bool:
     """Whether these words of a header, which can be read as `unit`, give the unit of its column."""
     text = "_".join(words)
     if len(words) > 1 and unit.measures == "price" and not _is_price(words[0]):
@@ -163,11 +169,13 @@ def _is_price(word: str) -> bool:
     return bool(re.fullmatch(f"{_MONEY}|{_CENTS}|price|cost|per", word.lower()))
 
 
-def choose_unit(stated: Unit | None, given: str | None, quantity: Quantity, what: str) -> tuple[Unit, list[str]]:
+def choose_unit(
+    stated: UnitOfMeasure | None, given: str | None, quantity: Quantity, what: str
+) -> tuple[UnitOfMeasure, list[str]]:
     """The unit to read in, from the one the file `stated` and the one the study has `given`, with any notes."""
     unit = named_unit(given) if given else stated
     if quantity == "number" or unit is None:
-        return Unit("", quantity), []
+        return UnitOfMeasure("", quantity), []
     if unit.measures != quantity:
         raise InputError(
             f"{what} is in {unit.name}, which does not suit {quantity} ({EXAMPLES[quantity]}). "

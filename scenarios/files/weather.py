@@ -13,12 +13,12 @@ import numpy as np
 from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.files.irradiance_check import check_sunlight
 from microcosim.scenarios.files.parsing.open import open_table
-from microcosim.scenarios.files.parsing.table import Table, without_unit
+from microcosim.scenarios.files.parsing.table import TextTable, without_unit
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.reading import read_source
 from microcosim.scenarios.files.resampling import Rows, common_edges
 from microcosim.scenarios.files.spec import FileSource, TimedFile, WeatherSource
-from microcosim.scenarios.files.times.row_intervals import read_clock
+from microcosim.scenarios.files.times.row_intervals import read_row_intervals
 from microcosim.scenarios.spec import Array, Quantity
 from microcosim.scenarios.timegrid import TimeGrid
 
@@ -68,7 +68,7 @@ def _height_m(name: str) -> float | None:
     return float(found[1]) if found else None
 
 
-def find_weather_columns(table: Table, needs: str) -> dict[str, tuple[str, ...]]:
+def find_weather_columns(table: TextTable, needs: str) -> dict[str, tuple[str, ...]]:
     """For each kind of weather, the columns that add up to it."""
     found: dict[str, tuple[str, ...]] = {}
     for kind, pattern in _NAMES.items():
@@ -151,7 +151,7 @@ def read_weather(source: WeatherSource, grid: TimeGrid, base: Path, needs: Liter
     )
 
 
-def _required_kinds(table: Table, columns: Mapping[str, tuple[str, ...]], needs: str) -> set[str]:
+def _required_kinds(table: TextTable, columns: Mapping[str, tuple[str, ...]], needs: str) -> set[str]:
     """The first set of the file's columns that is enough for a turbine, or for a PV array."""
     choices = [{"wind"}] if needs == "wind" else [{"ghi"}, {"poa"}, {"dni", "dhi"}]
     for kinds in choices:
@@ -161,7 +161,7 @@ def _required_kinds(table: Table, columns: Mapping[str, tuple[str, ...]], needs:
     raise table.refuse(f"no {lacking} was found among {', '.join(table.names[:30])}. Set columns: {{{key}: NAME}}.")
 
 
-def _with_site(source: WeatherSource, table: Table) -> WeatherSource:
+def _with_site(source: WeatherSource, table: TextTable) -> WeatherSource:
     """The source, with the file's own site filled in wherever the study gives none."""
     form = find_format(table)
     unset = [name for name in ("latitude", "longitude", "altitude_m") if getattr(source, name) is None]
@@ -176,12 +176,12 @@ def _with_site(source: WeatherSource, table: Table) -> WeatherSource:
     return source
 
 
-def _check_rows_follow_the_sun(table: Table, source: WeatherSource, grid: TimeGrid) -> None:
-    step_s = read_clock(table, source, "", grid.start.tz, grid.start.year).step_s
+def _check_rows_follow_the_sun(table: TextTable, source: WeatherSource, grid: TimeGrid) -> None:
+    step_s = read_row_intervals(table, source, "", grid.start.tz, grid.start.year).step_s
     if step_s > 3 * 3600:
         raise table.refuse(f"its rows are {step_s / 3600:g} h long, too long to follow the sun. Use hourly data.")
 
 
-def _wind_height_m(source: WeatherSource, table: Table, columns: Mapping[str, tuple[str, ...]]) -> float | None:
+def _wind_height_m(source: WeatherSource, table: TextTable, columns: Mapping[str, tuple[str, ...]]) -> float | None:
     """As the study gives it, else the column's name, else the file's format."""
     return source.wind_height_m or _height_m(columns.get("wind", ("",))[0]) or find_format(table).wind_height_m

@@ -1,4 +1,4 @@
-"""What an operator can know about the series over one planning window."""
+"""Forecasts over one planning window, conditional on the last forecast error that was observed."""
 
 from __future__ import annotations
 
@@ -7,63 +7,65 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from microcosim.scenarios.series.ar1 import Latent
-from microcosim.scenarios.series.distributions import Law, Limits
+from microcosim.scenarios.series.ar1 import LatentProcess
+from microcosim.scenarios.series.distributions import MarginalDistribution, ValueRange
 from microcosim.scenarios.spec import Array, Quantity
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
-    """One series. Arrays have one value for each step of the window along their last axis."""
+class ConditionalForecast:
+    """The conditional forecast of one series. The last axis of each array runs over the steps of the window."""
 
     quantity: Quantity
-    limits: Limits
+    limits: ValueRange
     issued: Array
-    """The forecast before anything is learnt from its errors."""
-    law: Law | None
+    """The forecast as issued, before it is corrected by an observed error."""
+    marginal: MarginalDistribution | None
     past_errors: Array | None
     members: Array | None
     band: float | Array | None
-    seen: float
-    """The last error observed: a standard normal under a law, in the series' unit under a history."""
-    seen_steps_ago: int
-    memory: Array
-    """How much of that error is left at each step."""
+    last_error: float
+    """The last error observed: a z-score for a marginal distribution, in the series' unit for a history."""
+    last_error_age: int
+    error_correlation: Array
+    """The autocorrelation between that error and the error at each step."""
     shares: str | None = None
     """The series whose error it takes, if not its own."""
 
     @property
     def varies(self) -> bool:
-        """Whether it has a parametric error that is not nil."""
-        return self.law is not None and self.law.sigma > 0
+        """Whether it has a parametric error with a standard deviation above zero."""
+        return self.marginal is not None and self.marginal.sigma > 0
 
     @property
-    def doubt(self) -> Array:
-        """The standard deviation of the latent normal, given what was seen."""
-        return np.sqrt(1 - self.memory**2)
+    def conditional_std(self) -> Array:
+        """The standard deviation of the latent normal at each step, given the last error."""
+        return np.sqrt(1 - self.error_correlation**2)
 
-    def about(self, surprises: Array) -> Array:
-        """The values where the latent normal lies `surprises` [any, steps] above its expected path."""
-        assert self.law is not None
-        latent = (self.seen * self.memory + surprises).T
-        values = [self.law.values(f, z) for f, z in zip(self.issued.tolist(), latent, strict=True)]
-        return self.limits.hold_all(np.array(values).T, self.issued)
+    def values_at(self, residuals: Array) -> Array:
+        """The values where the latent normal lies `residuals` [any, steps] above its conditional mean."""
+        assert self.marginal is not None
+        latent = (self.last_error * self.error_correlation + residuals).T
+        values = [self.marginal.values(f, z) for f, z in zip(self.issued.tolist(), latent, strict=True)]
+        return self.limits.clip_steps(np.array(values).T, self.issued)
 
     def forecast(self) -> Array:
-        """The issued forecast, moved by as much as the last error moves the mean."""
-        if not self.memory.any():
+        """The issued forecast, plus the shift in the mean that the last error implies."""
+        if not self.error_correlation.any():
             return self.issued
-        if self.law is None:
-            return self.limits.hold_all(self.issued + self.seen * self.memory, self.issued)
-        if self.law.kind == "normal":
-            return np.asarray(self.about(np.zeros((1, len(self.issued))))[0])
+        if self.marginal is None:
+            return self.limits.clip_steps(self.issued + self.last_error * self.error_correlation, self.issued)
+        if self.marginal.kind == "normal":
+            return np.asarray(self.values_at(np.zeros((1, len(self.issued))))[0])
         nodes, weights = np.polynomial.hermite_e.hermegauss(15)
         moved = self.issued.copy()
-        for step in np.flatnonzero(self.memory > 1e-9):
-            latent = self.seen * self.memory[step] + np.sqrt(1 - self.memory[step] ** 2) * nodes
-            change = self.law.values(self.issued[step], latent) - self.law.values(self.issued[step], nodes)
+        for step in np.flatnonzero(self.error_correlation > 1e-9):
+            latent = (
+                self.last_error * self.error_correlation[step] + np.sqrt(1 - self.error_correlation[step] ** 2) * nodes
+            )
+            change = self.marginal.values(self.issued[step], latent) - self.marginal.values(self.issued[step], nodes)
             moved[step] += (change * weights).sum() / weights.sum()
-        return self.limits.hold_all(moved, self.issued)
+        return self.limits.clip_steps(moved, self.issued)
 
     def bounds(self) -> tuple[Array, Array]:
         """The band's lower and upper bound. With no band, both are the forecast."""
@@ -71,15 +73,15 @@ class Belief:
             return self.band[0], self.band[1]
         forecast = self.forecast()
         width = (self.band or 0.0) * np.abs(forecast)
-        return self.limits.hold_all(forecast - width, forecast), self.limits.hold_all(forecast + width, forecast)
+        return self.limits.clip_steps(forecast - width, forecast), self.limits.clip_steps(forecast + width, forecast)
 
 
 @dataclass(frozen=True, eq=False)
-class Beliefs:
-    """All the series, and what ties them together."""
+class ConditionalForecasts:
+    """The conditional forecasts of all series, and the correlations between their errors."""
 
-    series: dict[str, Belief]
-    latent: Latent
+    series: dict[str, ConditionalForecast]
+    latent: LatentProcess
     member_probabilities: Array | None
     day: NDArray[np.int64]
     """For each step, its local day, counted from the window's first."""

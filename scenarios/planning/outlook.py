@@ -1,4 +1,4 @@
-"""What an operator knows when it plans, and the scenarios that it can make of that."""
+"""What an operator knows when it plans, and the scenarios that it generates from that knowledge."""
 
 from __future__ import annotations
 
@@ -11,15 +11,13 @@ import numpy as np
 
 from microcosim.scenarios.errors import InputError, Problem, suggest
 from microcosim.scenarios.outages import Flags
-from microcosim.scenarios.planning.conditional import Beliefs
+from microcosim.scenarios.planning.conditional import ConditionalForecasts
 from microcosim.scenarios.planning.discretised import discretised
 from microcosim.scenarios.planning.generation import Paths, monte_carlo, strata, taguchi
 from microcosim.scenarios.planning.reduction import reduced
 from microcosim.scenarios.planning.spec import MOST_SCENARIOS, Sampling
 from microcosim.scenarios.rng import stream
 from microcosim.scenarios.spec import Array
-
-__all__ = ["Outlook", "Sampling", "Scenarios"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +42,13 @@ class Outlook:
     first: int
     steps: int
     seed: int
-    beliefs: Beliefs
+    beliefs: ConditionalForecasts
+    """The forecast of each series, conditional on the errors observed so far."""
     up: dict[str, Flags]
     foreseen: Scenarios | None = None
 
     def in_draw(self, number: int) -> Outlook:
-        """The same knowledge, from which other random scenarios follow. Draw 0 is the study's seed itself."""
+        """The same outlook with another seed for its scenarios. Draw 0 is the study's seed itself."""
         return replace(self, seed=self.seed + number * 2**63)
 
     def forecast(self) -> Scenarios:
@@ -63,7 +62,7 @@ class Outlook:
 
     def interval(self, degrees: Mapping[str, float]) -> Scenarios:
         """d x lower + (1 - d) x upper for each series with a degree d. The others stay at their forecast."""
-        banded = [name for name, belief in self.beliefs.series.items() if belief.band is not None]
+        banded = [name for name, conditional in self.beliefs.series.items() if conditional.band is not None]
         values = {}
         for name, degree in degrees.items():
             if name not in banded:
@@ -78,9 +77,9 @@ class Outlook:
         if not 1 <= count <= MOST_SCENARIOS:
             raise InputError(f"{count:,} is not within the limits of 1 to {MOST_SCENARIOS:,} scenarios in a plan.")
         rng, values = stream(self.seed, "intervals", self.first), {}
-        for name, belief in sorted(self.beliefs.series.items()):
-            if belief.band is not None:
-                low, high = belief.bounds()
+        for name, conditional in sorted(self.beliefs.series.items()):
+            if conditional.band is not None:
+                low, high = conditional.bounds()
                 values[name] = low + (high - low) * np.array([strata(count, rng) for _ in range(self.steps)]).T
         return self._complete(Paths(values, np.full(count, 1 / count)))
 
@@ -92,10 +91,10 @@ class Outlook:
         if sampling.count == 1 and sampling.generate == "monte_carlo" and sampling.reduce == "none":
             return self.forecast()
         members = self._members(sampling)
-        if not any(belief.varies or belief.past_errors is not None for belief in series.values()):
+        if not any(conditional.varies or conditional.past_errors is not None for conditional in series.values()):
             return self._complete(members)
         rng = stream(self.seed, "scenarios", self.first)
-        # Fresh draws for each member cover more of the errors. Anything dearer is made once for each size.
+        # Each member gets fresh Monte Carlo draws. The more expensive methods run once for each count and are reused.
         errors = partial(self._errors, sampling, rng)
         make = errors if (sampling.generate, sampling.reduce) == ("monte_carlo", "none") else cache(errors)
         shares = _apportion(sampling.most, members.probabilities)
@@ -109,7 +108,11 @@ class Outlook:
     def _members(self, sampling: Sampling) -> Paths:
         if self.beliefs.member_probabilities is None:
             return Paths({}, np.ones(1))
-        values = {name: belief.members for name, belief in self.beliefs.series.items() if belief.members is not None}
+        values = {
+            name: conditional.members
+            for name, conditional in self.beliefs.series.items()
+            if conditional.members is not None
+        }
         members = Paths(values, self.beliefs.member_probabilities).merged()
         if len(members.probabilities) <= sampling.most:
             return members
@@ -126,19 +129,19 @@ class Outlook:
         return paths if sampling.reduce in ("none", "marginals") else self._reduced(paths, sampling, count)
 
     def _reduced(self, paths: Paths, sampling: Sampling, count: int | Literal["auto"]) -> Paths:
-        quantities = {name: belief.quantity for name, belief in self.beliefs.series.items()}
+        quantities = {name: conditional.quantity for name, conditional in self.beliefs.series.items()}
         return reduced(paths, quantities, sampling.reduce, count)
 
     def _complete(self, paths: Paths) -> Scenarios:
         paths, values = paths.merged(), {}
-        for name, belief in self.beliefs.series.items():
-            rows = paths.values[name] if name in paths.values else belief.forecast()[None]
+        for name, conditional in self.beliefs.series.items():
+            rows = paths.values[name] if name in paths.values else conditional.forecast()[None]
             values[name] = rows[:1] if (rows == rows[0]).all() else rows
         return Scenarios(values, paths.probabilities, self.up, paths.notes)
 
 
 def _apportion(count: int, probabilities: Array) -> list[int]:
-    """One scenario to each member, and each further one to the member whose scenarios weigh most."""
+    """Give each member one scenario, and each further one to the member with the most probability per scenario."""
     shares = np.ones(len(probabilities), dtype=int)
     for _ in range(count - len(shares)):
         shares[np.argmax(probabilities / shares)] += 1

@@ -42,11 +42,11 @@ def reduced(paths: Paths, quantities: Mapping[str, Quantity], method: str, count
 
 
 def coordinates(paths: Paths, quantities: Mapping[str, Quantity]) -> Array:
-    """Each path as a point. A series counts in units of its own spread, but powers share one: a kW is a kW."""
+    """Each path as a point. A series counts in units of its own spread, but all powers share one scale."""
     weights = paths.probabilities[:, None]
     centred = {name: values - (weights * values).sum(axis=0) for name, values in paths.values.items()}
     variance = {name: float((weights * v**2).sum()) for name, v in centred.items() if np.ptp(v, axis=0).any()}
-    # The numbers of shapes are labels. They count only where nothing else tells the paths apart.
+    # A shape's number is a label, not a quantity. It counts only where nothing else tells the paths apart.
     variance = {name: size for name, size in variance.items() if not name.endswith(SHAPE)} or variance
     powers = [name for name in variance if quantities[name] == "power"]
     variance |= dict.fromkeys(powers, sum(variance[name] for name in powers) / max(len(powers), 1))

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self, SupportsIndex
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from microcosim.scenarios.errors import Problem
-from microcosim.scenarios.planning.conditional import Belief
+from microcosim.scenarios.planning.conditional import ConditionalForecast
 from microcosim.scenarios.series.data import SeriesData
 from microcosim.scenarios.series.sources import AS_IT_IS
 from microcosim.scenarios.spec import Spec
@@ -22,14 +22,14 @@ MOST_VALUES = 25_000_000
 MOST_AUTO = 20
 
 
-def _as_count(value: Any) -> int | str:
+def _as_count(value: object) -> int | str:
     if isinstance(value, str) and value == "auto":
         return value
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value < 1:
+    if isinstance(value, bool) or not isinstance(value, SupportsIndex) or (count := int(value)) < 1:
         raise ValueError(f"{value} is not a number of scenarios. Give a whole number from 1, or auto.")
-    if value > MOST_SCENARIOS:
-        raise ValueError(f"{value:,} is past the limit of {MOST_SCENARIOS:,} scenarios in a plan.")
-    return int(value)
+    if count > MOST_SCENARIOS:
+        raise ValueError(f"{count:,} is past the limit of {MOST_SCENARIOS:,} scenarios in a plan.")
+    return count
 
 
 class Sampling(Spec):
@@ -48,7 +48,7 @@ class Sampling(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _implied(cls, value: Any) -> Any:
+    def _implied(cls, value: object) -> object:
         if isinstance(value, int | float | str):
             value = {"count": _as_count(value)}
         if isinstance(value, Mapping) and value.get("count") == "auto":
@@ -78,15 +78,17 @@ class Sampling(Spec):
     def most(self) -> int:
         return MOST_AUTO if self.count == "auto" else self.count
 
-    def check(self, series: Mapping[str, SeriesData] | Mapping[str, Belief], steps: int) -> list[Problem]:
-        """Why these series cannot be sampled so over a window of `steps`. Fields are relative to the sampling."""
-        laws = [name for name, one in series.items() if one.law is not None and one.law.sigma > 0]
-        apart = sum(series[name].shares is None for name in laws)
+    def check(self, series: Mapping[str, SeriesData] | Mapping[str, ConditionalForecast], steps: int) -> list[Problem]:
+        """The reasons why these settings cannot sample these series over `steps` steps. Paths are relative to this."""
+        parametric = [name for name, one in series.items() if one.marginal is not None and one.marginal.sigma > 0]
+        apart = sum(series[name].shares is None for name in parametric)
         pasts = [name for name, one in series.items() if _from_history(one)]
         members = max((len(one.members) for one in series.values() if one.members is not None), default=1)
-        return list(self._problems(laws, apart, pasts, min(members, self.most), steps))
+        return list(self._problems(parametric, apart, pasts, min(members, self.most), steps))
 
-    def _problems(self, laws: list[str], apart: int, pasts: list[str], members: int, steps: int) -> Iterable[Problem]:
+    def _problems(
+        self, parametric: list[str], apart: int, pasts: list[str], members: int, steps: int
+    ) -> Iterable[Problem]:
         if pasts and self.generate != "monte_carlo":
             said = f"{self.generate} needs a distribution, but {pasts[0]} draws past days. Use monte_carlo."
             yield Problem(said, "generate")
@@ -99,15 +101,16 @@ class Sampling(Spec):
         if self.reduce == "marginals":
             made = min(made, (self.bins - 1) * apart + 1)
         planned = made * members if self.generate != "monte_carlo" and self.reduce in ("none", "marginals") else 0
-        gives = f"{self.generate} gives {max(made, planned):,} scenarios for {len(laws) + len(pasts)} uncertain series"
+        uncertain = len(parametric) + len(pasts)
+        gives = f"{self.generate} gives {max(made, planned):,} scenarios for {uncertain} uncertain series"
         if made > MOST_SAMPLES:
             yield Problem(f"{gives}, past the limit of {MOST_SAMPLES:,} samples. Use fewer bins, or monte_carlo.")
         elif planned > MOST_SCENARIOS:
             yield Problem(f"{gives}, past the limit of {MOST_SCENARIOS:,} in a plan. Set reduce, or use fewer bins.")
-        elif max(made, planned) * steps * (len(laws) + len(pasts)) > MOST_VALUES:
+        elif max(made, planned) * steps * uncertain > MOST_VALUES:
             said = f"{gives} over {steps:,} steps, past the limit of {MOST_VALUES:,} values."
             yield Problem(f"{said} Ask for fewer, or shorten the horizon.")
 
 
-def _from_history(series: SeriesData | Belief) -> bool:
+def _from_history(series: SeriesData | ConditionalForecast) -> bool:
     return (series.past if isinstance(series, SeriesData) else series.past_errors) is not None

@@ -1,4 +1,4 @@
-"""The standard normal AR(1) processes behind parametric errors, and the ties between them."""
+"""The standard normal AR(1) processes behind parametric errors, and the correlations between them."""
 
 from __future__ import annotations
 
@@ -14,47 +14,50 @@ from microcosim.scenarios.series.data import SeriesData
 from microcosim.scenarios.series.spec import Correlation
 from microcosim.scenarios.spec import Array
 
-Mix = dict[str, dict[str, float]]
-"""For each series, the weight in it of each series' own independent normal."""
+Loadings = dict[str, dict[str, float]]
+"""A sparse Cholesky factor: for each series, the weight of each independent shock."""
 
 
 @dataclass(frozen=True)
-class Latent:
-    """z[t] = kept * z[t-1] + renewal @ shocks[t], from z[0] = steady @ shocks[0]."""
+class LatentProcess:
+    """z[t] = rho * z[t-1] + innovation @ shocks[t], from z[0] = stationary @ shocks[0]."""
 
-    kept: dict[str, float]
-    steady: Mix
-    renewal: Mix
+    rho: dict[str, float]
+    """The autocorrelation from one step to the next."""
+    stationary: Loadings
+    innovation: Loadings
     shares: dict[str, str] = field(default_factory=dict)
     """For each series that takes another's error, that other."""
 
     def advance(self, name: str, before: Array | None, shocks: Mapping[str, Array]) -> Array:
         # Term by term: a matrix product may round differently for different numbers of trajectories.
-        total = None if before is None else self.kept[name] * before
-        for other, weight in (self.steady if before is None else self.renewal)[name].items():
+        total = None if before is None else self.rho[name] * before
+        for other, weight in (self.stationary if before is None else self.innovation)[name].items():
             total = weight * shocks[other] if total is None else total + weight * shocks[other]
         assert total is not None
         return total
 
 
-def latent_process(series: Mapping[str, SeriesData], correlations: Sequence[Correlation], step_h: float) -> Latent:
+def latent_process(
+    series: Mapping[str, SeriesData], correlations: Sequence[Correlation], step_h: float
+) -> LatentProcess:
     """The process whose correlations at any one moment are those given, whatever each series' autocorrelation."""
-    names = sorted(name for name, data in series.items() if data.law is not None)
-    kept = {name: series[name].autocorrelation ** step_h for name in names}
+    names = sorted(name for name, data in series.items() if data.marginal is not None)
+    rho = {name: series[name].autocorrelation ** step_h for name in names}
     shares = {name: lender for name in names if (lender := series[name].shares)}
-    # Series that share an error and let it fade alike are one process, under the first of their names.
+    # Series that share an error and have the same autocorrelation are one process, under the first of their names.
     firsts: dict[tuple[str, float], str] = {}
-    process = {name: firsts.setdefault((shares.get(name, name), kept[name]), name) for name in names}
-    pairs = _pairs(firsts, shares, kept, correlations)
-    steady: Mix = {}
-    renewal: Mix = {}
-    for group in _tied(list(firsts.values()), pairs):
-        matrix, rho = np.eye(len(group)), np.array([kept[name] for name in group])
+    process = {name: firsts.setdefault((shares.get(name, name), rho[name]), name) for name in names}
+    pairs = _pairs(firsts, shares, rho, correlations)
+    stationary: Loadings = {}
+    innovation: Loadings = {}
+    for group in _correlated_groups(list(firsts.values()), pairs):
+        matrix, rhos = np.eye(len(group)), np.array([rho[name] for name in group])
         for pair, value in pairs.items():
             if pair <= set(group):
                 one, other = map(group.index, pair)
                 matrix[one, other] = matrix[other, one] = value
-        shocks = matrix * (1 - np.outer(rho, rho))
+        shocks = matrix * (1 - np.outer(rhos, rhos))
         listed = f"{', '.join(group[:-1])} and {group[-1]}"
         if np.linalg.eigvalsh(matrix)[0] < -1e-10:
             raise InputError(
@@ -66,20 +69,22 @@ def latent_process(series: Mapping[str, SeriesData], correlations: Sequence[Corr
                 f"the errors of {listed} fade at rates too different to stay so closely correlated. "
                 "Weaken the correlation, or bring their autocorrelations nearer."
             )
-        steady |= _cholesky(group, matrix)
-        renewal |= _cholesky(group, shocks)
-    return Latent(kept, {n: steady[process[n]] for n in names}, {n: renewal[process[n]] for n in names}, shares)
+        stationary |= _cholesky(group, matrix)
+        innovation |= _cholesky(group, shocks)
+    return LatentProcess(
+        rho, {n: stationary[process[n]] for n in names}, {n: innovation[process[n]] for n in names}, shares
+    )
 
 
-def _closest(one: float, other: float) -> float:
-    """The correlation of two processes that take the same shocks and keep these shares of their past."""
+def _shared_shock_correlation(one: float, other: float) -> float:
+    """The correlation of two processes that take the same shocks and have these autocorrelations per step."""
     return 1.0 if one == other else math.sqrt((1 - one**2) * (1 - other**2)) / (1 - one * other)
 
 
 def _pairs(
     firsts: Mapping[tuple[str, float], str],
     shares: Mapping[str, str],
-    kept: Mapping[str, float],
+    rho: Mapping[str, float],
     correlations: Sequence[Correlation],
 ) -> dict[frozenset[str], float]:
     """The correlations between processes. One that is given for a series holds for all that share its error."""
@@ -87,22 +92,23 @@ def _pairs(
     for (source, _), name in firsts.items():
         processes.setdefault(source, []).append(name)
     pairs = {
-        frozenset((one, other)): _closest(kept[one], kept[other])
+        frozenset((one, other)): _shared_shock_correlation(rho[one], rho[other])
         for alike in processes.values()
         for one, other in combinations(alike, 2)
     }
     for correlation in correlations:
         first, second = correlation.between
-        closest = _closest(kept[first], kept[second])
+        closest = _shared_shock_correlation(rho[first], rho[second])
         for one, other in product(processes[shares.get(first, first)], processes[shares.get(second, second)]):
-            as_given = (kept[one], kept[other]) == (kept[first], kept[second]) or not closest
-            value = correlation.value * (1.0 if as_given else _closest(kept[one], kept[other]) / closest)
+            as_given = (rho[one], rho[other]) == (rho[first], rho[second]) or not closest
+            value = correlation.value * (1.0 if as_given else _shared_shock_correlation(rho[one], rho[other]) / closest)
             if one == other or abs(pairs.setdefault(frozenset((one, other)), value) - value) > 1e-9:
                 raise InputError(f"the correlation of {first} and {second} contradicts an error that is shared.")
     return pairs
 
 
-def _tied(names: list[str], pairs: Mapping[frozenset[str], float]) -> list[list[str]]:
+def _correlated_groups(names: list[str], pairs: Mapping[frozenset[str], float]) -> list[list[str]]:
+    """The groups of processes that are connected by nonzero correlations."""
     groups = {name: {name} for name in names}
     for one, other in (pair for pair, value in pairs.items() if value):
         joined = groups[one] | groups[other]
@@ -110,8 +116,8 @@ def _tied(names: list[str], pairs: Mapping[frozenset[str], float]) -> list[list[
     return [sorted(group) for name, group in groups.items() if name == min(group)]
 
 
-def _cholesky(names: list[str], matrix: Array) -> Mix:
-    """NumPy's refuses a singular matrix, such as that of a correlation of exactly 1."""
+def _cholesky(names: list[str], matrix: Array) -> Loadings:
+    """The Cholesky factor. Unlike NumPy's, it accepts a singular matrix, such as that of a correlation of 1."""
     factor, rest = np.zeros_like(matrix), matrix.copy()
     for column in range(len(names)):
         if rest[column, column] > 1e-12 * matrix[column, column]:

@@ -35,7 +35,7 @@ def _pairs(series: Mapping[str, SeriesData], correlations: Sequence[Correlation]
         for name in correlation.between:
             if name not in series:
                 yield Problem(f"{name} is not a series in use. {suggest(name, series)}", field)
-            elif series[name].law is None:
+            elif series[name].marginal is None:
                 yield Problem(f"{name} has no normal, weibull or beta error to correlate.", field)
         if frozenset(correlation.between) in listed:
             yield Problem(f"{' and '.join(correlation.between)} are correlated twice. Keep one.", field)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 
 from microcosim.scenarios.files import Rows
-from microcosim.scenarios.series.distributions import Law, Limits
+from microcosim.scenarios.series.distributions import MarginalDistribution, ValueRange
 from microcosim.scenarios.series.history import PastErrors
 from microcosim.scenarios.spec import Array, Quantity
 
@@ -19,13 +19,13 @@ class SeriesData:
     """Arrays have one value for each step along their last axis."""
 
     quantity: Quantity
-    limits: Limits
+    limits: ValueRange
     expected: Array
-    """The forecast. For persistence it is the actual: good for sizing things, and never shown to a plan."""
+    """The forecast. For persistence it holds the actual values, which serve for scaling and never reach a plan."""
     actual: Array | None = None
     day_before: Array | None = None
     """The 24 hours before the start, where the forecast is persistence."""
-    law: Law | None = None
+    marginal: MarginalDistribution | None = None
     past: PastErrors | None = None
     autocorrelation: float = 0.0
     members: Array | None = None
@@ -41,7 +41,7 @@ class SeriesData:
     """While a study is set up: `expected`, `actual`, `day_before` and each `member0`... before they were averaged."""
 
     def __post_init__(self) -> None:
-        # Slices of these go out in messages, uncopied.
+        # Messages carry views of these arrays, so nothing may write to them.
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -58,7 +58,7 @@ class SeriesData:
 
     @property
     def has_error(self) -> bool:
-        return self.past is not None or (self.law is not None and self.law.sigma > 0)
+        return self.past is not None or (self.marginal is not None and self.marginal.sigma > 0)
 
     @property
     def random(self) -> bool:

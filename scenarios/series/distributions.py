@@ -1,4 +1,4 @@
-"""From a standard normal to a value about a forecast: the margins of the Gaussian copula."""
+"""The marginal distributions of the Gaussian copula, which map a standard normal to a value about a forecast."""
 
 from __future__ import annotations
 
@@ -15,20 +15,20 @@ _NODES_PER_SIGMA = 32
 
 
 @dataclass(frozen=True)
-class Limits:
+class ValueRange:
     """Where a series' values may lie. Unless it `crosses_zero`, a value keeps its forecast's sign, zero included."""
 
     least: float
     most: float
     crosses_zero: bool
 
-    def hold(self, values: Array, forecast: float) -> Array:
+    def clip(self, values: Array, forecast: float) -> Array:
         least = self.least if self.crosses_zero or forecast < 0 else max(self.least, 0.0)
         most = self.most if self.crosses_zero or forecast > 0 else min(self.most, 0.0)
         held = values if least == -math.inf else np.maximum(values, least)
         return held if most == math.inf else np.minimum(held, most)
 
-    def hold_all(self, values: Array, forecast: Array) -> Array:
+    def clip_steps(self, values: Array, forecast: Array) -> Array:
         """The same for many steps, which lie along the last axis."""
         if not self.crosses_zero:
             values = np.clip(values, np.where(forecast < 0, -np.inf, 0), np.where(forecast > 0, np.inf, 0))
@@ -36,7 +36,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Law:
+class MarginalDistribution:
     """A distribution whose mean is the forecast. A Weibull or Beta about a negative forecast is mirrored."""
 
     kind: str
@@ -45,7 +45,7 @@ class Law:
     top: float
     """The upper end of a Beta."""
     typical: float
-    """A forecast at which the shape is taken where one shape must serve for all steps."""
+    """The mean nonzero forecast. Discretisation needs one shape for all steps, and takes it at this value."""
 
     def deviation(self, forecast: float) -> float:
         """The standard deviation. A Beta's narrows towards the ends of its range, where there is no room for it."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, get_args
+from typing import Annotated, get_args
 
 from pydantic import GetCoreSchemaHandler
 from pydantic.fields import FieldInfo
@@ -36,13 +36,13 @@ class Measures:
     def amount(self, value: float) -> str:
         return f"{value:g}{_UNITS.get(self.quantity, '')}"
 
-    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+    def __get_pydantic_core_schema__(self, source: object, handler: GetCoreSchemaHandler) -> CoreSchema:
         return core_schema.no_info_plain_validator_function(self._validate)
 
-    def _validate(self, value: Any) -> Varying:
+    def _validate(self, value: object) -> Varying:
         if isinstance(value, Series) or (isinstance(value, Mapping) and _SERIES_KEYS & set(value)):
             return Series.model_validate(value)
-        if is_word(value) and value.strip():
+        if is_word(value) and str(value).strip():
             return str(value)
         source = as_source(value)
         if isinstance(source, float) and source < self.least:
@@ -65,7 +65,7 @@ Amount = Annotated[Varying, Measures("number"), AS_IT_IS]
 
 def measures_of(field_info: FieldInfo) -> Measures | None:
     """What a model's field measures, or None if it does not vary in time. An optional field counts."""
-    marks: Iterable[Any] = field_info.metadata
+    marks: Iterable[object] = field_info.metadata
     if type(None) in get_args(field_info.annotation):
         marks = [*marks, *(m for part in get_args(field_info.annotation) for m in getattr(part, "__metadata__", ()))]
     return next((mark for mark in marks if isinstance(mark, Measures)), None)

@@ -14,7 +14,7 @@ import numpy as np
 from microcosim.scenarios.errors import InputError, Problem
 from microcosim.scenarios.files import Reading, Rows
 from microcosim.scenarios.series.data import SeriesData
-from microcosim.scenarios.series.distributions import Law, Limits
+from microcosim.scenarios.series.distributions import MarginalDistribution, ValueRange
 from microcosim.scenarios.series.field_types import (
     Amount,
     Irradiance,
@@ -26,20 +26,16 @@ from microcosim.scenarios.series.field_types import (
     SignedPower,
     Speed,
     Temperature,
-    measures_of,
 )
 from microcosim.scenarios.series.history import history_grid, hourly_autocorrelation, look_ahead_note, whole_days
 from microcosim.scenarios.series.sources import DAY_S, AnySource, Values, read, repeats_daily
-from microcosim.scenarios.series.spec import Band, Correlation, Ensemble, History, Series, SeriesError
+from microcosim.scenarios.series.spec import Correlation, History, IntervalBounds, Series, SeriesError
 from microcosim.scenarios.spec import Array
 from microcosim.scenarios.timegrid import TimeGrid
 
 __all__ = [
     "Amount",
-    "Band",
     "Correlation",
-    "Ensemble",
-    "History",
     "Irradiance",
     "Measures",
     "Penalty",
@@ -54,7 +50,6 @@ __all__ = [
     "Temperature",
     "derived",
     "load_series",
-    "measures_of",
 ]
 
 
@@ -111,7 +106,7 @@ class _Loader:
         reading = self.readings.get("forecast") or self.readings.get("actual")
         if reading is None or reading.origin is None or spec.ensemble or (spec.error and spec.error.independent):
             return None
-        # Yesterday's values are another forecast than today's, with other errors.
+        # A persistence forecast of a column has other errors than the column itself used as a forecast.
         return (reading.origin, spec.forecast) if isinstance(spec.forecast, str) else reading.origin
 
     def rows(self) -> dict[str, Callable[[], Rows]]:
@@ -163,7 +158,7 @@ class _Loader:
             try:
                 return self.values(actual, grid.span(-steps, steps), kept_as)
             except InputError as error:
-                if not self.problems:  # Otherwise it is the same trouble with the same file.
+                if not self.problems:  # Otherwise this would repeat a problem already found in that file.
                     raise InputError(f"{needed}: {error}") from None
         return np.zeros(steps)
 
@@ -186,16 +181,16 @@ class _Loader:
         least, most = max(self.clip[0], measures.least), min(self.clip[1], measures.most)
         return SeriesData(
             measures.quantity,
-            Limits(least, most, crosses_zero=measures.signed and measures.quantity in ("price", "temperature")),
+            ValueRange(least, most, crosses_zero=measures.signed and measures.quantity in ("price", "temperature")),
             expected,
             actual,
             day_before,
             members=members,
             probabilities=probabilities,
-            band=self.band(spec.interval) if isinstance(spec.interval, Band) else spec.interval,
+            band=self.band(spec.interval) if isinstance(spec.interval, IntervalBounds) else spec.interval,
         )
 
-    def band(self, band: Band) -> Array:
+    def band(self, band: IntervalBounds) -> Array:
         known = len(self.problems)
         low, high = self.part("interval.low", band.low), self.part("interval.high", band.high)
         if len(self.problems) == known and (low > high).any():
@@ -213,27 +208,33 @@ class _Loader:
         sizes = np.abs(data.expected if data.day_before is None else data.day_before)
         typical = float(sizes[sizes > 0].mean()) if sizes.any() else 0.0
         top = error.max or data.limits.most
-        law = Law(error.kind, error.sigma or error.sigma_absolute or 0.0, error.sigma is None, top, typical)
-        if law.kind == "beta":
-            self.check_beta(law, np.abs(data.expected))
-        elif law.kind == "normal" and not data.limits.crosses_zero and law.deviation(typical) > typical / 2 > 0:
+        marginal = MarginalDistribution(
+            error.kind, error.sigma or error.sigma_absolute or 0.0, error.sigma is None, top, typical
+        )
+        if marginal.kind == "beta":
+            self.check_beta(marginal, np.abs(data.expected))
+        elif (
+            marginal.kind == "normal" and not data.limits.crosses_zero and marginal.deviation(typical) > typical / 2 > 0
+        ):
             self.notes.append(
                 "A normal error this wide is often cut off at zero, which lifts its mean above the forecast. "
                 "A weibull error keeps the mean."
             )
-        return replace(data, law=law, autocorrelation=error.autocorrelation or 0.0)
+        return replace(data, marginal=marginal, autocorrelation=error.autocorrelation or 0.0)
 
-    def check_beta(self, law: Law, sizes: Array) -> None:
+    def check_beta(self, marginal: MarginalDistribution, sizes: Array) -> None:
         amount, step = self.measures.amount, int(sizes.argmax())
-        if math.isinf(law.top):
+        if math.isinf(marginal.top):
             raise InputError("a beta error needs max, the most that the series can reach.")
-        if sizes[step] > law.top:
-            said = f"the forecast is {amount(sizes[step])} at {self.grid.label(step)}, above max ({amount(law.top)})."
+        if sizes[step] > marginal.top:
+            said = (
+                f"the forecast is {amount(sizes[step])} at {self.grid.label(step)}, above max ({amount(marginal.top)})."
+            )
             raise InputError(Problem(said, "max"))
-        asked = np.where(sizes > 0, law.sigma, 0.0) * (1.0 if law.absolute else sizes)
-        if narrowed := int((2 * asked**2 > sizes * (law.top - sizes)).sum()):
+        asked = np.where(sizes > 0, marginal.sigma, 0.0) * (1.0 if marginal.absolute else sizes)
+        if narrowed := int((2 * asked**2 > sizes * (marginal.top - sizes)).sum()):
             self.notes.append(
-                f"At {narrowed:,} steps the forecast is too near 0 or {amount(law.top)} for a beta error "
+                f"At {narrowed:,} steps the forecast is too near 0 or {amount(marginal.top)} for a beta error "
                 "of that size, so the error is narrower there."
             )
 

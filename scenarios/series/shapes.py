@@ -10,19 +10,19 @@ from microcosim.scenarios.files import Rows
 from microcosim.scenarios.files.resampling import common_edges
 from microcosim.scenarios.files.times.zones import as_seconds
 from microcosim.scenarios.series.data import SeriesData
-from microcosim.scenarios.series.distributions import Limits
+from microcosim.scenarios.series.distributions import ValueRange
 from microcosim.scenarios.spec import Array
 from microcosim.scenarios.timegrid import TimeGrid
 
 SHAPE = ":shape"
-"""Ends the name of a series that holds, for another one, the number of the shape that goes with each value."""
+"""The series `NAME:shape` holds the number of the shape that goes with each value of the series `NAME`."""
 MOST_PIECES = 60
 MOST_VALUES = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
-    """A shape is one step of the forecast, the actual, the day before or a member, cut into pieces of even value."""
+    """A shape is one step of the forecast, the actual, the day before or a member, cut into constant pieces."""
 
     weights: Array
     """By shape and piece: its share of the step."""
@@ -39,7 +39,7 @@ class Shapes:
 
 
 def find_shapes(data: SeriesData, grid: TimeGrid, second: SeriesData | None = None) -> Shapes | None:
-    """The series' shapes, or None if it and the second are even within every step."""
+    """The series' shapes, or None if it and the second are constant within every step."""
     parts = {"expected": data.expected}
     if data.actual is not None and not _same(data, "expected", "actual"):
         parts["actual"] = data.actual
@@ -112,7 +112,7 @@ def _numbers(data: SeriesData, parts: dict[str, Array]) -> SeriesData | None:
     members = [own for part, own in numbers.items() if part.startswith("member")]
     return SeriesData(
         "number",
-        Limits(0.0, np.inf, crosses_zero=False),
+        ValueRange(0.0, np.inf, crosses_zero=False),
         numbers["expected"],
         None if data.actual is None else numbers.get("actual", numbers["expected"]),
         numbers.get("day_before"),

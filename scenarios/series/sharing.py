@@ -54,7 +54,7 @@ def _sharing_notes(group: list[str], apart: set[str], correlated: list[set[str]]
 
 
 def _varies(data: SeriesData) -> bool:
-    return data.law is not None and data.law.sigma > 0
+    return data.marginal is not None and data.marginal.sigma > 0
 
 
 def _marked(series: Mapping[str, SeriesData], groups: list[list[str]], apart: set[str]) -> dict[str, SeriesData]:
@@ -66,9 +66,9 @@ def _marked(series: Mapping[str, SeriesData], groups: list[list[str]], apart: se
 
 
 def _can_be_drawn(series: Mapping[str, SeriesData], correlations: Sequence[Correlation], step_h: float) -> bool:
-    with_law = {name for name, data in series.items() if data.law is not None}
+    parametric = {name for name, data in series.items() if data.marginal is not None}
     try:
-        latent_process(series, [each for each in correlations if with_law >= set(each.between)], step_h)
+        latent_process(series, [each for each in correlations if parametric >= set(each.between)], step_h)
     except InputError:
         return False
     return True
@@ -77,7 +77,7 @@ def _can_be_drawn(series: Mapping[str, SeriesData], correlations: Sequence[Corre
 def _left_out(names: list[str], series: Mapping[str, SeriesData]) -> Iterable[str]:
     """Notes on series that cannot share: those with no error, and those with a history beside a distribution."""
     wrong = [name for name in names if series[name].has_error]
-    exact = [n for n in names if series[n].law is None and series[n].past is None and series[n].actual is None]
+    exact = [n for n in names if series[n].marginal is None and series[n].past is None and series[n].actual is None]
     if wrong and exact:
         yield (
             f"{_listed(sorted(wrong + exact))} come from the same column of the same file, but no error is given for "

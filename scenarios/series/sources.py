@@ -25,10 +25,10 @@ DAY_S = 86400
 FORMS = "a number, a list, {values, step} or {file, column}"
 
 AS_IT_IS = PlainSerializer(lambda value: value, return_type=Any)
-"""Writes each value by its own type, with no search through the union."""
+"""Serialises a value by its own type, so that pydantic does not try each member of the union."""
 
 
-def as_number(value: Any) -> float:
+def as_number(value: object) -> float:
     """A finite number, as typed."""
     value = as_typed(value)
     try:
@@ -40,7 +40,7 @@ def as_number(value: Any) -> float:
     return number
 
 
-def _as_numbers(values: Any) -> tuple[float, ...]:
+def _as_numbers(values: object) -> tuple[float, ...]:
     if isinstance(values, np.ndarray | pd.Series | pd.Index):
         values = values.tolist()
     if not isinstance(values, list | tuple | range) or not values:
@@ -115,8 +115,8 @@ def _from_pandas(series: pd.Series[Any]) -> AnySource:
     return Stamped(times=times, values=_as_numbers(series), name=None if series.name is None else str(series.name))
 
 
-def as_source(value: Any) -> AnySource:
-    """Choose the form by the value's shape, so that a mistake is reported once and not for every form."""
+def as_source(value: object) -> AnySource:
+    """Choose the form from the type and keys, so that a mistake is reported once and not for every form."""
     if isinstance(value, Values | Stamped | FileSource):
         return value
     if isinstance(value, Mapping):
@@ -142,11 +142,12 @@ def as_source(value: Any) -> AnySource:
     return as_number(value)
 
 
-def is_word(value: Any) -> bool:
+def is_word(value: object) -> bool:
     """Whether this is text that was not meant as a number."""
     if not isinstance(value, str):
         return False
     typed = as_typed(value)
+    assert isinstance(typed, str | float)
     try:
         float(typed)
     except ValueError:

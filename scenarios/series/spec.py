@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from microcosim.scenarios.spec import Fraction, NonNegative, Number, Positive, S
 from microcosim.scenarios.timestamps import Moment
 
 
-def _as_forecast(value: Any) -> AnySource | str:
+def _as_forecast(value: object) -> AnySource | str:
     if not is_word(value):
         return as_source(value)
     if value != "persistence":
@@ -23,7 +23,7 @@ def _as_forecast(value: Any) -> AnySource | str:
     return "persistence"
 
 
-Forecast = Annotated[AnySource | Literal["persistence"], PlainValidator(_as_forecast), AS_IT_IS]
+ForecastSource = Annotated[AnySource | Literal["persistence"], PlainValidator(_as_forecast), AS_IT_IS]
 
 
 class History(Spec):
@@ -33,7 +33,7 @@ class History(Spec):
     """When the history begins, in local time."""
     duration: Duration
     """How long it lasts. Only whole local days of 24 hours are used."""
-    forecast: Forecast | None = None
+    forecast: ForecastSource | None = None
     """The forecasts of that time. By default the series' own `forecast`, read on those dates."""
     actual: Source | None = None
     """What happened. By default the series' own `actual`, read on those dates."""
@@ -59,7 +59,7 @@ class SeriesError(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _kind_follows_history(cls, value: Any) -> Any:
+    def _kind_follows_history(cls, value: object) -> object:
         if isinstance(value, int | float | str):
             raise ValueError("give the error's kind and size, like {kind: normal, sigma: 0.1}.")
         return {"kind": "history", **value} if isinstance(value, Mapping) and value.get("history") else value
@@ -100,7 +100,7 @@ class Ensemble(Spec):
 
     @field_validator("members", mode="before")
     @classmethod
-    def _listed(cls, value: Any) -> Any:
+    def _listed(cls, value: object) -> object:
         if isinstance(value, pd.DataFrame):
             value = [column for _, column in value.items()]
         if not isinstance(value, list | tuple | np.ndarray) or not len(value):
@@ -117,7 +117,7 @@ class Ensemble(Spec):
         return self
 
 
-class Band(Spec):
+class IntervalBounds(Spec):
     """The bounds within which a series is expected."""
 
     low: Source
@@ -126,9 +126,9 @@ class Band(Spec):
     """The upper bound."""
 
 
-def _as_interval(value: Any) -> float | Band:
-    if isinstance(value, Mapping | Band):
-        return Band.model_validate(value)
+def _as_interval(value: object) -> float | IntervalBounds:
+    if isinstance(value, Mapping | IntervalBounds):
+        return IntervalBounds.model_validate(value)
     if isinstance(value, list | tuple) or not 0 <= as_number(value) <= 1:
         raise ValueError("give a fraction each way from 0 to 1, such as 0.1 or 10%, or {low, high}.")
     return as_number(value)
@@ -137,7 +137,7 @@ def _as_interval(value: Any) -> float | Band:
 class Series(Spec):
     """A quantity over time: what is expected of it, and what happens."""
 
-    forecast: Forecast | None = None
+    forecast: ForecastSource | None = None
     """What the operator plans on. `persistence` repeats the last 24 observed hours. By default `actual`."""
     actual: Source | None = None
     """What happens. By default the forecast with a drawn `error`, or a drawn member of the `ensemble`."""
@@ -145,7 +145,7 @@ class Series(Spec):
     """How wrong the forecast is. The operator draws its scenarios from this, even where `actual` is given."""
     ensemble: Ensemble | None = None
     """The possible futures, in place of `forecast` and `error`. Their weighted mean is the forecast."""
-    interval: Annotated[float | Band, PlainValidator(_as_interval), AS_IT_IS] | None = None
+    interval: Annotated[float | IntervalBounds, PlainValidator(_as_interval), AS_IT_IS] | None = None
     """The band of the `interval` policy: a fraction of the forecast each way, or `{low, high}`."""
     min: Number | None = None
     """Lower values, given or drawn, are raised to this."""
@@ -154,7 +154,7 @@ class Series(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _not_a_bare_source(cls, value: Any) -> Any:
+    def _not_a_bare_source(cls, value: object) -> object:
         if not isinstance(value, Mapping | Series) or (isinstance(value, Mapping) and {"file", "values"} & set(value)):
             raise ValueError("say what the values are: put them under forecast or actual.")
         return value
@@ -182,7 +182,7 @@ class Correlation(Spec):
 
     @field_validator("between", mode="before")
     @classmethod
-    def _two_names(cls, names: Any) -> Any:
+    def _two_names(cls, names: object) -> object:
         if not isinstance(names, list | tuple) or len(names) != 2 or names[0] == names[1]:
             raise ValueError("give the names of two different series, like [sun, breeze].")
         return names

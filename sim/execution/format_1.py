@@ -111,13 +111,18 @@ def _fields(study: Study) -> dict[str, Any]:
 def _series_digest(data: SeriesData) -> str:
     digest = hashlib.sha256()
     for name in _SERIES_FIELDS:
-        value = getattr(data, name)
+        value = data.marginal if name == "law" else getattr(data, name)
         value = value.errors if isinstance(value, PastErrors) else value
         if isinstance(value, np.ndarray):
             digest.update(f"{name}{value.shape}".encode() + value.astype("<f8").tobytes())
         else:
-            digest.update(f"{name}={value!r}".encode())
+            digest.update(f"{name}={_format_1_repr(value)}".encode())
     return digest.hexdigest()
+
+
+def _format_1_repr(value: object) -> str:
+    """Format 1 hashed these classes under other names."""
+    return repr(value).replace("MarginalDistribution(", "Law(").replace("ValueRange(", "Limits(")
 
 
 class _Builder(StudyBuilder):

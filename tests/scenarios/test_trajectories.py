@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from support.series import PRICE, futures, grid, lived, noisy, stamped
 
-from microcosim.scenarios.series.load import Measures
+from microcosim.scenarios.series.field_types import Measures
 
 N = 40_000
 # On past day d, at hour h, the forecast was too low by d + h / 100.

@@ -8,7 +8,9 @@ import pytest
 from pydantic import ValidationError
 
 from microcosim.scenarios.outages import Outage
-from microcosim.scenarios.series.load import Correlation, Measures, Series, load_series
+from microcosim.scenarios.series.field_types import Measures
+from microcosim.scenarios.series.load import load_series
+from microcosim.scenarios.series.spec import Correlation, Series
 from microcosim.scenarios.timegrid import TimeGrid
 from microcosim.scenarios.trajectories import Futures
 

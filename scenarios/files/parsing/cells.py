@@ -9,7 +9,6 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -26,7 +25,7 @@ _MAX_PACKING = 100
 
 
 def read_cells(path: Path, separator: str | None, encoding: str | None, sheet: str | None) -> Cells:
-    """The kind is told from the content, because downloads are often misnamed."""
+    """The file's cells. Its type is detected from the content, because downloads are often misnamed."""
     size_mb = path.stat().st_size / 1e6
     if size_mb > MAX_FILE_MB:
         raise InputError(f"is {size_mb:,.0f} MB, above the limit of {MAX_FILE_MB} MB. Cut it to what the study needs.")
@@ -73,7 +72,7 @@ def _reading(kind: str) -> Iterator[None]:
         raise InputError(f"cannot be read as {kind} ({str(error)[:120]}). Download or save it again.") from None
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, dt.timedelta):
@@ -85,7 +84,7 @@ def _text(value: Any) -> str:
     return str(value).strip()
 
 
-def _typed(rows: Iterable[Iterable[Any]]) -> Cells:
+def _typed(rows: Iterable[Iterable[object]]) -> Cells:
     cells, count = Cells([], []), 0
     for line, values in enumerate(rows, 1):
         row = [_text(value) for value in values]
@@ -115,14 +114,15 @@ def _workbook(data: bytes, sheet: str | None) -> Cells:
             if sheet.strip().casefold() not in sheets:
                 raise InputError(f"has no sheet {sheet}. {suggest(sheet, book.sheetnames)}")
             return _typed(sheets[sheet.strip().casefold()].iter_rows(values_only=True))
-        filled = [page for page in sheets.values() if _holds_numbers(page)] or list(sheets.values())[:1]
+        filled = [page for page in sheets.values() if _holds_numbers(page.iter_rows(max_row=100, values_only=True))]
+        filled = filled or list(sheets.values())[:1]
         if len(filled) > 1:
             raise InputError(f"has data on several sheets: {', '.join(p.title for p in filled)}. Set sheet to one.")
         return _typed(filled[0].iter_rows(values_only=True))
 
 
-def _holds_numbers(page: Any) -> bool:
-    rows = _typed(page.iter_rows(max_row=100, values_only=True)).rows
+def _holds_numbers(first_rows: Iterable[Iterable[object]]) -> bool:
+    rows = _typed(first_rows).rows
     return sum(any(cell.lstrip("-")[:1].isdigit() for cell in row) for row in rows) > max(1, len(rows) / 2)
 
 

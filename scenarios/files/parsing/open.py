@@ -14,7 +14,7 @@ from microcosim.scenarios.files.parsing.cells import MAX_CELLS, read_cells
 from microcosim.scenarios.files.parsing.layout import find_layout
 from microcosim.scenarios.files.parsing.numbers import MISSING, is_number
 from microcosim.scenarios.files.parsing.sections import split_sections
-from microcosim.scenarios.files.parsing.table import Table
+from microcosim.scenarios.files.parsing.table import TextTable
 from microcosim.scenarios.files.parsing.text import Cells
 from microcosim.scenarios.files.spec import DataFile
 
@@ -35,7 +35,7 @@ def _names(header: list[str], under: list[str]) -> list[str]:
 
 
 def _check_widths(cells: Cells, body: list[int], width: int) -> None:
-    """A comma within a number pushes the cells after it along, maybe only into an empty last column."""
+    """Refuse a row with too many cells. An unquoted comma in a number shifts the cells after it to the right."""
     rows = cells.rows
     usual = Counter(len(rows[k]) for k in body).most_common(1)[0][0]
     for k in (k for k in body if len(rows[k]) > width):
@@ -49,7 +49,7 @@ def _check_widths(cells: Cells, body: list[int], width: int) -> None:
         raise InputError(f"has more cells than the limit of {MAX_CELLS:,}. Cut it to what the study needs.")
 
 
-def make_table(file: str, cells: Cells) -> Table:
+def make_table(file: str, cells: Cells) -> TextTable:
     layout = find_layout(cells.rows)
     header = cells.rows[layout.header] if layout.header is not None else []
     body = [k for k in range(layout.first, layout.end) if cells.rows[k] != header and not _is_comment(cells.rows[k])]
@@ -61,7 +61,7 @@ def make_table(file: str, cells: Cells) -> Table:
     grid = np.array([row if len(row) == width else (row + [""] * width)[:width] for row in rows], dtype=object)
     names = _names(header, [] if layout.units is None else cells.rows[layout.units]) or [""] * width
     used = [k for k in range(width) if names[k] or any(grid[:, k])]
-    return Table(
+    return TextTable(
         file,
         [names[k].strip() or f"column {k + 1}" for k in used],
         grid[:, used],
@@ -72,7 +72,7 @@ def make_table(file: str, cells: Cells) -> Table:
     )
 
 
-def open_table(path: Path, source: DataFile, column: str | None = None) -> Table:
+def open_table(path: Path, source: DataFile, column: str | None = None) -> TextTable:
     """The rows of one file that the source keeps. The same object is returned until the file changes."""
     try:
         if not path.is_file():
@@ -90,7 +90,7 @@ def open_table(path: Path, source: DataFile, column: str | None = None) -> Table
 @lru_cache(maxsize=8)
 def _open(
     path: Path, version: tuple[int, int], separator: str | None, encoding: str | None, sheet: str | None
-) -> Table:
+) -> TextTable:
     try:
         sections = split_sections(read_cells(path, separator, encoding, sheet))
         first, *others = (make_table(path.name, cells) for cells in sections)
@@ -102,5 +102,5 @@ def _open(
 
 
 @lru_cache(maxsize=8)
-def _kept(table: Table, where: tuple[tuple[str, str], ...]) -> Table:
+def _kept(table: TextTable, where: tuple[tuple[str, str], ...]) -> TextTable:
     return table.where(dict(where))

@@ -26,7 +26,7 @@ def without_unit(name: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TextTable:
     """Cells as text, with the line of each row and the rows that stand `above` and `below` the table."""
 
     file: str
@@ -36,7 +36,7 @@ class Table:
     above: list[list[str]]
     below: list[list[str]]
     separator: str
-    others: tuple[Table, ...] = ()
+    others: tuple[TextTable, ...] = ()
     """Further tables in the same file."""
 
     def refuse(self, message: str, row: int | None = None) -> InputError:
@@ -67,7 +67,7 @@ class Table:
         hint = " If its letters look wrong, set encoding." if garbled else ""
         raise self.refuse(f"there is no column {name}. {suggest(name, names)}{hint}")
 
-    def holding(self, name: str | None) -> Table:
+    def holding(self, name: str | None) -> TextTable:
         """Of the file's tables, the first that has a column called `name`, or else this one."""
         forms = [
             (table, form(known))
@@ -107,7 +107,7 @@ class Table:
             row, place = divmod(bad.row, len(columns))
             raise self.refuse(f"in column {self.names[columns[place]]}, {bad}", row) from None
 
-    def where(self, wanted: Mapping[str, str]) -> Table:
+    def where(self, wanted: Mapping[str, str]) -> TextTable:
         table = self
         for name, value in wanted.items():
             texts = table.cells[:, table.find(name, "where")]

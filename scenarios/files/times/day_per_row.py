@@ -8,11 +8,11 @@ import numpy as np
 
 from microcosim.scenarios.files.parsing.dates import DAY_S, is_time, parse_times
 from microcosim.scenarios.files.parsing.numbers import is_number
-from microcosim.scenarios.files.parsing.table import Table
+from microcosim.scenarios.files.parsing.table import TextTable
 from microcosim.scenarios.spec import Array
 
 
-def day_columns(table: Table, date: int) -> tuple[list[int], Array] | None:
+def day_columns(table: TextTable, date: int) -> tuple[list[int], Array] | None:
     """The columns of values, and the times of day at which they start."""
     labels = {k: re.sub(r"^(he|hour|hr|h|period|p|value)[ _]?", "", name.lower()) for k, name in enumerate(table.names)}
     columns = [k for k, label in labels.items() if k != date and (is_time(label) or is_number(label))]

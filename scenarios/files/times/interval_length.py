@@ -8,7 +8,7 @@ import pandas as pd
 from microcosim.scenarios.spec import Array
 
 _SETTLED_RUN = 24
-"""So many equal spacings in a row are a change of step, not a string of gaps."""
+"""This many equal spacings in a row mean that the step has changed, not that rows are missing."""
 
 
 def _commonest(values: Array) -> float:
@@ -43,7 +43,7 @@ def lengths(times_s: Array, stated_s: Array, step_s: float, backwards: bool = Fa
         own = pd.Series(settled).ffill(limit=1).fillna(step_s).to_numpy()
         length = np.where(spacing < 1.5 * own, spacing, own)
     else:
-        # An end on the other side of a clock change is an hour out, so a stated length needs a witness.
+        # A length stated across a clock change is an hour out. Trust one only if the spacing or a neighbour agrees.
         agreed = (stated == spacing) | (stated == np.roll(stated, 1)) | (stated == np.roll(stated, -1))
         length = np.minimum(np.where(agreed | (stated < step_s), stated, step_s), spacing)
     result[real] = length[rows]

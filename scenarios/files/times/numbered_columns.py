@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from microcosim.scenarios.files.parsing.dates import DAY_S, NO_YEAR
-from microcosim.scenarios.files.parsing.table import Table, plain, without_unit
+from microcosim.scenarios.files.parsing.table import TextTable, plain, without_unit
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.spec import Array
 
@@ -28,13 +28,13 @@ def is_end(name: str) -> bool:
     return bool(_END.search(plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
 
 
-def find_parts(table: Table) -> dict[str, int]:
+def find_parts(table: TextTable) -> dict[str, int]:
     names = [without_unit(name) for name in table.names]
     found = {part: [k for k, name in enumerate(names) if re.fullmatch(words, name)] for part, words in _PARTS.items()}
     return {part: columns[0] for part, columns in found.items() if columns and table.is_numeric(columns[0])}
 
 
-def _part(table: Table, column: int, least: int, most: int, whole: bool = True) -> Array:
+def _part(table: TextTable, column: int, least: int, most: int, whole: bool = True) -> Array:
     values = table.numbers(column)
     bad = ~((values >= least) & (values <= most)) | (whole & (values != np.round(values)))
     if bad.any():
@@ -44,7 +44,7 @@ def _part(table: Table, column: int, least: int, most: int, whole: bool = True) 
     return values
 
 
-def days_from_parts(table: Table, parts: dict[str, int]) -> Array:
+def days_from_parts(table: TextTable, parts: dict[str, int]) -> Array:
     year = _part(table, parts["year"], 1900, 2200) if "year" in parts else np.full(len(table.lines), NO_YEAR)
     if "day" in parts and "month" in parts:
         month, day, later = _part(table, parts["month"], 1, 12), _part(table, parts["day"], 1, 31), 0.0 * year
@@ -58,7 +58,7 @@ def days_from_parts(table: Table, parts: dict[str, int]) -> Array:
     return np.asarray(days.to_numpy("datetime64[s]").astype(float) + later * DAY_S)
 
 
-def _time_from_hours(table: Table, parts: dict[str, int]) -> tuple[Array, bool]:
+def _time_from_hours(table: TextTable, parts: dict[str, int]) -> tuple[Array, bool]:
     highest, form = np.nanmax(table.numbers(parts["hour"]), initial=0), find_format(table)
     hour = _part(table, parts["hour"], 0, 2400 if highest >= 100 else 25, whole=False)
     if highest >= 100:
@@ -79,7 +79,7 @@ def _time_from_hours(table: Table, parts: dict[str, int]) -> tuple[Array, bool]:
     return np.round(hour * 3600 + minute * 60), ends
 
 
-def time_from_parts(table: Table, parts: dict[str, int]) -> tuple[Array, bool] | None:
+def time_from_parts(table: TextTable, parts: dict[str, int]) -> tuple[Array, bool] | None:
     """Seconds after midnight, and whether they mark the end, from numbered hours, periods and minutes."""
     if "hour" in parts:
         return _time_from_hours(table, parts)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from microcosim.scenarios.files.formats import for_column
 from microcosim.scenarios.files.parsing.dates import DAY_S, NO_YEAR
-from microcosim.scenarios.files.parsing.table import Table
+from microcosim.scenarios.files.parsing.table import TextTable
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.spec import Stamp, TimedFile
 from microcosim.scenarios.files.times.interval_length import lengths, usual_step
@@ -31,7 +31,7 @@ from microcosim.scenarios.timegrid import zone
 
 
 @dataclass(frozen=True)
-class Clock:
+class RowIntervals:
     """For each value, in file order, seconds from 1970. A time that the zone skips has a NaN start."""
 
     start_s: Array
@@ -91,14 +91,16 @@ def _same_clock(one: dt.tzinfo, other: dt.tzinfo, year: int) -> bool:
     return all(one.utcoffset(day) == other.utcoffset(day) for day in (dt.datetime(year, m, 15) for m in (1, 7)))
 
 
-def read_clock(table: Table, source: TimedFile, column: str, study_tz: dt.tzinfo | None, year: int) -> Clock:
+def read_row_intervals(
+    table: TextTable, source: TimedFile, column: str, study_tz: dt.tzinfo | None, year: int
+) -> RowIntervals:
     """The interval of each value in `column`. `year` is the study's, in which a zone's standard time is looked up."""
     form, stamps = find_format(table), find_stamps(table, source.dates, source.time_column)
     named = source.timezone or (stamps.timezone if stamps else form.timezone)
     tz = zone(named) if named else study_tz or dt.UTC
     if stamps is None:
         start_s, each_s, tz, said = count_rows(table, source, tz, year)
-        return Clock(start_s, start_s + each_s, None, None, each_s, "start", tz, not source.start, tuple(said))
+        return RowIntervals(start_s, start_s + each_s, None, None, each_s, "start", tz, not source.start, tuple(said))
     if source.start:
         raise table.refuse("it has stamps of its own, so start does not apply. To use other dates, set year.")
     typical_day_s = _typical_days(stamps, form.typical)
@@ -114,7 +116,7 @@ def read_clock(table: Table, source: TimedFile, column: str, study_tz: dt.tzinfo
 
 
 def _reading_zone(
-    table: Table, source: TimedFile, stamps: Stamps, tz: dt.tzinfo, year: int, typical: bool
+    table: TextTable, source: TimedFile, stamps: Stamps, tz: dt.tzinfo, year: int, typical: bool
 ) -> tuple[dt.tzinfo, list[str]]:
     """The zone in which to read stamps with no offset: `tz`, or its standard time for a typical year or weather."""
     notes, own = [], stamps.timezone
@@ -127,8 +129,8 @@ def _reading_zone(
 
 
 def _stamped_intervals(
-    table: Table, source: TimedFile, column: str, stamps: Stamps, typical_day_s: Array | None, tz: dt.tzinfo
-) -> Clock:
+    table: TextTable, source: TimedFile, column: str, stamps: Stamps, typical_day_s: Array | None, tz: dt.tzinfo
+) -> RowIntervals:
     """Each stamp is the start of its interval, its end, or an instant in its middle."""
     form = find_format(table)
     day_s = stamps.day_s if typical_day_s is None else typical_day_s
@@ -146,4 +148,6 @@ def _stamped_intervals(
     back_s = length_s * (stamp == "end") + step_s * (stamp == "instant" and stamps.marks_end)
     wall_s = stamps.day_s + stamps.time_s - back_s
     own_year_utc_s = utc_s - back_s + stamps.day_s - day_s
-    return Clock(start_s, start_s + length_s, wall_s, own_year_utc_s, step_s, stamp, tz, typical_day_s is not None)
+    return RowIntervals(
+        start_s, start_s + length_s, wall_s, own_year_utc_s, step_s, stamp, tz, typical_day_s is not None
+    )

@@ -19,7 +19,7 @@ from microcosim.scenarios.files.parsing.dates import (
     parse_stamps,
     parse_times,
 )
-from microcosim.scenarios.files.parsing.table import Table, plain
+from microcosim.scenarios.files.parsing.table import TextTable, plain
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.times.day_per_row import day_columns
 from microcosim.scenarios.files.times.numbered_columns import days_from_parts, find_parts, is_end, time_from_parts
@@ -61,7 +61,7 @@ class _TimeColumns:
 
     @classmethod
     def ranked(
-        cls, table: Table, dates: list[int], times: list[int], parts: dict[str, int], chosen: int | None
+        cls, table: TextTable, dates: list[int], times: list[int], parts: dict[str, int], chosen: int | None
     ) -> Self:
         """The `chosen` column comes first, then starts before ends, then dates with a time before those without."""
         # Min, H and SP are as often the names of values.
@@ -85,7 +85,7 @@ class _PartialStamps:
     """Other columns, which give the end of each interval."""
 
 
-def columns_of(table: Table, kind: str) -> list[int]:
+def columns_of(table: TextTable, kind: str) -> list[int]:
     """The columns that hold `dates`, or `times` of day."""
     test = is_date if kind == "dates" else is_time
     samples = {k: table.sample(k) for k in range(len(table.names))}
@@ -104,19 +104,19 @@ def serial_times(values: Array) -> Times | None:
     return None
 
 
-def _serial(table: Table, column: int) -> Stamps | None:
-    told = serial_times(table.numbers(column))
-    if told is None:
+def _serial(table: TextTable, column: int) -> Stamps | None:
+    parsed = serial_times(table.numbers(column))
+    if parsed is None:
         return None
     ends, zone = is_end(table.names[column]), _zone(table, [column])
-    return Stamps(told.day_s, told.time_s, told.offset_s, told.until_s, (column,), ends, zone)
+    return Stamps(parsed.day_s, parsed.time_s, parsed.offset_s, parsed.until_s, (column,), ends, zone)
 
 
-def _zone_columns(table: Table) -> list[int]:
+def _zone_columns(table: TextTable) -> list[int]:
     return [k for k, name in enumerate(table.names) if plain(name) in ("time zone", "timezone", "tz")]
 
 
-def _offsets(table: Table, stamps: Stamps) -> Stamps:
+def _offsets(table: TextTable, stamps: Stamps) -> Stamps:
     """A column that says EST or EDT row by row."""
     for k in _zone_columns(table):
         if set(table.cells[:, k]) <= OFFSETS_H.keys():
@@ -124,7 +124,7 @@ def _offsets(table: Table, stamps: Stamps) -> Stamps:
     return stamps
 
 
-def _zone(table: Table, columns: list[int]) -> str | None:
+def _zone(table: TextTable, columns: list[int]) -> str | None:
     """From the stamps' headings, the brackets after every range or a column of zones, else as the format has it."""
     form, name = find_format(table), table.names[columns[0]]
     named = next((zone for k in columns if (zone := zone_in(table.names[k]))), None)
@@ -155,16 +155,16 @@ def _lengths(time_s: Array, until_s: Array) -> Array:
     return np.where(length_s > 0, length_s, np.nan)
 
 
-def _times_of_day(table: Table, column: int) -> Times:
+def _times_of_day(table: TextTable, column: int) -> Times:
     with table.reading(column) as texts:
-        told = parse_times(texts)
-    if np.isnan(told.time_s).any():
-        raise table.refuse(f"{table.names[column]} is empty.", int(np.argmax(np.isnan(told.time_s))))
-    return told
+        parsed = parse_times(texts)
+    if np.isnan(parsed.time_s).any():
+        raise table.refuse(f"{table.names[column]} is empty.", int(np.argmax(np.isnan(parsed.time_s))))
+    return parsed
 
 
 @lru_cache(maxsize=8)
-def find_stamps(table: Table, order: str | None, time_column: str | None) -> Stamps | None:
+def find_stamps(table: TextTable, order: str | None, time_column: str | None) -> Stamps | None:
     """Read the dates, then the times of day, then the ends of the intervals. None where the file has no stamps."""
     dates, times, parts = columns_of(table, "dates"), columns_of(table, "times"), find_parts(table)
     chosen = None if time_column is None else table.find(time_column, "time_column")
@@ -186,7 +186,7 @@ def find_stamps(table: Table, order: str | None, time_column: str | None) -> Sta
     return _offsets(table, _with_lengths(table, columns, starts, order))
 
 
-def _read_dates(table: Table, columns: _TimeColumns, order: str | None) -> _PartialStamps | None:
+def _read_dates(table: TextTable, columns: _TimeColumns, order: str | None) -> _PartialStamps | None:
     """From the best column of dates, else from numbered years, months and days."""
     dates, parts = columns.dates, columns.parts
     if dates:
@@ -203,16 +203,16 @@ def _read_dates(table: Table, columns: _TimeColumns, order: str | None) -> _Part
     return _PartialStamps(parsed, [column], is_end(table.names[column]), end_columns)
 
 
-def _has_times(table: Table, column: int) -> bool:
+def _has_times(table: TextTable, column: int) -> bool:
     return any(":" in text for text in table.sample(column))
 
 
-def _serial_by_heading(table: Table) -> Stamps | None:
+def _serial_by_heading(table: TextTable) -> Stamps | None:
     named = [k for k, name in enumerate(table.names) if _CLOCK_WORDS.search(plain(name)) and table.is_numeric(k)]
     return _serial(table, named[0]) if named else None
 
 
-def _day_per_row(table: Table, columns: _TimeColumns, dates: _PartialStamps) -> Stamps | None:
+def _day_per_row(table: TextTable, columns: _TimeColumns, dates: _PartialStamps) -> Stamps | None:
     across = day_columns(table, dates.read_from[0])
     if across is None:
         return None
@@ -222,7 +222,7 @@ def _day_per_row(table: Table, columns: _TimeColumns, dates: _PartialStamps) -> 
     return Stamps(day_s, time_s, day_s * np.nan, length_s, columns.not_values, False, zone, tuple(value_columns))
 
 
-def _add_times_of_day(table: Table, columns: _TimeColumns, dates: _PartialStamps) -> _PartialStamps:
+def _add_times_of_day(table: TextTable, columns: _TimeColumns, dates: _PartialStamps) -> _PartialStamps:
     """From the best column of times, else from numbered hours, periods and minutes."""
     times, parts = columns.times, columns.parts
     if times:
@@ -236,7 +236,7 @@ def _add_times_of_day(table: Table, columns: _TimeColumns, dates: _PartialStamps
     return dates
 
 
-def _with_lengths(table: Table, columns: _TimeColumns, starts: _PartialStamps, order: str | None) -> Stamps:
+def _with_lengths(table: TextTable, columns: _TimeColumns, starts: _PartialStamps, order: str | None) -> Stamps:
     """The finished stamps. A range, or a column of ends, gives each interval's length."""
     parsed, read_from = starts.parsed, starts.read_from
     time_s, until_s = _closing_midnights(parsed.day_s, np.nan_to_num(parsed.time_s)), parsed.until_s

@@ -33,7 +33,7 @@ def years_to_use(year: int, first_s: float, last_s: float, tz: dt.tzinfo, study_
     held = list(range(first, last + 1))
     if last_s - first_s > 368 * DAY_S:
         return [year] if year in held else []
-    # Twelve months may straddle New Year, and naming the study's year can only mean them.
+    # A year of data may straddle New Year. If `year` is the study's own, that data is what is meant.
     middle = as_index(np.array([(first_s + last_s) / 2])).year[0]
     best = year if year in held else middle
     return sorted(held, key=lambda each: each != best) if year in held or year in study_years else []

@@ -10,7 +10,7 @@ import pandas as pd
 
 from microcosim.scenarios.files.parsing.dates import DAY_S, is_time, parse_stamps
 from microcosim.scenarios.files.parsing.numbers import LONGEST_CELL, BadCell
-from microcosim.scenarios.files.parsing.table import Table
+from microcosim.scenarios.files.parsing.table import TextTable
 from microcosim.scenarios.files.spec import TimedFile
 from microcosim.scenarios.files.times.typical_year import COMMON_YEAR, LEAP_YEAR
 from microcosim.scenarios.files.times.zones import as_seconds, has_summer_time, standard_time, to_utc, to_utc_leniently
@@ -24,7 +24,7 @@ def _step_of_year(count: int) -> float | None:
     return 3600 / per_hour if per_hour and 3600 % per_hour == 0 else None
 
 
-def row_numbers(table: Table) -> Array | None:
+def row_numbers(table: TextTable) -> Array | None:
     """The rows' places from 0, where a first column counts them from 0 or 1, in any order and with few left out."""
     texts = table.cells[:, 0]
     if len(table.names) < 2 or len(texts) < 24 or not all(re.fullmatch(r"[0-9]{1,8}", text) for text in texts):
@@ -34,7 +34,7 @@ def row_numbers(table: Table) -> Array | None:
     return np.asarray(numbers - numbers.min()) if counts else None
 
 
-def _positions(table: Table) -> Array:
+def _positions(table: TextTable) -> Array:
     if (numbered := row_numbers(table)) is not None:
         return numbered
     spaced: Array = (table.lines - table.lines[0]).astype(float)
@@ -44,7 +44,7 @@ def _positions(table: Table) -> Array:
     return np.arange(len(spaced), dtype=float)
 
 
-def _refuse_unread_stamps(table: Table) -> None:
+def _refuse_unread_stamps(table: TextTable) -> None:
     """Counting rows from 1 January would hide a column of dates in a form that is not known."""
     for k, name in enumerate(table.names):
         sample = table.sample(k)
@@ -56,18 +56,20 @@ def _refuse_unread_stamps(table: Table) -> None:
             )
 
 
-def count_rows(table: Table, source: TimedFile, tz: dt.tzinfo, year: int) -> tuple[Array, float, dt.tzinfo, list[str]]:
+def count_rows(
+    table: TextTable, source: TimedFile, tz: dt.tzinfo, year: int
+) -> tuple[Array, float, dt.tzinfo, list[str]]:
     """The rows' starts, their step, the clock that they keep and what was assumed."""
     position = _positions(table)
     count = int(position.max()) + 1
     step_s = step_seconds(source.step) if source.step else _step_of_year(count)
     if step_s and source.start:
         try:
-            told = parse_stamps(np.array([source.start], dtype=object), source.dates)
+            parsed = parse_stamps(np.array([source.start], dtype=object), source.dates)
         except BadCell as bad:
             raise table.refuse(f"in start, {bad}") from None
-        wall_s = told.day_s + np.nan_to_num(told.time_s)
-        first_s = to_utc_leniently(wall_s, tz) if np.isnan(told.offset_s[0]) else wall_s - told.offset_s
+        wall_s = parsed.day_s + np.nan_to_num(parsed.time_s)
+        first_s = to_utc_leniently(wall_s, tz) if np.isnan(parsed.offset_s[0]) else wall_s - parsed.offset_s
         return first_s + position * step_s, step_s, tz, []
     _refuse_unread_stamps(table)
     if step_s is None or count * step_s not in (365 * DAY_S, 366 * DAY_S):

@@ -1,4 +1,4 @@
-"""From the clock on the wall to real time, through the skipped spring hour and the doubled autumn one."""
+"""Conversions between local (wall-clock) time and UTC, with the skipped spring hour and the doubled autumn one."""
 
 from __future__ import annotations
 

@@ -7,7 +7,7 @@ from support.series import futures, grid, noisy, refusal
 
 from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.planning.generation import orthogonal_array
-from microcosim.scenarios.planning.outlook import Sampling
+from microcosim.scenarios.planning.spec import Sampling
 
 METHODS = [
     {},

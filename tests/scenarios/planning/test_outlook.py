@@ -5,7 +5,7 @@ import pytest
 from support.series import PRICE, futures, grid, lived, noisy, stamped
 
 from microcosim.scenarios.errors import InputError
-from microcosim.scenarios.planning.outlook import Sampling
+from microcosim.scenarios.planning.spec import Sampling
 
 FADING = 0.5 ** np.arange(1, 5)
 

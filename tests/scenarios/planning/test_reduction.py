@@ -8,7 +8,6 @@ from support.series import futures, grid, noisy
 from microcosim.optim.scenario_reduction import fewest_scenarios
 from microcosim.scenarios.planning import reduction
 from microcosim.scenarios.planning.generation import Paths
-from microcosim.scenarios.planning.outlook import Sampling
 from microcosim.scenarios.planning.reduction import (
     coordinates,
     davies_bouldin,
@@ -17,6 +16,7 @@ from microcosim.scenarios.planning.reduction import (
     medoids,
     reduced,
 )
+from microcosim.scenarios.planning.spec import Sampling
 
 
 def on_a_line(points, method, count, probabilities=None):

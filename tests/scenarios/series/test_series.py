@@ -6,17 +6,9 @@ import pytest
 from support.series import POWER, PRICE, futures, grid, load, noisy, refusal, stamped
 
 from microcosim.scenarios.errors import InputError
-from microcosim.scenarios.series.load import (
-    Correlation,
-    Measures,
-    Power,
-    Price,
-    Series,
-    SeriesError,
-    Share,
-    derived,
-    measures_of,
-)
+from microcosim.scenarios.series.field_types import Measures, Power, Price, Share, measures_of
+from microcosim.scenarios.series.load import derived
+from microcosim.scenarios.series.spec import Correlation, Series, SeriesError
 from microcosim.scenarios.spec import Spec
 from microcosim.scenarios.trajectories import check_futures
 
