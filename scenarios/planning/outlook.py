@@ -73,14 +73,21 @@ class Outlook:
         return self._complete(Paths(values, np.ones(1)))
 
     def within_intervals(self, count: int) -> Scenarios:
-        """Equally likely scenarios, uniform within each band and independent from step to step."""
+        """Equally likely scenarios, uniform within each band and independent from step to step.
+
+        Series that share a forecast error lie at the same place within their bands.
+        """
         if not 1 <= count <= MOST_SCENARIOS:
             raise InputError(f"{count:,} is not within the limits of 1 to {MOST_SCENARIOS:,} scenarios in a plan.")
         rng, values = stream(self.seed, "intervals", self.first), {}
+        places: dict[str, Array] = {}
         for name, conditional in sorted(self.beliefs.series.items()):
             if conditional.band is not None:
                 low, high = conditional.bounds()
-                values[name] = low + (high - low) * np.array([strata(count, rng) for _ in range(self.steps)]).T
+                source = conditional.shares or name
+                if source not in places:
+                    places[source] = np.array([strata(count, rng) for _ in range(self.steps)]).T
+                values[name] = low + (high - low) * places[source]
         return self._complete(Paths(values, np.full(count, 1 / count)))
 
     def scenarios(self, sampling: Sampling) -> Scenarios:

@@ -124,3 +124,13 @@ def test_a_state_in_which_the_errors_were_apart_is_continued(file):
     )
     values = future.realise(3).values
     assert values["a.speed_m_s"] - values["b.speed_m_s"] == approx([0.5, -1])
+
+
+def test_series_that_share_an_error_lie_at_the_same_place_in_their_bands(file):
+    agents = {name: town(file, column) for name, column in (("a", "wind_speed"), ("b", "wind_speed"), ("c", "other"))}
+    for agent, width in zip(agents.values(), (0.1, 0.3, 0.1), strict=True):
+        agent["demand_kw"]["interval"] = width
+    values = drawn(agents, n=1)[0].outlook(0, 6).within_intervals(50).values
+    a, b, c = (values[f"{name}.demand_kw"].ravel() - 10 for name in "abc")
+    assert b == approx(3 * a)
+    assert abs(np.corrcoef(a, c)[0, 1]) < 0.3
