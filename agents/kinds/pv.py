@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import datetime as dt
-from typing import Annotated, ClassVar, Literal, Self
+from functools import partial
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from microcosim.agents.components.within_step import keep_shapes, mean_power
 from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.kinds.pv_irradiance import in_daylight, on_plane
+from microcosim.agents.kinds.pv_temperature import cell_heating_c
 from microcosim.agents.kinds.renewable import WeatherDriven
 from microcosim.optim.arrays import Numeric, clip, maximum, minimum
 from microcosim.scenarios.files import Rows, Weather, WeatherSource, read_weather
@@ -22,6 +24,8 @@ from microcosim.scenarios.spec import Efficiency, Fraction, NonNegative, Number,
 
 FORMAT_1_LOSSES = 0.14
 """The default of `losses` that the resolved studies and checkpoints of format 1 hold."""
+CELL_HEATING = "cell_heating_c"
+"""The key in a site's data of the cells' rise in temperature at 1 kW/m2, by step, where it depends on the wind."""
 
 
 class Module(Spec):
@@ -51,6 +55,9 @@ class PV(WeatherDriven):
     `empirical`: rated_kw x (0.25 G + 0.03 G T + (1.01 - 1.13 efficiency) G^2), up to 1.1 x rated_kw
     (Tostado-Véliz et al. 2022, eqs 11-12; it gives far more than a real array, hence the cap).
 
+    Under `pvwatts`, if `weather` has wind and `noct_c` is not given, Tc is that of pvlib's Sandia model (SAPM) for an
+    open rack of glass and polymer modules: T + G (1000 exp(-3.56 - 0.075 v) + 3), with v the wind at 10 m in m/s.
+
     Weather that is finer than the step is turned into power row by row, and the power is averaged.
     """
 
@@ -72,15 +79,15 @@ class PV(WeatherDriven):
     """Direction faced, 180 being south. By default the equator."""
     model: Literal["pvwatts", "fill_factor", "empirical"] = "pvwatts"
     """Which equations give the power."""
-    losses: Fraction = 0.18
+    losses: Fraction = 0.19
     """`pvwatts`: all losses between the modules' rating and the bus. The default joins PVWatts' system losses of 14%,
-    its inverter's 4%, and 1% reflected by the glass."""
+    its inverter's 4.6% over a range of loads, and 1% reflected by the glass."""
     inverter_kw: NonNegative | None = None
     """A cap on the output."""
     power_per_c: Annotated[Number, Field(ge=-0.02, le=0.02)] = -0.004
     """`pvwatts`: relative change of power for each degree of cell temperature."""
     noct_c: Number = 45.0
-    """Nominal operating cell temperature."""
+    """Nominal operating cell temperature. Under `pvwatts` with wind in `weather`, it applies only if it is given."""
     efficiency: Efficiency = 0.167
     """`empirical`: the panels' efficiency."""
     module: Module | None = None
@@ -97,6 +104,19 @@ class PV(WeatherDriven):
             raise ValueError(f"the {self.model} model needs {needed}.")
         return self
 
+    @property
+    def _cooled_by_wind(self) -> bool:
+        """Whether the weather file's wind, if it has any, sets the cell temperature."""
+        return self.model == "pvwatts" and self.weather is not None and "noct_c" not in self.model_fields_set
+
+    @model_serializer(mode="wrap")
+    def _with_type(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """The default `noct_c` is left out where it would be read back as given, and so turn off the wind's cooling."""
+        fields = {"type": self.type_name(), **handler(self)}
+        if self._cooled_by_wind:
+            fields.pop("noct_c", None)
+        return fields
+
     def prepare(self, setup: Setup) -> None:
         setup.notes += self._unused_fields()
         weather = Weather()
@@ -109,6 +129,8 @@ class PV(WeatherDriven):
             setup.series["irradiance_w_m2"] = derived(
                 w_m2, self.error, setup.grid, Measures("irradiance"), setup.folder, light, weather.origin
             )
+            if self._cooled_by_wind and (wind := weather.rows.get("wind")):
+                setup.data[CELL_HEATING] = cell_heating_c(wind, weather.wind_height_m, light, setup.grid)
         elif 0 < setup.series["irradiance_w_m2"].high.max() < 1.5:
             setup.notes.append("its irradiance never reaches 1.5 W/m2. If it is in kW/m2, multiply it by 1000.")
         if "temperature_c" not in setup.series:
@@ -156,11 +178,14 @@ class PV(WeatherDriven):
         return on_plane(weather, *self.plane_deg(weather.latitude))
 
     def available(self, view: Ahead | Now) -> Numeric:
-        return mean_power(view, self._power_kw, "irradiance_w_m2", "temperature_c")
+        heating_c: Numeric = (self.noct_c - 20) / 0.8
+        if (by_step := view.site.data.get(CELL_HEATING)) is not None:
+            heating_c = by_step[view.step : view.step + view.steps] if isinstance(view, Ahead) else by_step[view.step]
+        return mean_power(view, partial(self._power_kw, heating_c), "irradiance_w_m2", "temperature_c")
 
-    def _power_kw(self, irradiance_w_m2: Numeric, air_c: Numeric) -> Numeric:
+    def _power_kw(self, heating_c: Numeric, irradiance_w_m2: Numeric, air_c: Numeric) -> Numeric:
         sun = irradiance_w_m2 / 1000
-        cell_c = air_c + sun * (self.noct_c - 20) / 0.8
+        cell_c = air_c + sun * heating_c
         rated_kw = self.rated_kw or 0.0
         if self.model == "empirical":
             share = 0.25 * sun + 0.03 * sun * air_c + (1.01 - 1.13 * self.efficiency) * sun**2

@@ -16,7 +16,7 @@ import pandas as pd
 
 from microcosim.agents.asset import Asset
 from microcosim.agents.context import Setup
-from microcosim.agents.kinds.pv import FORMAT_1_LOSSES, PV
+from microcosim.agents.kinds.pv import CELL_HEATING, FORMAT_1_LOSSES, PV
 from microcosim.agents.kinds.pv_irradiance import transposed
 from microcosim.agents.kinds.wind import Wind
 from microcosim.scenarios.files import Weather, read_weather
@@ -126,7 +126,7 @@ def _format_1_repr(value: object) -> str:
 
 
 class _Builder(StudyBuilder):
-    """Format 1 had no shapes within steps and no air density, and transposed the mean sunlight of each step."""
+    """Format 1 had no shapes within steps, air density or wind cooling, and transposed each step's mean sunlight."""
 
     def _prepare(self, asset: Asset, setup: Setup) -> None:
         asset.prepare(setup)
@@ -136,6 +136,7 @@ class _Builder(StudyBuilder):
             setup.data.pop("relative_density", None)
             setup.data.pop("running_m_s", None)
         if isinstance(asset, PV) and asset.weather:
+            setup.data.pop(CELL_HEATING, None)
             w_m2 = _on_panels(asset, read_weather(asset.weather, setup.grid, setup.folder, "sun"), setup.grid)
             setup.series["irradiance_w_m2"] = derived(
                 w_m2, asset.error, setup.grid, Measures("irradiance"), setup.folder

@@ -31,7 +31,11 @@ def test_a_plant_is_capped_curtailed_and_has_its_own_use(policy):
     assert (total(result), total(result, "curtailed_kwh")) == approx((14 * 0.2 + 18 * 0.01, 10))
 
 
-def test_pv_from_a_weather_file_equals_pvlibs_own_chain():
+SAPM = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
+
+
+@pytest.mark.parametrize(("fields", "height_m"), [({}, 10), ({}, 2), ({"noct_c": 45}, 10)])
+def test_pv_from_a_weather_file_equals_pvlibs_own_chain_and_so_in_a_rerun(fields, height_m, tmp_path):
     weather, site = pvlib.iotools.read_tmy3(Path(pvlib.__file__).parent / "data/723170TYA.CSV", coerce_year=2026)
     weather = weather.loc["2026-04-10 01:00":"2026-04-13 00:00"]
     weather.index -= pd.Timedelta("30min")
@@ -42,13 +46,20 @@ def test_pv_from_a_weather_file_equals_pvlibs_own_chain():
         25, 150, position.apparent_zenith, position.azimuth, weather.dni, weather.ghi, weather.dhi,
         dni_extra=pvlib.irradiance.get_extra_radiation(weather.index), albedo=0.2, model="haydavies",
     ).poa_global  # fmt: skip
-    cell_c = pvlib.temperature.ross(light, weather.temp_air, noct=45)
-    expected = (pvlib.pvsystem.pvwatts_dc(light, cell_c, 100, -0.004) * 0.82).clip(0, 70)
-    roof = {"type": "pv", "rated_kw": 100, "weather": "pvlib:723170TYA.CSV", "tilt_deg": 25, "azimuth_deg": 150}
+    if "noct_c" in fields:
+        cell_c = pvlib.temperature.ross(light, weather.temp_air, noct=45)
+    else:
+        wind_m_s = weather.wind_speed * (10 / height_m) ** (1 / 7)
+        cell_c = pvlib.temperature.sapm_cell(light, weather.temp_air, wind_m_s, **SAPM)
+    expected = (pvlib.pvsystem.pvwatts_dc(light, cell_c, 100, -0.004) * 0.81).clip(0, 70)
+    source = {"file": "pvlib:723170TYA.CSV", "wind_height_m": height_m}
+    roof = {"type": "pv", "rated_kw": 100, "weather": source, "tilt_deg": 25, "azimuth_deg": 150, **fields}
     agents = {"roof": roof | {"inverter_kw": 70}, "town": load(100), "grid": grid(1)}
     time = {"start": "2026-04-10", "duration": "3d", "timezone": "Etc/GMT+5"}
     result = run(Study(time=time, agents=agents, operator={"policy": "load_following"}))
     assert expected.max() == 70 and kw(result, "roof", "main") == approx(expected.tolist(), abs=1e-3)
+    result.save(tmp_path / "out")
+    assert kw(run(load_study(tmp_path / "out/study.yaml")), "roof", "main") == kw(result, "roof", "main")
 
 
 def test_farsangis_fill_factor_model():
@@ -194,7 +205,7 @@ def pvwatts_kwh(weather, latitude, longitude, altitude_m):
         albedo=0.2,
         module_parameters={"pdc0": 100, "gamma_pdc": -0.004},
         inverter_parameters={"pdc0": 100 / 0.96},
-        temperature_model_parameters=pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"],
+        temperature_model_parameters=SAPM,
     )
     site = pvlib.location.Location(latitude, longitude, altitude=altitude_m)
     chain = pvlib.modelchain.ModelChain.with_pvwatts(system, site, transposition_model="haydavies")
@@ -207,6 +218,18 @@ def test_a_default_year_is_within_1_percent_of_pvwatts(name, zone):
     weather.index -= pd.Timedelta("30min")
     expected = pvwatts_kwh(weather, site["latitude"], site["longitude"], site["altitude"])
     assert pv_kw(f"pvlib:{name}", "2026-01-01", "365d", "1h", zone).sum() == approx(expected, rel=0.01)
+
+
+def test_so_is_a_year_in_warm_and_windy_miami(tmp_path):
+    tmy2, site = pvlib.iotools.read_tmy2(Path(pvlib.__file__).parent / "data/12839.tm2")
+    columns = {"ghi": tmy2.GHI, "dni": tmy2.DNI, "dhi": tmy2.DHI, "temp_air": tmy2.DryBulb / 10}
+    weather = pd.DataFrame(columns | {"wind_speed": tmy2.Wspd / 10})
+    weather.index = pd.date_range("2026-01-01", periods=8760, freq="h", tz="Etc/GMT+5", name="time")
+    weather.to_csv(tmp_path / "miami.csv")
+    source = {"file": tmp_path / "miami.csv", "latitude": site["latitude"], "longitude": site["longitude"]}
+    weather.index += pd.Timedelta("30min")
+    expected = pvwatts_kwh(weather, site["latitude"], site["longitude"], site["altitude"])
+    assert pv_kw(source, "2026-01-01", "365d", "1h", "Etc/GMT+5").sum() == approx(expected, rel=0.01)
 
 
 def test_so_is_a_year_from_pvgis(shared):
