@@ -16,7 +16,7 @@ from extensive import plain_extensive_form
 from island import REAL, island
 
 from microcosim.agents import Policy
-from microcosim.optim.planning import solve as planning
+from microcosim.optim.planning import solve
 from microcosim.sim import Study, run, sweep
 
 HERE = Path(__file__).resolve().parent
@@ -147,7 +147,7 @@ def year() -> None:
 
 def _phases(study: Study) -> tuple[float, float, float]:
     """Seconds in building the model, in the rest of planning, and in replay."""
-    build, building = planning.build, []
+    build, building = solve.build, []
 
     def watched(window: Any) -> Any:
         began = time.perf_counter()
@@ -155,10 +155,10 @@ def _phases(study: Study) -> tuple[float, float, float]:
         building.append(time.perf_counter() - began)
         return model
 
-    planning.build = watched
+    solve.build = watched
     began = time.perf_counter()
     planned_s = run(study).plans["seconds"].sum()
-    planning.build = build
+    solve.build = build
     return sum(building), planned_s - sum(building), time.perf_counter() - began - planned_s
 
 

@@ -1,4 +1,4 @@
-"""The command line. Each command imports what it needs, so that `--help` needs nothing."""
+"""The command line. Each command imports what it needs, so that `--help` starts at once."""
 
 from __future__ import annotations
 
@@ -6,11 +6,18 @@ import errno
 import json
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import update_wrapper
+from inspect import Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 import typer
+
+if TYPE_CHECKING:
+    from microcosim.sim.results.result import Comparison, Result, Sweep
+    from microcosim.sim.study.schema import Study
 
 app = typer.Typer(
     add_completion=False,
@@ -33,38 +40,80 @@ Strict = Annotated[bool, typer.Option("--strict", help="Stop when a window has n
 AllowCode = Annotated[bool, typer.Option("--allow-code", help="Let the study run the code or programs that it names.")]
 
 
-def _show(result: Any, out: Path) -> None:
+class Execution(TypedDict):
+    """The keywords that `run`, `compare` and `sweep` all take."""
+
+    workers: int
+    scheduler: str | None
+    strict: bool
+    progress: bool
+
+
+@dataclass(frozen=True)
+class Shared:
+    """The arguments that `run`, `compare` and `sweep` have in common."""
+
+    source: Source
+    out: Out = None
+    variant: Variant = None
+    settings: Settings = None
+    solver: SolverName = None
+    workers: Workers = 1
+    scheduler: Scheduler = None
+    strict: Strict = False
+    allow_code: AllowCode = False
+
+    def study_and_folder(self, suffix: str = "") -> tuple[Study, Path]:
+        from microcosim.sim.cli_arguments import out_folder, study_from
+
+        study = study_from(self.source, self.variant, self.settings, self.solver, self.allow_code)
+        return study, out_folder(self.out, study, suffix)
+
+    @property
+    def execution(self) -> Execution:
+        return Execution(workers=self.workers, scheduler=self.scheduler, strict=self.strict, progress=True)
+
+
+def _with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer reads a command's signature, so its first parameter is replaced there by the fields of `Shared`."""
+    shared = signature(Shared, eval_str=True).parameters
+    _, *specific = signature(command, eval_str=True).parameters.values()
+    source, *options = shared.values()
+    parameters = [source, *specific, *options]
+
+    def wrapper(**arguments: Any) -> None:
+        command(Shared(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    update_wrapper(wrapper, command)
+    wrapper.__dict__["__signature__"] = Signature(parameters)
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def _show(result: Result | Comparison | Sweep, out: Path) -> None:
     print(f"{result}\n\nWritten to {out}. Open {out / 'report.html'}")
 
 
 @app.command()
+@_with_shared_options
 def run(
-    source: Source,
-    out: Out = None,
-    variant: Variant = None,
-    settings: Settings = None,
-    solver: SolverName = None,
-    workers: Workers = 1,
-    scheduler: Scheduler = None,
-    strict: Strict = False,
-    allow_code: AllowCode = False,
+    shared: Shared,
     resume: Annotated[bool, typer.Option("--resume", help="Continue from the last checkpoint.")] = False,
     checkpoint_every: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="Time between checkpoints.")] = 10,
     write_lp: Annotated[Path | None, typer.Option(metavar="DIR", help="Write each window's model there.")] = None,
 ) -> None:
     """Run one study."""
-    from microcosim.sim import cli_arguments as arguments
-    from microcosim.sim.api import run as running
+    from microcosim.sim.api.run import run
 
-    study = arguments.study_from(source, variant, settings, solver, allow_code)
-    out = arguments.out_folder(out, study)
-    how: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "strict": strict, "progress": True}
-    _show(running.run(study, out, resume=resume, write_lp=write_lp, checkpoint_every_s=checkpoint_every, **how), out)
+    study, out = shared.study_and_folder()
+    result = run(study, out, resume=resume, write_lp=write_lp, checkpoint_every_s=checkpoint_every, **shared.execution)
+    _show(result, out)
 
 
 @app.command()
+@_with_shared_options
 def compare(
-    source: Source,
+    shared: Shared,
     policies: Annotated[str | None, typer.Option(metavar="A,B,...", help="The first is the baseline.")] = None,
     variants: Annotated[str | None, typer.Option(metavar="A,B,...", help="Only these of the study's variants.")] = None,
     foresight_trajectories: Annotated[
@@ -73,30 +122,31 @@ def compare(
     scenario_draws: Annotated[
         int, typer.Option(min=1, metavar="N", help="Repeat a stochastic policy with this many draws of its scenarios.")
     ] = 1,
-    out: Out = None,
-    variant: Variant = None,
-    settings: Settings = None,
-    solver: SolverName = None,
-    workers: Workers = 1,
-    scheduler: Scheduler = None,
-    strict: Strict = False,
-    allow_code: AllowCode = False,
 ) -> None:
     """Run policies, or else the study's variants, on the same draws."""
-    from microcosim.sim import cli_arguments as arguments
-    from microcosim.sim.api import compare as comparing
+    from microcosim.sim.api.compare import compare
 
-    study = arguments.study_from(source, variant, settings, solver, allow_code)
-    out = arguments.out_folder(out, study, "-comparison")
-    named, varied = ([name.strip() for name in names.split(",")] if names else None for names in (policies, variants))
-    how: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "strict": strict, "progress": True}
-    how |= {"foresight_trajectories": foresight_trajectories, "scenario_draws": scenario_draws}
-    _show(comparing.compare(study, named, out, variants=varied, **how), out)
+    study, out = shared.study_and_folder("-comparison")
+    result = compare(
+        study,
+        _names(policies),
+        out,
+        variants=_names(variants),
+        foresight_trajectories=foresight_trajectories,
+        scenario_draws=scenario_draws,
+        **shared.execution,
+    )
+    _show(result, out)
+
+
+def _names(text: str | None) -> list[str] | None:
+    return [name.strip() for name in text.split(",")] if text else None
 
 
 @app.command()
+@_with_shared_options
 def sweep(
-    source: Source,
+    shared: Shared,
     vary: Annotated[
         list[str] | None, typer.Option(metavar="PATH=V1,V2,...", help="An axis of the grid. Repeatable.")
     ] = None,
@@ -105,24 +155,21 @@ def sweep(
         list[str] | None, typer.Option("--range", metavar="PATH=LOW:HIGH", help="An axis of a Latin hypercube.")
     ] = None,
     samples: Annotated[int, typer.Option(min=1, metavar="N", help="How many points the hypercube has.")] = 20,
-    out: Out = None,
-    variant: Variant = None,
-    settings: Settings = None,
-    solver: SolverName = None,
-    workers: Workers = 1,
-    scheduler: Scheduler = None,
-    strict: Strict = False,
-    allow_code: AllowCode = False,
 ) -> None:
     """Run a study at many points. A rerun skips those that are finished."""
-    from microcosim.sim import cli_arguments as arguments
-    from microcosim.sim.api import sweep as sweeping
+    from microcosim.sim.api.sweep import sweep
+    from microcosim.sim.cli_arguments import points_from, ranges_to_sample, values_to_vary
 
-    study = arguments.study_from(source, variant, settings, solver, allow_code)
-    out = arguments.out_folder(out, study, "-sweep")
-    how: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "strict": strict, "progress": True}
-    how |= {"points": points and arguments.points_from(points), "ranges": arguments.ranges_to_sample(ranges)}
-    result = sweeping.sweep(study, arguments.values_to_vary(vary), out, samples=samples, **how)
+    study, out = shared.study_and_folder("-sweep")
+    result = sweep(
+        study,
+        values_to_vary(vary),
+        out,
+        points=points_from(points) if points else None,
+        ranges=ranges_to_sample(ranges),
+        samples=samples,
+        **shared.execution,
+    )
     _show(result, out)
     if result.summary["skipped"]:
         print(f"{result.summary['skipped']} points were finished before, and were not run again.")
@@ -139,14 +186,14 @@ def check(
     allow_code: AllowCode = False,
 ) -> None:
     """Validate a study, its data and its variants without running it."""
-    from microcosim.sim import cli_arguments as arguments
-    from microcosim.sim.api import check as checking
+    from microcosim.sim.api.check import check, check_variants
+    from microcosim.sim.cli_arguments import study_from
 
-    study = arguments.study_from(source, variant, settings, solver, allow_code)
-    warnings = checking.check(study)
-    checking.check_variants(study, () if variant or settings else study.variants)
+    study = study_from(source, variant, settings, solver, allow_code)
+    warnings = check(study)
+    check_variants(study, () if variant or settings else study.variants)
     print(f"{study.name} is valid: {len(study.agents)} agents, {study.time.grid().steps:,} steps of {study.time.step}.")
-    print(*(f"Warning: {said}\n" for said in warnings), sep="", end="")
+    print(*(f"Warning: {warning}\n" for warning in warnings), sep="", end="")
 
 
 @app.command()
@@ -169,8 +216,8 @@ def inspect(
     given: dict[str, Any] = {"column": column, "timezone": timezone} | pairs(settings, "--set", "KEY=VALUE")
     if given.keys() & {"path", "file", "where"}:
         raise InputError("Give the file as FILE, and the rows to keep with --where.")
-    found = inspect_file(file, where=pairs(where, "--where", "KEY=VALUE"), **given)
-    print(json.dumps(found.as_json(), indent=1) if as_json else found.as_text())
+    inspection = inspect_file(file, where=pairs(where, "--where", "KEY=VALUE"), **given)
+    print(json.dumps(inspection.as_json(), indent=1) if as_json else inspection.as_text())
 
 
 @app.command()
@@ -233,11 +280,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
             if not isinstance(error, PlanningError | PeerError):
                 raise
-        print(_said(error), file=sys.stderr)
+        print(_error_message(error), file=sys.stderr)
         raise SystemExit(2 if isinstance(error, InputError) else 1) from None
 
 
-def _said(error: Exception) -> str:
+def _error_message(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "There is not enough memory. Use fewer trajectories to a plan, or fewer workers."
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):

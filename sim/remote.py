@@ -20,7 +20,7 @@ from microcosim.agents.registry import code_allowed, load_module
 from microcosim.agents.wire import from_json, to_json
 from microcosim.scenarios.timegrid import TimeGrid, zone
 from microcosim.sim.engine.peer_client import PeerError, description, starter
-from microcosim.sim.engine.simulators import AssetSimulator, Clock
+from microcosim.sim.engine.simulators import AssetSimulator, TickClock
 
 __all__ = ["PeerError", "RemoteAsset", "description", "main", "starter"]
 
@@ -45,7 +45,7 @@ class RemoteAsset(AssetSimulator):
         site |= {"trajectories": range(*site["trajectories"]), "traits": Traits(**from_json(site["traits"]))}
         with code_allowed(self.allow_code, Path(parts["folder"])):
             asset = Asset.build(parts["asset"])
-        self.clock = Clock(clock["first"], clock["last"], frozenset(clock["plans"]))
+        self.clock = TickClock(clock["first"], clock["last"], frozenset(clock["plans"]))
         self.agents = {site["name"]: AssetAgent(Microgrid(), asset, Site(**site))}
         return super().create(num, model, **parameters)
 

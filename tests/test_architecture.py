@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 import mosaik
+import networkx as nx
 import pytest
 
 from microcosim.sim import Study, run
@@ -39,6 +40,35 @@ def test_a_floor_imports_only_downward_and_its_own_library(floor):
         assert HOMES.get(package, floor) == floor, f"{floor}/{file} imports {package}"
 
 
+def module_name(path):
+    return ".".join(("microcosim", *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(".__init__")
+
+
+def import_graph():
+    """Which module imports which, wherever in its file the import stands."""
+    paths = {module_name(path): path for floor in FLOORS for path in (ROOT / floor).rglob("*.py")}
+    graph = nx.DiGraph()
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                targets = [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                names = [f"{node.module}.{alias.name}" for alias in node.names]
+                targets = [name if name in paths else node.module for name in names]
+            else:
+                continue
+            graph.add_edges_from((module, target) for target in targets if target in paths)
+    return graph
+
+
+def test_the_modules_have_no_import_cycle():
+    graph = import_graph()
+    # `Result.plot` and `Result.report` import the report on first use. Removing an edge fails if it is not there.
+    for lazy in ("plots", "page"):
+        graph.remove_edge("microcosim.sim.results.result", f"microcosim.sim.report.{lazy}")
+    assert [sorted(modules) for modules in nx.strongly_connected_components(graph) if len(modules) > 1] == []
+
+
 def test_every_package_is_installed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
     folders = [path.parent.relative_to(ROOT) for floor in FLOORS for path in (ROOT / floor).rglob("__init__.py")]
@@ -70,9 +100,9 @@ def test_the_loop_stops_without_any_one_of_mosaiks_connections(monkeypatch, kind
 
 
 def test_a_schedule_reaches_its_agent_only_through_mosaik(monkeypatch):
-    dear_later = {"type": "grid", "buy_per_kwh": [0.1, 0.2]}
+    expensive_later = {"type": "grid", "buy_per_kwh": [0.1, 0.2]}
     battery = {"type": "battery", "capacity_kwh": 10, "initial_kwh": 0, "charge_kw": 10, "discharge_kw": 10}
-    agents = {"town": SITE["agents"]["town"], "mains": dear_later, "battery": battery | {"value_per_kwh": 0}}
+    agents = {"town": SITE["agents"]["town"], "mains": expensive_later, "battery": battery | {"value_per_kwh": 0}}
     study = Study(time=SITE["time"], agents=agents)
     assert run(study).metrics.loc["cost", "mean"] == pytest.approx(20 * 0.1)
     cut(monkeypatch, "schedule")

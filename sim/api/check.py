@@ -1,4 +1,4 @@
-"""Finding what can be found without running."""
+"""Checking a study without running it: its mistakes, and demands that its assets cannot meet."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import numpy as np
 
 from microcosim.agents.agent import AssetAgent, Microgrid
 from microcosim.agents.messages import Forecast
+from microcosim.optim.arrays import Array
 from microcosim.optim.planning.window import Window, owner_of
 from microcosim.optim.terms import Commitment, Flow, Store
 from microcosim.scenarios.errors import InputError, Problem
 from microcosim.scenarios.trajectories import Futures
-from microcosim.sim.api.run import ready
-from microcosim.sim.study.prepare import Prepared
+from microcosim.sim.study.prepare import Prepared, prepare
 from microcosim.sim.study.schema import Study
 
 _STEPS_AT_A_TIME = 2000
@@ -22,17 +22,17 @@ _STEPS_AT_A_TIME = 2000
 
 def check(study: Study) -> list[str]:
     """Read all of a study's data and return its warnings. Raises `InputError` with every mistake."""
-    prepared = ready(study)
-    found: dict[str, str] = {}
-    first_steps = prepared.windows[0][1] if prepared.windows else _STEPS_AT_A_TIME
+    prepared = prepare(study)
+    warnings: dict[str, str] = {}
+    first_steps = prepared.windows[0].steps if prepared.windows else _STEPS_AT_A_TIME
     for step in [0, *range(first_steps, prepared.grid.steps, _STEPS_AT_A_TIME)]:
         window = _window(prepared, step, min(_STEPS_AT_A_TIME if step else first_steps, prepared.grid.steps - step))
-        for key, said in [
+        for key, warning in [
             *_imbalances(window, prepared),
             *(_end_levels(window) if prepared.windows and not step else ()),
         ]:
-            found.setdefault(key, said)
-    return [*found.values(), *prepared.notes]
+            warnings.setdefault(key, warning)
+    return [*warnings.values(), *prepared.notes]
 
 
 def check_variants(study: Study, names: Iterable[str]) -> None:
@@ -40,7 +40,7 @@ def check_variants(study: Study, names: Iterable[str]) -> None:
     problems: list[Problem] = []
     for name in names:
         try:
-            ready(study.variant(name))
+            prepare(study.variant(name))
         except InputError as error:
             problems += [replace(p, message=f"{p.message} (In the variant {name}.)") for p in error.problems]
     if problems:
@@ -59,55 +59,57 @@ def _window(prepared: Prepared, step: int, steps: int) -> Window:
     )
     up, blank, model = futures.outlook(step, steps).up, Forecast(step, steps, {}, np.ones(1)), Microgrid()
     bids = {}
-    for member in prepared.members:
-        values = {key: np.full((1, steps), value) for key, value in member.constants.items()}
-        values |= {
-            key: prepared.series[name].expected[None, step : step + steps] for key, name in member.series.items()
-        }
-        bids[member.name] = AssetAgent(model, member.asset, member.site).bid(
-            blank._replace(values=values, up=up.get(member.outage or ""))
+    for unit in prepared.units:
+        values = {key: np.full((1, steps), value) for key, value in unit.constants.items()}
+        values |= {key: prepared.series[name].expected[None, step : step + steps] for key, name in unit.series.items()}
+        bids[unit.name] = AssetAgent(model, unit.asset, unit.site).bid(
+            blank._replace(values=values, up=up.get(unit.outage or ""))
         )
     model.close()
     return prepared.context.window(bids, blank)
 
 
 def _imbalances(window: Window, prepared: Prepared) -> Iterator[tuple[str, str]]:
-    """Steps in which even the limits on power leave a network with too much, or too little."""
-    agents, switched = prepared.context.roster.agents, {owner_of(unit.name) for unit in window.each(Commitment)}
+    """For each connected network, the first step with a surplus or a deficit that no dispatch can avoid."""
+    agents = prepared.context.roster.agents
+
+    def owners(flow_names: Iterable[str]) -> str:
+        return ", ".join(dict.fromkeys(agents[owner_of(name)] for name in flow_names))
+
     for tree in prepared.context.network.trees:
-        buses = {branch.bus for branch in tree}
-        least_kw, most_kw = np.zeros((2, window.shape[1]))
-        forced: dict[str, np.ndarray] = {}
-        for flow in window.each(Flow):
-            if flow.role != "lost" and len(inside := [bus for bus in flow.into if bus in buses]) == 1:
-                min_kw = (
-                    0.0
-                    if flow.commitment or (owner_of(flow.name) in switched and flow.role == "supply")
-                    else flow.min_kw
-                )
-                ends = [window.spread(kw * flow.into[inside[0]])[0] for kw in (min_kw, flow.max_kw)]
-                least_kw, most_kw = least_kw + np.minimum(*ends), most_kw + np.maximum(*ends)
-                forced[flow.name] = np.minimum(*ends)
-        root = tree[0].bus
-        if least_kw.max() > 1e-6:
-            step = int(np.argmax(least_kw > 1e-6))
-            who = ", ".join(dict.fromkeys(agents[owner_of(name)] for name, kw in forced.items() if kw[step] > 0))
-            yield (
-                f"{root}:surplus",
-                f"At least {least_kw[step]:.4g} kW from {who} has nowhere to go on {root} at {window.times[step]}.",
-            )
-        if most_kw.min() < -1e-6:
-            step = int(np.argmax(most_kw < -1e-6))
-            who = ", ".join(
-                dict.fromkeys(
-                    agents[owner_of(f.name)] for f in window.each(Flow) if f.role == "lost" and buses & set(f.into)
-                )
-            )
-            above = f"{-most_kw[step]:.4g} kW above all that can be supplied"
-            yield f"{root}:deficit", f"The demand of {who or root} is {above} at {window.times[step]}."
+        root, buses = tree[0].bus, {branch.bus for branch in tree}
+        lowest_kw, highest_kw = _injection_limits(window, buses)
+        min_kw = sum(lowest_kw.values(), np.zeros(window.shape[1]))
+        max_kw = sum(highest_kw.values(), np.zeros(window.shape[1]))
+        if min_kw.max() > 1e-6:
+            step = int(np.argmax(min_kw > 1e-6))
+            must_run = owners(name for name, kw in lowest_kw.items() if kw[step] > 0)
+            surplus = f"At least {min_kw[step]:.4g} kW from {must_run}"
+            yield f"{root}:surplus", f"{surplus} has nowhere to go on {root} at {window.times[step]}."
+        if max_kw.min() < -1e-6:
+            step = int(np.argmax(max_kw < -1e-6))
+            loads = owners(flow.name for flow in window.each(Flow) if flow.role == "lost" and buses & set(flow.into))
+            above = f"{-max_kw[step]:.4g} kW above all that can be supplied"
+            yield f"{root}:deficit", f"The demand of {loads or root} is {above} at {window.times[step]}."
+
+
+def _injection_limits(window: Window, buses: set[str]) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The lowest and the highest power that each flow can put into these buses, by step, with no load shed."""
+    committed = {owner_of(commitment.name) for commitment in window.each(Commitment)}
+    lowest_kw, highest_kw = {}, {}
+    for flow in window.each(Flow):
+        inside = [bus for bus in flow.into if bus in buses]
+        if flow.role == "lost" or len(inside) != 1:
+            continue
+        can_be_off = flow.commitment or (owner_of(flow.name) in committed and flow.role == "supply")
+        min_kw = 0.0 if can_be_off else flow.min_kw
+        ends = [window.spread(kw * flow.into[inside[0]])[0] for kw in (min_kw, flow.max_kw)]
+        lowest_kw[flow.name], highest_kw[flow.name] = np.minimum(*ends), np.maximum(*ends)
+    return lowest_kw, highest_kw
 
 
 def _end_levels(window: Window) -> Iterator[tuple[str, str]]:
+    """The stores that cannot reach their final state of charge."""
     flows = {flow.name: flow for flow in window.each(Flow)}
     for store in window.each(Store):
         gains = sum(

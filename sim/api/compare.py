@@ -12,30 +12,34 @@ import numpy as np
 
 from microcosim.agents import Policy
 from microcosim.scenarios.errors import InputError, Problem
-from microcosim.sim.api.run import Options, carry_out, ready
 from microcosim.sim.engine.group import futures_of
+from microcosim.sim.execution.monte_carlo import RunOptions, simulate
+from microcosim.sim.execution.pool import Scheduler
 from microcosim.sim.results.differences import Entry, difference_rows, findings, policy_values
 from microcosim.sim.results.folders import FORMAT, check_writable
-from microcosim.sim.results.metrics import versions
 from microcosim.sim.results.result import Comparison
-from microcosim.sim.study.prepare import Prepared
+from microcosim.sim.results.versions import versions
+from microcosim.sim.study.prepare import Prepared, prepare
 from microcosim.sim.study.schema import Study
 
-_USUAL = ("load_following", "deterministic", "stochastic")
+Policies = Sequence[str | Policy | type[Policy]]
+Variants = Sequence[str] | Mapping[str, Mapping[str, object]]
+
+_DEFAULT_POLICIES = ("load_following", "deterministic", "stochastic")
 _FORESIGHT_PLANS = 400
 _WINDOWS_ASKED = 8
 
 
 def compare(
     study: Study,
-    policies: Sequence[str | Policy | type[Policy]] | None = None,
+    policies: Policies | None = None,
     out: str | PathLike[str] | None = None,
     *,
-    variants: Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None,
+    variants: Variants | None = None,
     foresight_trajectories: int | None = None,
     scenario_draws: int = 1,
     workers: int = 1,
-    scheduler: Any = None,
+    scheduler: Scheduler | None = None,
     strict: bool = False,
     progress: bool = False,
 ) -> Comparison:
@@ -45,29 +49,32 @@ def compare(
     following, `deterministic` and `stochastic` are compared. Perfect foresight plans each trajectory apart, so it
     runs only the first `foresight_trajectories`: by default enough for about 400 plans.
 
-    An entry that plans on random scenarios is run `scenario_draws` times, and its intervals count their luck. With
-    one draw it gets no verdict.
+    An entry that plans on random scenarios is run `scenario_draws` times, and its intervals include that noise.
+    With one draw it gets no verdict.
     """
     if scenario_draws < 1:
         raise InputError(f"scenario_draws must be at least 1, not {scenario_draws}.")
-    every = _prepared(_entries(study, policies, variants))
+    prepared_entries = _prepared(_entries(study, policies, variants))
     if out is not None:
         check_writable(Path(out))
     entries: dict[str, Entry] = {}
     warnings = []
-    for name, prepared in every.items():
+    for name, prepared in prepared_entries.items():
         if entries and prepared.study.monte_carlo.until:
             # The stopping rule has settled the number on the baseline.
             prepared = _changed(prepared, {"trajectories": len(next(iter(entries.values())).first.trajectories)})
         if prepared.study.operator.chosen.foresight and prepared.random:
-            few = foresight_trajectories or max(_FORESIGHT_PLANS // len(prepared.windows), 10)
-            if few < prepared.trajectories:
-                warnings.append(f"{name} ran the first {few} trajectories only, and its differences are over those.")
-                prepared = _changed(prepared, {"trajectories": few})
+            count = foresight_trajectories or max(_FORESIGHT_PLANS // len(prepared.windows), 10)
+            if count < prepared.trajectories:
+                warnings.append(f"{name} ran the first {count} trajectories only, and its differences are over those.")
+                prepared = _changed(prepared, {"trajectories": count})
         named = replace(prepared, study=prepared.study.model_copy(update={"name": f"{study.name} ({name})"}))
-        entries[name] = _run_entry(named, scenario_draws, Options(workers, scheduler, strict, progress))
-    first = next(iter(every.values()))
-    if any((p.grid, p.study.monte_carlo.seed) != (first.grid, first.study.monte_carlo.seed) for p in every.values()):
+        entries[name] = _run_entry(named, scenario_draws, RunOptions(workers, scheduler, strict, progress))
+    first = next(iter(prepared_entries.values()))
+    if any(
+        (p.grid, p.study.monte_carlo.seed) != (first.grid, first.study.monte_carlo.seed)
+        for p in prepared_entries.values()
+    ):
         warnings.append("The entries differ in their seed or their time grid, so they do not share their draws.")
     results = {name: entry.first for name, entry in entries.items()}
     comparison = Comparison(_summary(study, entries, warnings), next(iter(results.values())).study, results)
@@ -76,24 +83,28 @@ def compare(
     return comparison
 
 
-def _entries(study: Study, policies: Any, variants: Any) -> dict[str, Study]:
+def _entries(study: Study, policies: Policies | None, variants: Variants | None) -> dict[str, Study]:
     if policies and variants:
         raise InputError("Compare either policies or variants. To cross them, use a sweep.")
     if not policies and (variants or study.variants):
-        if isinstance(variants, Mapping):
-            return {"base": study} | {name: study.change(changes) for name, changes in variants.items()}
-        # A variant that changes nothing is the study itself under a better name.
-        plain = variants or not all(study.variants.values())
-        return ({} if plain and len(variants or study.variants) > 1 else {"base": study}) | {
-            name: study.variant(name) for name in variants or study.variants
-        }
+        return _variant_entries(study, variants)
     entries: dict[str, Study] = {}
-    for policy in policies or _USUAL:
-        own = isinstance(policy, str) and policy == study.operator.chosen.type_name()
-        changed = study if own else study._changed({"operator.policy": policy}, {"operator.policy": "--policies"})
-        name = changed.operator.chosen.type_name().rpartition(":")[2]
-        entries[name if name not in entries else f"{name} {len(entries) + 1}"] = changed
+    for policy in policies or _DEFAULT_POLICIES:
+        unchanged = isinstance(policy, str) and policy == study.operator.chosen.type_name()
+        entry = study if unchanged else study._changed({"operator.policy": policy}, {"operator.policy": "--policies"})
+        name = entry.operator.chosen.type_name().rpartition(":")[2]
+        entries[name if name not in entries else f"{name} {len(entries) + 1}"] = entry
     return entries
+
+
+def _variant_entries(study: Study, variants: Variants | None) -> dict[str, Study]:
+    if isinstance(variants, Mapping):
+        return {"base": study} | {name: study.change(changes) for name, changes in variants.items()}
+    names = variants or list(study.variants)
+    entries = {name: study.variant(name) for name in names}
+    # The study itself is left out if the user chose the variants, or if an empty variant already stands for it.
+    has_baseline = bool(variants) or not all(study.variants.values())
+    return entries if has_baseline and len(names) > 1 else {"base": study} | entries
 
 
 def _prepared(entries: Mapping[str, Study]) -> dict[str, Prepared]:
@@ -102,7 +113,7 @@ def _prepared(entries: Mapping[str, Study]) -> dict[str, Prepared]:
     prepared, problems = {}, list[Problem]()
     for name, study in entries.items():
         try:
-            prepared[name] = ready(study)
+            prepared[name] = prepare(study)
         except InputError as error:
             problems += error.problems
     if problems:
@@ -113,7 +124,7 @@ def _prepared(entries: Mapping[str, Study]) -> dict[str, Prepared]:
 def _changed(prepared: Prepared, monte_carlo: Mapping[str, int]) -> Prepared:
     """With these settings of `monte_carlo`, and no stopping rule."""
     changes = {f"monte_carlo.{key}": value for key, value in monte_carlo.items()}
-    return ready(prepared.study.change({"monte_carlo.until": None, **changes}))
+    return prepare(prepared.study.change({"monte_carlo.until": None, **changes}))
 
 
 def _has_random_scenarios(prepared: Prepared) -> bool:
@@ -132,20 +143,20 @@ def _has_random_scenarios(prepared: Prepared) -> bool:
     return False
 
 
-def _run_entry(prepared: Prepared, scenario_draws: int, options: Options) -> Entry:
-    draws, random_scenarios = [carry_out(prepared, options)], _has_random_scenarios(prepared)
+def _run_entry(prepared: Prepared, scenario_draws: int, options: RunOptions) -> Entry:
+    draws, random_scenarios = [simulate(prepared, options)], _has_random_scenarios(prepared)
     for number in range(1, scenario_draws if random_scenarios else 1):
         draw = prepared.study.monte_carlo.scenario_draw + number
         again = _changed(prepared, {"trajectories": len(draws[0].trajectories), "scenario_draw": draw})
-        draws.append(carry_out(again, options, with_worst=False))
+        draws.append(simulate(again, options, with_worst=False))
     return Entry(draws, random_scenarios)
 
 
 def _summary(study: Study, entries: Mapping[str, Entry], warnings: list[str]) -> dict[str, Any]:
     rows, values = list(difference_rows(entries)), policy_values(entries)
-    said = {name: entry.first.warnings for name, entry in entries.items()}
-    common = [text for text in next(iter(said.values())) if all(text in own for own in said.values())]
-    particular = [f"{name}: {text}" for name, own in said.items() for text in own if text not in common]
+    by_entry = {name: entry.first.warnings for name, entry in entries.items()}
+    common = [text for text in next(iter(by_entry.values())) if all(text in texts for texts in by_entry.values())]
+    particular = [f"{name}: {text}" for name, texts in by_entry.items() for text in texts if text not in common]
     return {
         "format": FORMAT,
         "kind": "comparison",

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Self
 
-from microcosim.sim.api.run import assembled, ready
+import mosaik
+
 from microcosim.sim.engine.group import Group
 from microcosim.sim.engine.ledger import Ledger
 from microcosim.sim.engine.planners import SolvingPlanner
 from microcosim.sim.engine.simulators import Services
 from microcosim.sim.engine.world import Entities, attach, clock_of
-from microcosim.sim.execution.batches import Done
+from microcosim.sim.results.assembly import build_result
 from microcosim.sim.results.result import Result
+from microcosim.sim.study.prepare import prepare
 from microcosim.sim.study.schema import Study
 
 
@@ -22,9 +24,9 @@ class Simulation:
     """
 
     def __init__(self, study: Study, strict: bool = False) -> None:
-        trajectories = ready(study).trajectories
-        alone = {"monte_carlo.trajectories_per_plan": trajectories, "monte_carlo.until": None, "survival": None}
-        self._prepared = ready(study.change(alone))
+        trajectories = prepare(study).trajectories
+        one_group = {"monte_carlo.trajectories_per_plan": trajectories, "monte_carlo.until": None, "survival": None}
+        self._prepared = prepare(study.change(one_group))
         self._solver = study.operator.open_solver()
         self._group, self._ledger = (
             Group(self._prepared, range(trajectories)),
@@ -41,7 +43,7 @@ class Simulation:
     def __exit__(self, *_: object) -> None:
         self._solver.close()
 
-    def attach(self, world: Any) -> Entities:
+    def attach(self, world: mosaik.World) -> Entities:
         """Start the simulators `Futures`, `Assets` and `Control` in the world, and connect them."""
         if world.time_resolution != self.time_resolution:
             raise ValueError(f"the world's time_resolution must be {self.time_resolution:g}, half of the study's step.")
@@ -53,4 +55,4 @@ class Simulation:
         tally = self._ledger.finish()
         self._group.close()
         worst = {key: trace[:, 0] for key, trace in tally.traces.items()} if tally.count == 1 else {}
-        return assembled(self._prepared, Done(tally, None), worst, [])
+        return build_result(self._prepared, tally, worst, [])

@@ -29,7 +29,7 @@ class Group:
         self.model = Microgrid()
         self.agents = {
             unit.name: AssetAgent(self.model, unit.asset, replace(unit.site, trajectories=trajectories))
-            for unit in prepared.members
+            for unit in prepared.units
         }
         self.operator = OperatorAgent(self.model, prepared.context)
         self.futures = futures_of(prepared, trajectories)

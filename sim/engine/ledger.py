@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from microcosim.agents.messages import Balance, Outcome, Record
-from microcosim.optim.arrays import TOLERANCE_KW, Array, Numeric, clip
+from microcosim.optim.arrays import TOLERANCE_KW, Array, Flags, Numeric
 from microcosim.sim.engine.tally import TRACED, Tally, column
 from microcosim.sim.study.prepare import Prepared
 from microcosim.sim.study.units import Unit
@@ -24,7 +25,7 @@ def traced(prepared: Prepared) -> int:
     return min(max(_TRACE_VALUES // (prepared.grid.steps * columns), 1), TRACED)
 
 
-def _stack(values: Sequence[Any]) -> Array:
+def _stack(values: Sequence[Numeric]) -> Array:
     """A block of steps, with a column for each trajectory or one for all."""
     if len(values) == 1:
         return np.asarray(values[0], dtype=float).reshape(1, -1)
@@ -37,24 +38,43 @@ def _stack(values: Sequence[Any]) -> Array:
     return block
 
 
+def _summed(records_by_unit: Sequence[Sequence[Record]]) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The power into each bus, and the other quantities, as blocks of steps summed over an agent's units."""
+    kw_by_bus: dict[str, Array] = {}
+    quantities: dict[str, Array] = {}
+
+    def add(sums: dict[str, Array], key: str, values: Sequence[Numeric]) -> None:
+        sums[key] = sums[key] + _stack(values) if key in sums else _stack(values)
+
+    for records in records_by_unit:
+        for bus in records[0].kw:
+            add(kw_by_bus, bus, [record.kw[bus] for record in records])
+        for key in ("cost", "payment", "unserved_kw", "curtailed_kw", "level_kwh", "unserved_cost"):
+            if getattr(records[0], key) is not None:
+                add(quantities, key, [getattr(record, key) for record in records])
+        for key in dict.fromkeys(key for record in records for key in record.totals):
+            add(quantities, key, [record.totals.get(key, 0.0) for record in records])
+    return kw_by_bus, quantities
+
+
 class Ledger:
-    """Steps wait in blocks, so that few trajectories over many steps are added up as quickly as the reverse."""
+    """Books the steps in blocks, so that NumPy works on large arrays even when there are few trajectories."""
 
     def __init__(
         self, prepared: Prepared, trajectories: range, trace: int | None = None, saved: Mapping[str, Any] | None = None
     ) -> None:
         self.prepared, self.grid = prepared, prepared.grid
         self.tally = Tally.of(saved["tally"]) if saved else Tally(trajectories.start, len(trajectories))
-        self.state: dict[str, Array] = dict(saved["ledger"]) if saved else {}
+        self.state: dict[str, Flags | NDArray[np.int_]] = dict(saved["ledger"]) if saved else {}
         """Whether each scope lost load in the last step, and the last day on which it did."""
-        self._traced = clip(traced(prepared) - trajectories.start, 0, len(trajectories)) if trace is None else trace
-        self._block = clip(_BLOCK_VALUES // max(len(trajectories), len(prepared.members)), 1, 500)
+        self._traced = min(max(traced(prepared) - trajectories.start, 0), len(trajectories)) if trace is None else trace
+        self._block = min(max(_BLOCK_VALUES // max(len(trajectories), len(prepared.units)), 1), 500)
         self._waiting: list[tuple[Mapping[str, Record], Balance]] = []
         self._days = self.grid.periods("day")
         self._carriers = prepared.context.network.carriers
         self._agents: dict[str, list[Unit]] = {name: [] for name in prepared.study.agents}
-        for member in prepared.members:
-            self._agents[member.agent].append(member)
+        for unit in prepared.units:
+            self._agents[unit.agent].append(unit)
         self._steps = slice(0, 0)
 
     @property
@@ -88,15 +108,15 @@ class Ledger:
         fields = ("step", "status", "scenarios", "seconds", "gap", "cost", "message")
         tally.plans.append({"first_trajectory": tally.first, **{name: getattr(outcome, name) for name in fields}})
         self._total("planned_cost", np.array([[np.nan if outcome.cost is None else outcome.cost]]))
-        for key, said in outcome.warnings.items():
-            tally.warnings.setdefault(key, said)
+        for key, warning in outcome.warnings.items():
+            tally.warnings.setdefault(key, warning)
         owner, expected = self.prepared.context.roster.agents, defaultdict[str, Numeric](float)
-        for unit, by_bus in outcome.kw.items():
+        for name, by_bus in outcome.kw.items():
             for bus, kw in by_bus.items():
-                expected[column("kw", owner.get(unit, unit), bus)] += kw[:steps]
-        for member in self.prepared.members:
-            if (store := f"{member.name}.{member.site.traits.level_store}") in outcome.level_kwh:
-                expected[column("level_kwh", member.agent)] += outcome.level_kwh[store][:steps]
+                expected[column("kw", owner.get(name, name), bus)] += kw[:steps]
+        for unit in self.prepared.units:
+            if (store := f"{unit.name}.{unit.site.traits.level_store}") in outcome.level_kwh:
+                expected[column("level_kwh", unit.agent)] += outcome.level_kwh[store][:steps]
         for key, values in (
             expected | {column("price", "", bus): p[:steps] for bus, p in outcome.price.items()}
         ).items():
@@ -104,51 +124,64 @@ class Ledger:
                 values * tally.count
             )
 
-    def _total(self, key: str, block: Array, scale: float = 1.0) -> None:
+    def _total(self, key: str, block: Array | Flags, scale: float = 1.0) -> None:
         if key not in self.tally.totals:
             self.tally.totals[key] = np.zeros(self.tally.count)
         sums = block[0] if len(block) == 1 else block.sum(axis=0)
         self.tally.totals[key] += sums if scale == 1 else sums * scale
 
-    def _by_step(self, key: str, block: Array, trace: bool = True) -> None:
+    def _by_step(self, key: str, block: Array | Flags, trace: bool = True) -> None:
         tally = self.tally
         if key not in tally.sums:
             tally.sums[key] = np.zeros(self.grid.steps)
             if self._traced and trace:
-                tally.traces[key] = np.zeros(
-                    (self.grid.steps, self._traced), dtype=np.float32 if self._traced > 3 else float
-                )
+                dtype: type[np.floating] = np.float32 if self._traced > 3 else np.float64
+                tally.traces[key] = np.zeros((self.grid.steps, self._traced), dtype)
         tally.sums[key][self._steps] = block.sum(axis=1) * (tally.count / block.shape[1])
         if key in tally.traces:
             tally.traces[key][self._steps] = block[:, : self._traced]
 
     def flush(self) -> None:
+        """Book the block of steps that is waiting."""
         if not self._waiting:
             return
-        waiting, self._waiting = self._waiting, []
-        self._steps = slice(waiting[0][1].step, waiting[-1][1].step + 1)
-        step_h, nothing = self.grid.step_h, np.zeros((len(waiting), 1))
-        entering = dict.fromkeys(self._carriers, nothing)
-        unserved = dict.fromkeys(self._carriers.values(), nothing)
-        for agent, members in self._agents.items():
-            into, lost_kw = self._agent(agent, [[records[m.name] for records, _ in waiting] for m in members], nothing)
-            for bus, kw in into.items():
-                entering[bus] = entering[bus] + kw
+        records = [step_records for step_records, _ in self._waiting]
+        balances = [balance for _, balance in self._waiting]
+        self._waiting = []
+        self._steps = slice(balances[0].step, balances[-1].step + 1)
+        zero = np.zeros((len(balances), 1))
+        injected_kw: dict[str, Array] = dict.fromkeys(self._carriers, zero)
+        unserved_kw: dict[str, Array] = dict.fromkeys(self._carriers.values(), zero)
+        for agent, units in self._agents.items():
+            kw_by_bus, quantities = _summed([[step[unit.name] for step in records] for unit in units])
+            self._book_power(agent, kw_by_bus, zero)
+            self._book_quantities(agent, quantities, zero)
+            for bus, kw in kw_by_bus.items():
+                injected_kw[bus] = injected_kw[bus] + kw
+            lost_kw = quantities.get("unserved_kw")
             if lost_kw is not None and self._reliability(f"agents.{agent}", lost_kw):
-                carrier = self._carriers[members[0].site.bus]
-                unserved[carrier] = unserved[carrier] + lost_kw
+                carrier = self._carriers[units[0].site.bus]
+                unserved_kw[carrier] = unserved_kw[carrier] + lost_kw
         for bus, carrier in self._carriers.items():
-            price, surplus_kw, deficit_kw = (_stack([balance[k][bus] for _, balance in waiting]) for k in (1, 2, 3))  # type: ignore[index]
-            unserved[carrier] = unserved[carrier] + deficit_kw
-            self._total(f"buses.{bus}.clearing_price", price, 1 / self.grid.steps)
-            self._total(f"carriers.{carrier}.surplus_kwh", surplus_kw, step_h)
-            self._total(f"carriers.{carrier}.residual_kwh", np.abs(entering[bus] - surplus_kw + deficit_kw), step_h)
-            self._by_step(column("price", "", bus), price)
-            self._by_step(column("surplus_kw", "", bus), surplus_kw)
-        for carrier, lost_kw in unserved.items():
+            deficit_kw = self._book_bus(bus, balances, injected_kw[bus])
+            unserved_kw[carrier] = unserved_kw[carrier] + deficit_kw
+        for carrier, lost_kw in unserved_kw.items():
             self._reliability(f"carriers.{carrier}", lost_kw)
             self._by_step(column("unserved_kw", "", carrier), lost_kw)
             self._by_step(column("loss_probability", "", carrier), lost_kw > TOLERANCE_KW, trace=False)
+
+    def _book_bus(self, bus: str, balances: Sequence[Balance], injected_kw: Array) -> Array:
+        """Book a bus's price, surplus and residual imbalance. Returns its deficit."""
+        carrier, step_h = self._carriers[bus], self.grid.step_h
+        price = _stack([balance.price[bus] for balance in balances])
+        surplus_kw = _stack([balance.surplus_kw[bus] for balance in balances])
+        deficit_kw = _stack([balance.deficit_kw[bus] for balance in balances])
+        self._total(f"buses.{bus}.clearing_price", price, 1 / self.grid.steps)
+        self._total(f"carriers.{carrier}.surplus_kwh", surplus_kw, step_h)
+        self._total(f"carriers.{carrier}.residual_kwh", np.abs(injected_kw - surplus_kw + deficit_kw), step_h)
+        self._by_step(column("price", "", bus), price)
+        self._by_step(column("surplus_kw", "", bus), surplus_kw)
+        return deficit_kw
 
     def finish(self) -> Tally:
         """The tally, with the value that the stores have lost over the study."""
@@ -162,51 +195,40 @@ class Ledger:
                 totals["stored_value_lost"] += fall_kwh * store.asset.stored_per_kwh(store.site)
         return self.tally
 
-    def _agent(self, agent: str, units: list[list[Record]], nothing: Array) -> tuple[dict[str, Array], Array | None]:
-        """Book one agent's units. Returns what they put into each bus, and their lost load."""
-        parts: dict[str, Array] = {}
-        into: dict[str, Array] = {}
-
-        def add(to: dict[str, Array], key: str, values: Sequence[Any]) -> None:
-            to[key] = to[key] + _stack(values) if key in to else _stack(values)
-
-        for records in units:
-            for bus in records[0].kw:
-                add(into, bus, [record.kw[bus] for record in records])
-            for key in ("cost", "payment", "unserved_kw", "curtailed_kw", "level_kwh", "unserved_cost"):
-                if getattr(records[0], key) is not None:
-                    add(parts, key, [getattr(record, key) for record in records])
-            for key in dict.fromkeys(key for record in records for key in record.totals):
-                add(parts, key, [record.totals.get(key, 0.0) for record in records])
-        if "unserved_cost" not in parts and parts.keys() & {"unserved_kw", "undelivered_kwh"}:
-            parts["unserved_cost"] = self._unstated_unserved_cost(agent, parts)
-        step_h, carriers = self.grid.step_h, {self._carriers[bus] for bus in into}
-        for bus, kw in into.items() or [("", nothing)]:
-            named = f"{self._carriers[bus]}_" if len(carriers) > 1 and self._carriers[bus] != "electricity" else ""
+    def _book_power(self, agent: str, kw_by_bus: Mapping[str, Array], zero: Array) -> None:
+        """Book the energy supplied and consumed. On several carriers, all but electricity prefix their name."""
+        carriers = {self._carriers[bus] for bus in kw_by_bus}
+        for bus, kw in kw_by_bus.items() or [("", zero)]:
+            prefix = f"{self._carriers[bus]}_" if len(carriers) > 1 and self._carriers[bus] != "electricity" else ""
             supplied_kw = np.maximum(kw, 0.0)
-            self._total(f"agents.{agent}.{named}supplied_kwh", supplied_kw, step_h)
-            self._total(f"agents.{agent}.{named}consumed_kwh", supplied_kw - kw, step_h)
+            self._total(f"agents.{agent}.{prefix}supplied_kwh", supplied_kw, self.grid.step_h)
+            self._total(f"agents.{agent}.{prefix}consumed_kwh", supplied_kw - kw, self.grid.step_h)
             if bus:
                 self._by_step(column("kw", agent, bus), kw)
-        lost_kw, level_kwh = parts.pop("unserved_kw", None), parts.pop("level_kwh", None)
-        if level_kwh is not None:
+
+    def _book_quantities(self, agent: str, quantities: Mapping[str, Array], zero: Array) -> None:
+        """Book the state of charge, curtailment, money, and the totals that the agent's kind adds."""
+        totals = {"cost": zero, "payment": zero, **quantities}
+        if "unserved_cost" not in totals and totals.keys() & {"unserved_kw", "undelivered_kwh"}:
+            totals["unserved_cost"] = self._unstated_unserved_cost(agent, quantities)
+        totals.pop("unserved_kw", None)  # `_reliability` books it
+        if (level_kwh := totals.pop("level_kwh", None)) is not None:
             self._by_step(column("level_kwh", agent), level_kwh)
             self.tally.totals[f"agents.{agent}.final_kwh"] = np.zeros(self.tally.count) + level_kwh[-1]
-        if "curtailed_kw" in parts:
-            self._total(f"agents.{agent}.curtailed_kwh", parts.pop("curtailed_kw"), step_h)
-        for key, block in ({"cost": nothing, "payment": nothing} | parts).items():
+        if "curtailed_kw" in totals:
+            self._total(f"agents.{agent}.curtailed_kwh", totals.pop("curtailed_kw"), self.grid.step_h)
+        for key, block in totals.items():
             self._total(f"agents.{agent}.{key}", block)
-        return into, lost_kw
 
-    def _unstated_unserved_cost(self, agent: str, parts: Mapping[str, Array]) -> Array:
-        """For a user's asset that goes short, and does not say what that costs."""
-        short = parts.get("unserved_kw", 0.0) + parts.get("undelivered_kwh", 0.0) > TOLERANCE_KW
+    def _unstated_unserved_cost(self, agent: str, quantities: Mapping[str, Array]) -> Array:
+        """For a user's asset that reports no `unserved_cost`: its whole cost in the steps with a shortfall."""
+        short = quantities.get("unserved_kw", 0.0) + quantities.get("undelivered_kwh", 0.0) > TOLERANCE_KW
         if np.any(short):
             self.tally.warnings[f"{agent}:unserved_cost"] = (
                 f"{agent} gives no unserved_cost in its Record, so cash_cost leaves out all of its cost in the steps "
                 "in which it goes short."
             )
-        return parts["cost"] * short
+        return quantities["cost"] * short
 
     def _reliability(self, scope: str, lost_kw: Array) -> bool:
         """Add up the energy, hours, spells and days of lost load. Returns whether there is any."""

@@ -24,7 +24,7 @@ from microcosim.agents.wire import from_json, to_json
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Bid
 from microcosim.scenarios.durations import seconds
-from microcosim.sim.engine.simulators import Clock
+from microcosim.sim.engine.simulators import TickClock
 from microcosim.sim.study.load import findable
 from microcosim.sim.study.units import Unit
 
@@ -36,14 +36,14 @@ class PeerError(RuntimeError):
     """An asset in another process died, stalled or failed."""
 
 
-def starter(name: str, process: Process) -> Any:
+def starter(name: str, process: Process) -> PeerStarter:
     return PeerStarter(name, process, {})
 
 
-def description(member: Unit, site: Site, clock: Clock, timezone: str, folder: Path) -> dict[str, Any]:
+def description(unit: Unit, site: Site, clock: TickClock, timezone: str, folder: Path) -> dict[str, Any]:
     """What the other process is told in `init`."""
-    grid, process = site.grid, member.asset.process
-    fields = member.asset.model_dump(mode="json", by_alias=True, exclude={"process"})
+    grid, process = site.grid, unit.asset.process
+    fields = unit.asset.model_dump(mode="json", by_alias=True, exclude={"process"})
     return {
         "clock": {"first": clock.first, "last": clock.last, "plans": sorted(clock.plans)},
         "asset": findable(fields, folder) if process and (process.command or process.connect) else fields,
@@ -72,7 +72,7 @@ class PeerStarter(Starter):
         self.child: subprocess.Popen[bytes] | None = None
 
     @classmethod
-    def from_starter_config(cls, starter_config: Any) -> None:
+    def from_starter_config(cls, starter_config: object) -> None:
         return None
 
     async def start(self, sim_id: str, mosaik_remote: Any, mosaik_config: Any) -> RemoteProxy:
@@ -127,7 +127,7 @@ class PeerStarter(Starter):
 class _Proxy(RemoteProxy):
     def __init__(self, peer: PeerStarter, channel: Channel, mosaik_remote: Any) -> None:
         super().__init__(channel, mosaik_remote)
-        self.peer, self.owed = peer, set[str]()
+        self.peer, self.unanswered = peer, set[str]()
 
     async def send(self, request: Any) -> Any:
         call, peer = request[0], self.peer
@@ -141,18 +141,18 @@ class _Proxy(RemoteProxy):
             raise peer.failure(f"died or closed its connection during {call}") from None
         if call == "step":
             inputs = request[1][1].get(peer.name, {})
-            self.owed = {key for key in _ANSWERS if any(inputs.get(key, {}).values())}
+            self.unanswered = {key for key in _ANSWERS if any(inputs.get(key, {}).values())}
         if call == "get_data":
             self._check(answer)
         return answer
 
     def _check(self, answer: Any) -> None:
         try:
-            said = dict(from_json(answer[self.peer.name]))
+            messages = dict(from_json(answer[self.peer.name]))
         except (KeyError, TypeError, ValueError) as error:
             raise self.peer.failure(f"sent a message that cannot be read: {type(error).__name__}: {error}") from None
         for asked, (key, kind) in _ANSWERS.items():
-            if asked in self.owed and not isinstance(said.get(key), kind):
+            if asked in self.unanswered and not isinstance(messages.get(key), kind):
                 raise self.peer.failure(f"sent no {key} in answer to {asked}")
 
     async def stop(self) -> None:

@@ -42,7 +42,7 @@ class SolvingPlanner:
     log: PlanLog = field(default_factory=lambda: PlanLog(None))
 
     def __call__(self, bids: Mapping[str, Bid], forecast: Forecast) -> None:
-        operator, until = self.group.operator, self.group.prepared.windows[forecast.step][0]
+        operator, until = self.group.operator, self.group.prepared.windows[forecast.step].until
         lp_file = self.lp_folder and self.lp_folder / f"window-{forecast.step}.lp"
         self.ledger.planned(operator.plan(bids, forecast, until, self.solver, self.strict, lp_file))
         self.log.add(operator.dispatch_plan, forecast.steps)

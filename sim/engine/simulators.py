@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, overload
 
 import mosaik_api_v3
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from microcosim.agents.agent import AssetAgent
 from microcosim.agents.messages import Balance, Forecast, Realised, Record, SetPoint
 from microcosim.agents.operator.agent import OperatorAgent
-from microcosim.optim.arrays import Array
+from microcosim.optim.arrays import Array, Flags, Mask, Numeric
 from microcosim.optim.terms import Bid
 from microcosim.scenarios.trajectories import Futures, Realisation
 from microcosim.sim.study.prepare import Prepared
@@ -27,7 +27,7 @@ WINDOW = "/window"
 
 
 @dataclass(frozen=True)
-class Clock:
+class TickClock:
     """Tick 0 is the start of step `first`. The run ends before step `last`."""
 
     first: int
@@ -73,27 +73,36 @@ class Services:
     """Sees each agent at the start of each step, when the step before has been applied."""
     after_step: Callable[[], None] | None = None
     realise: Callable[[int], Realisation] | None = None
-    """What happens in a step, if not the group's own futures."""
+    """Gives what happens in a step, in place of the group's own futures."""
     cut_off: frozenset[str] = frozenset()
     """Units that are out of service whatever happens."""
 
 
 def _meta(**models: dict[str, Any]) -> Any:
-    return {"api_version": "3.0", "type": "time-based", "models": {n: {"public": True, **m} for n, m in models.items()}}
+    return {
+        "api_version": "3.0",
+        "type": "time-based",
+        "models": {n: {"public": True, **unit} for n, unit in models.items()},
+    }
 
 
 def _one(sources: Mapping[str, Any] | None) -> Any:
     return next(iter(sources.values())) if sources else None
 
 
-def _plain(values: Array) -> Any:
+@overload
+def _plain(values: Flags) -> Mask: ...
+@overload
+def _plain(values: Array) -> Numeric: ...
+def _plain(values: Array | Flags) -> Numeric | Mask:
+    """One value for all trajectories becomes a Python scalar, which is quicker to compute with."""
     return values.item() if len(values) == 1 else values
 
 
 class _Simulator(mosaik_api_v3.Simulator):
     """Each entity is named for the unit that it stands for."""
 
-    clock: Clock
+    clock: TickClock
 
     def __init__(self, meta: Any) -> None:
         super().__init__(meta)  # type: ignore[no-untyped-call]
@@ -128,32 +137,33 @@ class FuturesSimulator(_Simulator):
         return self.clock.after(time)
 
     def _forecast(self, step: int) -> None:
-        settings, steps = self.prepared.study.operator, self.prepared.windows[step][1]
+        settings, steps = self.prepared.study.operator, self.prepared.windows[step].steps
         outlook = self.futures.outlook(step, steps, settings.chosen.foresight)
         scenarios = settings.chosen.scenarios(outlook.in_draw(self.prepared.study.monte_carlo.scenario_draw), settings)
         window = Forecast(step, steps, {}, scenarios.probabilities, None, scenarios.notes)
         self.outputs[WINDOW] = {"forecast": window}
-        for member in self.prepared.members:
-            values = {key: np.full((1, steps), value) for key, value in member.constants.items()}
-            values |= {key: scenarios.values[name] for key, name in member.series.items()}
-            self.outputs[member.name] = {
-                "forecast": window._replace(values=values, up=scenarios.up.get(member.outage or ""))
+        for unit in self.prepared.units:
+            values = {key: np.full((1, steps), value) for key, value in unit.constants.items()}
+            values |= {key: scenarios.values[name] for key, name in unit.series.items()}
+            self.outputs[unit.name] = {
+                "forecast": window._replace(values=values, up=scenarios.up.get(unit.outage or ""))
             }
 
     def _realise(self, step: int) -> None:
         realisation = (self.services.realise or self.futures.realise)(step)
         values = {name: _plain(numbers) for name, numbers in realisation.values.items()}
-        for member in self.prepared.members:
-            own = {**member.constants, **{key: values[name] for key, name in member.series.items()}}
-            self.outputs[member.name] = {"realised": Realised(step, own, *self._service(member, realisation))}
+        for unit in self.prepared.units:
+            fields = {**unit.constants, **{key: values[name] for key, name in unit.series.items()}}
+            self.outputs[unit.name] = {"realised": Realised(step, fields, *self._availability(unit, realisation))}
 
-    def _service(self, member: Unit, realisation: Realisation) -> tuple[Any, ...]:
-        if member.name in self.services.cut_off:
-            return (False,)
-        if member.outage is None:
-            return ()
-        can_start = realisation.can_start.get(member.outage)
-        return _plain(realisation.up[member.outage]), True if can_start is None else _plain(can_start)
+    def _availability(self, unit: Unit, realisation: Realisation) -> tuple[Mask, Mask]:
+        """Whether the unit is in service, and whether it can start."""
+        if unit.name in self.services.cut_off:
+            return False, True
+        if unit.outage is None:
+            return True, True
+        can_start = realisation.can_start.get(unit.outage)
+        return _plain(realisation.up[unit.outage]), True if can_start is None else _plain(can_start)
 
 
 class AssetSimulator(_Simulator):
@@ -179,13 +189,13 @@ class AssetSimulator(_Simulator):
     def turn(self, agent: AssetAgent, messages: dict[str, Any]) -> dict[str, Any]:
         forecast, realised = messages.pop("forecast", None), messages.pop("realised", None)
         set_point, schedule = messages.pop("set_point", None), messages.pop("schedule", None)
-        said: dict[str, Any] = {}
+        answers: dict[str, Any] = {}
         if set_point:
-            said["record"] = agent.apply(set_point)
+            answers["record"] = agent.apply(set_point)
         if schedule:
             agent.schedule = schedule
         if forecast is not None:
-            said["bid"] = agent.bid(forecast)
+            answers["bid"] = agent.bid(forecast)
         if realised is not None:
             for key, value in messages.items():
                 if key not in realised.values or value is None or not np.isfinite(value).all():
@@ -195,10 +205,10 @@ class AssetSimulator(_Simulator):
                     )
             if self.before_offer:
                 self.before_offer(agent, realised.step)
-            said["offer"] = agent.offer(
+            answers["offer"] = agent.offer(
                 realised._replace(values={**realised.values, **messages}) if messages else realised
             )
-        return said
+        return answers
 
 
 class ControlSimulator(_Simulator):
@@ -210,7 +220,7 @@ class ControlSimulator(_Simulator):
             "attrs": ["bid", "offer", "record", "schedule", "set_point", "p_kw", "p_mw", "price"],
         }
         super().__init__(_meta(Desk=desk, Operator={"params": ["name"], "attrs": ["forecast"]}))
-        self.balance: Any = None
+        self.balance: Balance | None = None
         self.held: dict[str, dict[str, float]] = {}
 
     def init(self, sid: str, time_resolution: float = 1.0, **parts: Any) -> Any:

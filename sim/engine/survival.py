@@ -53,7 +53,7 @@ class Islanding:
         count = len(self.trajectories)
         if not self.waiting or not (at_the_end or len(self.waiting) * count >= _MOST_WAITING):
             return
-        most_lanes = max(_MOST_COLUMNS // count, 1) if shares_steps(self.prepared.study, self.prepared.members) else 1
+        most_lanes = max(_MOST_COLUMNS // count, 1) if shares_steps(self.prepared.study, self.prepared.units) else 1
         history = futures_of(self.prepared, self.trajectories)
         for starts in _overlapping(sorted(map(int, self.waiting)), outage_steps(self.prepared.study), most_lanes):
             if starts[0]:
@@ -92,14 +92,14 @@ class _Outages:
         """For each start and trajectory, the first step in which critical load was lost."""
         self.recorded = 0
         self.cut_off = frozenset(
-            unit.name for unit in prepared.members if unit.family == "grid" or not unit.asset.is_critical
+            unit.name for unit in prepared.units if unit.family == "grid" or not unit.asset.is_critical
         )
 
     def run(self) -> dict[str, Array]:
         """For each start, how many steps each trajectory served its critical load."""
         group = Group(self.prepared, self.futures.trajectories)
         group.step = int(self.starts[0])
-        services = Services(self, before_offer=self._take_over, realise=self._realise, cut_off=self.cut_off)
+        services = Services(self, before_offer=self._load_snapshot, realise=self._realise, cut_off=self.cut_off)
         advance(group, services, int(self.starts[-1]) + self.steps)
         group.close()
         lasted = np.minimum(self.first_loss - self.starts[:, None], self.steps)
@@ -109,11 +109,11 @@ class _Outages:
         return np.tile(values, self.lanes) if np.ndim(values) and np.shape(values)[-1] > 1 else values
 
     def _realise(self, step: int) -> Realisation:
-        once = self.futures.realise(step)
-        parts = (once.values, once.up, once.can_start)
+        realisation = self.futures.realise(step)
+        parts = (realisation.values, realisation.up, realisation.can_start)
         return Realisation(*({name: self._in_all_lanes(values) for name, values in part.items()} for part in parts))
 
-    def _take_over(self, agent: AssetAgent, step: int) -> None:
+    def _load_snapshot(self, agent: AssetAgent, step: int) -> None:
         if step not in self.snapshots:
             return
         snapshot = self.snapshots[step][agent.site.name]

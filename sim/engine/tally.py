@@ -1,4 +1,4 @@
-"""What is kept of a set of trajectories. Two sets add up to one."""
+"""The totals and traces of a set of trajectories. Consecutive sets can be joined."""
 
 from __future__ import annotations
 
@@ -35,8 +35,10 @@ class Tally:
     @property
     def cost(self) -> Array:
         """Each trajectory's total cost."""
-        own = (values for key, values in self.totals.items() if key.startswith("agents.") and key.endswith(".cost"))
-        return sum(own, np.zeros(self.count))
+        agent_costs = (
+            values for key, values in self.totals.items() if key.startswith("agents.") and key.endswith(".cost")
+        )
+        return sum(agent_costs, np.zeros(self.count))
 
     @staticmethod
     def of(fields: Mapping[str, Any]) -> Tally:
@@ -54,7 +56,7 @@ def joined(tallies: Sequence[Tally]) -> Tally:
     def keys(part: str) -> list[str]:
         return list(dict.fromkeys(key for tally in tallies for key in getattr(tally, part)))
 
-    def in_a_row(part: str) -> dict[str, Array]:
+    def concatenated(part: str) -> dict[str, Array]:
         return {
             key: np.concatenate([getattr(t, part).get(key, np.zeros(t.count)) for t in tallies]) for key in keys(part)
         }
@@ -65,11 +67,11 @@ def joined(tallies: Sequence[Tally]) -> Tally:
     return Tally(
         tallies[0].first,
         sum(tally.count for tally in tallies),
-        in_a_row("totals"),
+        concatenated("totals"),
         added("sums", 0.0),
         {key: np.hstack([t.traces[key] for t in tallies if key in t.traces]) for key in keys("traces")},
         added("planned", np.nan),
         [plan for tally in tallies for plan in tally.plans],
         {key: next(t.warnings[key] for t in tallies if key in t.warnings) for key in keys("warnings")},
-        in_a_row("survived"),
+        concatenated("survived"),
     )

@@ -4,18 +4,26 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import mosaik
+from mosaik.async_scenario import Entity
 from mosaik.starters import PythonStarter
 
 from microcosim.agents.wire import from_json, to_json
 from microcosim.sim.engine.group import Group
 from microcosim.sim.engine.peer_client import PeerStarter, description
-from microcosim.sim.engine.simulators import WINDOW, AssetSimulator, Clock, ControlSimulator, FuturesSimulator, Services
+from microcosim.sim.engine.simulators import (
+    WINDOW,
+    AssetSimulator,
+    ControlSimulator,
+    FuturesSimulator,
+    Services,
+    TickClock,
+)
 from microcosim.sim.study.load import code_files
 from microcosim.sim.study.units import Unit
 
@@ -24,17 +32,23 @@ from microcosim.sim.study.units import Unit
 class Entities:
     """The study's mosaik entities, by unit."""
 
-    assets: Mapping[str, Any]
+    assets: Mapping[str, Entity]
     """An input named for a time-varying field, such as `demand_kw`, replaces what happens to it."""
-    desks: Mapping[str, Any]
+    desks: Mapping[str, Entity]
     """Each gives the first trajectory's set-point as `p_kw` and `p_mw`, and its bus's `price`."""
 
 
-def clock_of(group: Group, last: int) -> Clock:
-    return Clock(group.step, last, frozenset(step for step in group.prepared.windows if group.step <= step < last))
+class _Transform(TypedDict, total=False):
+    """The keyword of `World.connect` that converts each message on its way."""
+
+    transform: Callable[[Any], Any]
 
 
-def attach(world: Any, group: Group, services: Services, clock: Clock) -> Entities:
+def clock_of(group: Group, last: int) -> TickClock:
+    return TickClock(group.step, last, frozenset(step for step in group.prepared.windows if group.step <= step < last))
+
+
+def attach(world: mosaik.World, group: Group, services: Services, clock: TickClock) -> Entities:
     """Start the three simulators in a world, with one more for each asset in another process, and connect them."""
     prepared = group.prepared
     local = {name: agent for name, agent in group.agents.items() if not agent.asset.process}
@@ -47,24 +61,27 @@ def attach(world: Any, group: Group, services: Services, clock: Clock) -> Entiti
     world.connect(futures.Feed(name=WINDOW), control.Operator(name=WINDOW), "forecast")
 
     assets, desks = {}, {}
-    for number, unit in enumerate(prepared.members):
+    for number, unit in enumerate(prepared.units):
         remote = unit.asset.process is not None
         host: Any = _start_peer(world, f"Remote-{number}", unit, group, clock) if remote else local_host
-        outward, inward = ({"transform": to_json}, {"transform": from_json}) if remote else ({}, {})
+        outward: _Transform = {"transform": to_json} if remote else {}
+        inward: _Transform = {"transform": from_json} if remote else {}
         assets[unit.name] = asset = host.Asset(name=unit.name)
         desks[unit.name] = desk = control.Desk(name=unit.name)
         world.connect(futures.Feed(name=unit.name), asset, "forecast", "realised", **outward)
         world.connect(asset, desk, "bid", "offer", "record", **inward)
-        nothing = {"schedule": False, "set_point": False}
-        world.connect(desk, asset, *nothing, time_shifted=True, initial_data=nothing, **outward)
+        no_message = {"schedule": False, "set_point": False}
+        world.connect(desk, asset, *no_message, time_shifted=True, initial_data=no_message, **outward)
     return Entities(assets, desks)
 
 
-def _start_peer(world: Any, simulator: str, unit: Unit, group: Group, clock: Clock) -> Any:
+def _start_peer(world: mosaik.World, simulator: str, unit: Unit, group: Group, clock: TickClock) -> Any:
     assert unit.asset.process is not None
     study = group.prepared.study
-    told = description(unit, group.agents[unit.name].site, clock, study.time.timezone, study._origin.folder)
-    return world.start(PeerStarter(unit.name, unit.asset.process, code_files(told["asset"])), simulator, **told)
+    parameters = description(unit, group.agents[unit.name].site, clock, study.time.timezone, study._origin.folder)
+    return world.start(
+        PeerStarter(unit.name, unit.asset.process, code_files(parameters["asset"])), simulator, **parameters
+    )
 
 
 def advance(group: Group, services: Services, last: int) -> None:

@@ -37,7 +37,7 @@ class Done(NamedTuple):
         worse = other if other.tally.cost.max() > self.tally.cost.max() else self
         return Done(joined([self.tally, other.tally]), worse.dispatch_plans)
 
-    def saved(self) -> Any:
+    def saved(self) -> tuple[dict[str, object], Sequence[DispatchPlan | None] | None]:
         return vars(self.tally), self.dispatch_plans
 
     @staticmethod
@@ -48,12 +48,12 @@ class Done(NamedTuple):
 def pauses(prepared: Prepared) -> list[int]:
     """The steps at which the world stops, so that a checkpoint can be saved. They depend on the study alone."""
     steps = prepared.grid.steps
-    if any(member.asset.process for member in prepared.members):
+    if any(unit.asset.process for unit in prepared.units):
         return [steps]
-    found = [0]
+    stops = [0]
     for step in prepared.windows or range(0, steps, _UNPLANNED_STEPS):
-        found += [step] if step >= found[-1] + _PLANNED_STEPS else []
-    return [*found[1:], steps]
+        stops += [step] if step >= stops[-1] + _PLANNED_STEPS else []
+    return [*stops[1:], steps]
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ class Batch:
         self._report(done.tally.count * self.prepared.grid.steps if done else 0)
         with self.prepared.study.operator.open_solver() as solver:
             for number in range(saved["group"], len(self.groups)):
-                begun = saved if number == saved["group"] and "state" in saved else None
+                resumed = saved if number == saved["group"] and "state" in saved else None
                 earlier = {"group": number, "done": done and done.saved()}
-                finished = self._run_group(self.groups[number], solver, begun, checkpoint, earlier)
+                finished = self._run_group(self.groups[number], solver, resumed, checkpoint, earlier)
                 done = done.then(finished) if done else finished
         assert done is not None
         return done
@@ -89,18 +89,18 @@ class Batch:
         self,
         trajectories: range,
         solver: Solver,
-        begun: Mapping[str, Any] | None,
+        resumed: Mapping[str, Any] | None,
         checkpoint: Checkpoint,
         earlier: Mapping[str, Any],
     ) -> Done:
-        """Run a group to the study's end, from where it has `begun`. Its checkpoints also hold the `earlier` groups."""
-        prepared, books = self.prepared, begun["books"] if begun else None
+        """Run a group to the end, from any `resumed` state. Its checkpoints also hold the `earlier` groups."""
+        prepared, books = self.prepared, resumed["books"] if resumed else None
         group = Group(prepared, trajectories)
         ledger = Ledger(prepared, trajectories, saved=books)
         log = PlanLog(books["briefs"], books["kept"]) if books else PlanLog([] if len(trajectories) > 1 else None)
         islanding = Islanding(prepared, trajectories, ledger.tally.survived, books.get("islanding") if books else None)
-        if begun:
-            group.restore(begun["state"])
+        if resumed:
+            group.restore(resumed["state"])
             self._report(group.step * len(trajectories))
         services = Services(
             ledger,
@@ -126,8 +126,8 @@ def worst_trajectory(prepared: Prepared, done: Done) -> dict[str, Array]:
     worst = int(costs.argmax())
     if worst < min(trace.shape[1] for trace in done.tally.traces.values()):
         return {key: trace[:, worst] for key, trace in done.tally.traces.items()}
-    shared = bool(prepared.windows) and prepared.group > 1
-    if (shared and done.dispatch_plans is None) or any(member.asset.process for member in prepared.members):
+    shared = bool(prepared.windows) and prepared.group_size > 1
+    if (shared and done.dispatch_plans is None) or any(unit.asset.process for unit in prepared.units):
         return {}
     group = Group(prepared, range(worst, worst + 1))
     ledger = Ledger(prepared, group.trajectories, trace=1)

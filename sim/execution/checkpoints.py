@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from microcosim.agents.wire import from_json, to_json
 from microcosim.scenarios.errors import InputError
@@ -31,7 +32,7 @@ def checkpoint_folder(out: Path) -> Path:
 
 @contextmanager
 def claimed(out: Path, digest: Callable[[int], str], resume: bool) -> Iterator[Path]:
-    """The checkpoint folder for a result. It goes when the block ends well, or fails with nothing saved.
+    """The checkpoint folder for a result. It is removed if the block succeeds, or fails with nothing saved.
 
     `digest` gives what identifies the study in each format.
     """
@@ -85,10 +86,10 @@ def _claim(folder: Path, digest: Callable[[int], str], resume: bool) -> None:
     """Make the folder this study's. Only with `resume` is anything in it kept."""
     again = "Run without --resume to start again."
     if resume and (folder / _MANIFEST).exists():
-        found = manifest_of(folder)
-        if found.get("format") not in range(1, FORMAT + 1):
+        manifest = manifest_of(folder)
+        if manifest.get("format") not in range(1, FORMAT + 1):
             raise InputError(f"{folder} is damaged, or has a format that this microcosim does not read. {again}")
-        if found.get("digest") != digest(found["format"]):
+        if manifest.get("digest") != digest(manifest["format"]):
             raise InputError(f"The study or its data has changed since {folder} was written. {again}")
     else:
         _empty(folder)
@@ -98,7 +99,7 @@ def _claim(folder: Path, digest: Callable[[int], str], resume: bool) -> None:
 
 
 def _empty(folder: Path) -> None:
-    """The manifest goes last, so that whatever a kill leaves is still known for a checkpoint."""
+    """The manifest is deleted last, so that what a kill leaves is still recognised as a checkpoint."""
     for path in sorted(folder.iterdir(), key=lambda path: path.name == _MANIFEST):
         remove(path)
 
@@ -123,14 +124,14 @@ class Checkpoint:
     def due(self) -> bool:
         return self.path is not None and time.monotonic() >= self._due
 
-    def save(self, content: Any) -> None:
+    def save(self, content: object) -> None:
         assert self.path is not None
         began = time.monotonic()
         # Many small arrays go into one for each type, which is far quicker to write.
-        pools: dict[str, list[Any]] = {}
+        pools: dict[str, list[NDArray[np.generic]]] = {}
         sizes: dict[str, int] = {}
 
-        def stored(array: Any) -> dict[str, Any]:
+        def stored(array: NDArray[np.generic]) -> dict[str, str]:
             kind = array.dtype.name
             pools.setdefault(kind, []).append(array.ravel())
             sizes[kind] = sizes.get(kind, 0) + array.size

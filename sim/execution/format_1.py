@@ -1,6 +1,6 @@
 """Resuming a checkpoint of format 1.
 
-The digest by which it knows its study covers the data as format 1 derived it, so that derivation is kept here.
+Such a checkpoint identifies its study by a digest of the derived data, so the old derivation is kept here.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from microcosim.agents.asset import Asset
 from microcosim.agents.context import Setup
@@ -65,7 +66,7 @@ def upgraded_batch(prepared: Prepared, saved: Mapping[str, Any]) -> dict[str, An
 def _upgraded_tally(prepared: Prepared, tally: Mapping[str, Any]) -> dict[str, Any]:
     """Format 1 did not keep the value of lost load apart from money, so it is worked out from the energy."""
     totals, warnings = dict(tally["totals"]), dict(tally["warnings"])
-    for unit in prepared.members:
+    for unit in prepared.units:
         scope, values = f"agents.{unit.agent}", {key: np.array(value) for key, value in unit.constants.items()}
         values |= {key: prepared.series[name].expected for key, name in unit.series.items()}
         if f"{scope}.undelivered_kwh" in totals:
@@ -83,13 +84,13 @@ def _upgraded_tally(prepared: Prepared, tally: Mapping[str, Any]) -> dict[str, A
 
 def digest(prepared: Prepared) -> str:
     """What `Prepared.digest` gave for this study in format 1. It reads the study's files again."""
-    found = _Builder(prepared.study, prepared.grid)
-    found.gather()
+    builder = _Builder(prepared.study, prepared.grid)
+    builder.gather()
     whole = hashlib.sha256(json.dumps(_fields(prepared.study)).encode())
-    for data in found.series.values():
+    for data in builder.series.values():
         whole.update(_series_digest(data).encode())
-    for member in found.members:
-        whole.update(repr(member.constants).encode() + b"".join(array.tobytes() for array in member.site.data.values()))
+    for unit in builder.units:
+        whole.update(repr(unit.constants).encode() + b"".join(array.tobytes() for array in unit.site.data.values()))
     return whole.hexdigest()
 
 
@@ -143,10 +144,10 @@ class _Builder(StudyBuilder):
             )
 
 
-def _on_panels(array: PV, weather: Weather, grid: TimeGrid) -> Any:
+def _on_panels(array: PV, weather: Weather, grid: TimeGrid) -> NDArray[np.float64]:
     if weather.ghi_w_m2 is None and weather.poa_w_m2 is not None:
         return weather.poa_w_m2
     assert weather.latitude is not None
     times = grid.index + pd.Timedelta(seconds=grid.step_s / 2)
     light = weather.ghi_w_m2, weather.dni_w_m2, weather.dhi_w_m2
-    return transposed(weather, times, *light, *array.plane_deg(weather.latitude))
+    return np.asarray(transposed(weather, times, *light, *array.plane_deg(weather.latitude)), dtype=np.float64)

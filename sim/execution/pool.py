@@ -10,20 +10,27 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, wait
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from microcosim.scenarios.errors import InputError
 
+if TYPE_CHECKING:
+    from distributed import Client
+else:
+    Client = object  # Dask is optional, and slow to import
+
+Scheduler: TypeAlias = str | Client
+"""A Dask scheduler's address, or a client of it."""
 T = TypeVar("T")
 Job = Callable[[], T]
-Finishing = Generator[tuple[int, T | Exception], None, None]
+Outcomes = Generator[tuple[int, T | Exception], None, None]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SAFE_PATH = "PYTHONSAFEPATH"
 _TRIES = 3
 _CONNECT_S = 15.0
 
 
-def execute(jobs: Iterable[Job[T]], workers: int = 1, scheduler: Any = None) -> Finishing[T]:
+def execute(jobs: Iterable[Job[T]], workers: int = 1, scheduler: Scheduler | None = None) -> Outcomes[T]:
     """Each job's number with its result or its failure, as they finish."""
     if workers < 1:
         raise InputError(f"workers must be at least 1, not {workers}.")
@@ -76,7 +83,7 @@ def _start_worker(parent: int, safe_path: str | None) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Finishing[T]:
+def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Outcomes[T]:
     """Each worker is a pool of its own, so that one's death takes no other's job with it."""
     from loky import BrokenProcessPool, ProcessPoolExecutor
 
@@ -93,7 +100,7 @@ def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Finishing
         except BrokenProcessPool:
             submit(fresh(), number, job, tries)
 
-    pools: dict[Any, Any] = {}  # each with its worker's process number, to come
+    pools: dict[Any, Any] = {}  # each pool with the future of its worker's process id
     running: dict[Any, tuple[Any, int, Job[T], int]] = {}
     try:
         for number, job in islice(jobs, workers):
@@ -124,7 +131,7 @@ def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Finishing
             pool.shutdown(kill_workers=bool(running))
 
 
-def _on_cluster(jobs: Iterator[tuple[int, Job[T]]], scheduler: Any) -> Finishing[T]:
+def _on_cluster(jobs: Iterator[tuple[int, Job[T]]], scheduler: Scheduler) -> Outcomes[T]:
     try:
         import distributed
     except ImportError:
@@ -158,7 +165,7 @@ def _on_cluster(jobs: Iterator[tuple[int, Job[T]]], scheduler: Any) -> Finishing
             client.close()
 
 
-def _unpacked(job: bytes) -> Any:
+def _unpacked(job: bytes) -> object:
     import cloudpickle
 
     return cloudpickle.loads(job)()

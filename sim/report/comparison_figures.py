@@ -20,18 +20,18 @@ from microcosim.sim.report.figures import (
 from microcosim.sim.results.text import shown
 
 
-def _dots(found: Mapping[str, Mapping[str, Any]], colours: list[str], x: Mapping[str, Any]) -> Figure:
+def _dots(estimates: Mapping[str, Mapping[str, Any]], colours: list[str], x: Mapping[str, Any]) -> Figure:
     trace = {
         "type": "scatter",
         "mode": "markers",
-        "x": [own["mean"] for own in found.values()],
-        "y": list(range(len(found))),
-        "error_x": whiskers(list(found.values())),
+        "x": [estimate["mean"] for estimate in estimates.values()],
+        "y": list(range(len(estimates))),
+        "error_x": whiskers(list(estimates.values())),
         "marker": {"size": 11, "color": colours},
-        "hovertext": [f"{text(name)}: {shown(own)}" for name, own in found.items()],
+        "hovertext": [f"{text(name)}: {shown(estimate)}" for name, estimate in estimates.items()],
         "hoverinfo": "text",
     }
-    return figure([trace], x, rows_axis(list(found)), 110 + 36 * len(found))
+    return figure([trace], x, rows_axis(list(estimates)), 110 + 36 * len(estimates))
 
 
 def differences(summary: Mapping[str, Any], metric: str) -> Figure | None:
@@ -69,8 +69,8 @@ def trade_off(summary: Mapping[str, Any]) -> Figure:
 def costs(agents: Mapping[str, Mapping[str, Any]], currency: str) -> Figure:
     """Each entry's cost, stacked by agent. `agents` holds each entry's section of the summary."""
     size: dict[str, float] = {}
-    for own in agents.values():
-        for name, totals in own.items():
+    for entry in agents.values():
+        for name, totals in entry.items():
             size[name] = size.get(name, 0.0) + abs(totals["cost"]["mean"])
     names = sorted((name for name in size if size[name] > 0), key=lambda name: -size[name])
     kept = len(names) if len(names) <= len(SERIES) else len(SERIES) - 1
@@ -81,12 +81,12 @@ def costs(agents: Mapping[str, Mapping[str, Any]], currency: str) -> Figure:
             "type": "bar",
             "orientation": "h",
             "name": label,
-            "x": [sum(own[name]["cost"]["mean"] for name in members if name in own) for own in agents.values()],
+            "x": [sum(entry[name]["cost"]["mean"] for name in stacked if name in entry) for entry in agents.values()],
             "y": list(range(len(agents))),
             "marker": {"color": colour},
             "hovertemplate": "%{x:,.5~r}",
         }
-        for (label, members), colour in zip(parts, SERIES, strict=False)
+        for (label, stacked), colour in zip(parts, SERIES, strict=False)
     ]
     x, y = axis(titled("cost", currency)), rows_axis(list(agents))
     return figure(data, x, y, 130 + 40 * len(agents), barmode="relative", showlegend=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -26,54 +26,68 @@ def diagram(network: Mapping[str, Any]) -> Figure:
     joints = [node for node in graph if node[0] != "bus" and graph.degree[node] > 1]
     bars = len(buses) <= _MOST_BARS and len(joints) <= _MOST_BARS
     places = (_in_rows if bars else _spread_out)(graph, buses, joints)
+    data, labels = _buses(graph, buses, network["buses"], places, bars)
+    data = [_wires(graph, buses, places, bars), *data, _agents(graph, joints, places, bars)]
+    low, high = min(y for _, y in places.values()) - 0.32, max(y for _, y in places.values()) + 0.32
+    x_axis, y_axis = ({"visible": False, "range": span, "fixedrange": bars} for span in ([-0.02, 1.14], [low, high]))
+    height, margin = int((high - low) * 150) + 10 if bars else 640, dict.fromkeys("lrtb", 5)
+    return figure(data, x_axis, y_axis, height, showlegend=False, annotations=labels, margin=margin)
+
+
+def _wires(graph: nx.Graph[Node], buses: list[Node], places: Places, bars: bool) -> Trace:
     wires: list[tuple[float | None, float | None]] = []
     for bus in buses:
         for agent in graph[bus]:
             wires += [places[agent], (places[agent if bars else bus][0], places[bus][1]), (None, None)]
-    data = [_lines(wires, GREY, 1.3)]
-    notes = []
+    return _lines(wires, GREY, 1.3)
+
+
+def _buses(
+    graph: nx.Graph[Node], buses: list[Node], carriers: Mapping[str, str], places: Places, bars: bool
+) -> tuple[list[Trace], list[dict[str, object]]]:
+    """The buses as bars or as dots, and their labels."""
+    data = []
+    labels = []
     for bus in buses:
-        carrier, (x, y) = network["buses"][bus[1]], places[bus]
+        carrier, (x, y) = carriers[bus[1]], places[bus]
         colour = {"electricity": INK, "heat": ORANGE}.get(carrier, BLUE)
         ends = [(places[agent][0], y) for agent in graph[bus]] if bars else [(x, y)]
         data += [_lines([(0.0, y), (1.0, y)], colour, 4)] if bars else []
         data.append(_lines(ends, colour, 0) | {"mode": "markers", "marker": {"size": 10, "color": colour}})
         label = f"<b>{text(bus[1], 24)}</b>" + f"<br>{text(carrier, 24)}" * bars
         place = {"x": 1.0 if bars else x, "y": y, "xanchor": "left", "xshift": 6, "align": "left"}
-        notes.append({"text": label, "showarrow": False, "font": {"color": colour}, **place})
+        labels.append({"text": label, "showarrow": False, "font": {"color": colour}, **place})
+    return data, labels
+
+
+def _agents(graph: nx.Graph[Node], joints: list[Node], places: Places, bars: bool) -> Trace:
     agents = [node for node in graph if node[0] != "bus"]
-    said = [graph.nodes[node] for node in agents]
+    attributes = [graph.nodes[node] for node in agents]
     marker = {
-        "color": [own["colour"] for own in said],
-        "symbol": [_SYMBOLS.get(own["family"], "circle") for own in said],
+        "color": [agent["colour"] for agent in attributes],
+        "symbol": [_SYMBOLS.get(agent["family"], "circle") for agent in attributes],
     }
-    data.append(
-        {
-            "type": "scatter",
-            "x": [places[node][0] for node in agents],
-            "y": [places[node][1] for node in agents],
-            "mode": "markers+text" if bars else "markers",
-            "marker": marker | {"size": 22 if bars else 11, "opacity": 1, "line": {"color": "white", "width": 1}},
-            "text": [
-                f"<b>{text(own['name'], 18)}</b>" + f"<br>{text(own['type'], 18)}" * (own["type"] != own["name"])
-                for own in said
-            ],
-            "textposition": [
-                "middle right" if node in joints else "top center" if _above(own) else "bottom center"
-                for node, own in zip(agents, said, strict=True)
-            ],
-            "hovertext": [f"{text(own['name'], 200)}: {text(own['type'], 200)}" for own in said],
-            "hoverinfo": "text",
-            "cliponaxis": False,
-        }
-    )
-    low, high = min(y for _, y in places.values()) - 0.32, max(y for _, y in places.values()) + 0.32
-    x_axis, y_axis = ({"visible": False, "range": span, "fixedrange": bars} for span in ([-0.02, 1.14], [low, high]))
-    height, margin = int((high - low) * 150) + 10 if bars else 640, dict.fromkeys("lrtb", 5)
-    return figure(data, x_axis, y_axis, height, showlegend=False, annotations=notes, margin=margin)
+    return {
+        "type": "scatter",
+        "x": [places[node][0] for node in agents],
+        "y": [places[node][1] for node in agents],
+        "mode": "markers+text" if bars else "markers",
+        "marker": marker | {"size": 22 if bars else 11, "opacity": 1, "line": {"color": "white", "width": 1}},
+        "text": [
+            f"<b>{text(agent['name'], 18)}</b>" + f"<br>{text(agent['type'], 18)}" * (agent["type"] != agent["name"])
+            for agent in attributes
+        ],
+        "textposition": [
+            "middle right" if node in joints else "top center" if _above(agent) else "bottom center"
+            for node, agent in zip(agents, attributes, strict=True)
+        ],
+        "hovertext": [f"{text(agent['name'], 200)}: {text(agent['type'], 200)}" for agent in attributes],
+        "hoverinfo": "text",
+        "cliponaxis": False,
+    }
 
 
-def _lines(points: Any, colour: str, width: float) -> Trace:
+def _lines(points: Sequence[tuple[float | None, float | None]], colour: str, width: float) -> Trace:
     x, y = [x for x, _ in points], [y for _, y in points]
     line = {"color": colour, "width": width}
     return {"type": "scatter", "x": x, "y": y, "mode": "lines", "line": line, "hoverinfo": "skip"}
@@ -113,9 +127,9 @@ def _spread_out(graph: nx.Graph[Node], buses: list[Node], joints: list[Node]) ->
     layout = nx.kamada_kawai_layout(backbone) if tidy else nx.spring_layout(backbone, seed=0, iterations=30)
     spots = {bus: complex(*layout[bus]) for bus in buses}
     for bus in buses:
-        own = [node for node in graph[bus] if graph.degree[node] == 1]
-        for number, node in enumerate(own):
-            turn = 0.15 + 0.7 * (number + 0.5) / len(own)
+        attached = [node for node in graph[bus] if graph.degree[node] == 1]
+        for number, node in enumerate(attached):
+            turn = 0.15 + 0.7 * (number + 0.5) / len(attached)
             spots[node] = spots[bus] + cmath.rect(0.4 / len(buses) ** 0.5, turn * math.tau)
     for joint in joints:
         spots[joint] = sum(spots[bus] for bus in graph[joint]) / graph.degree[joint]
@@ -131,10 +145,10 @@ def _in_rows(graph: nx.Graph[Node], buses: list[Node], joints: list[Node]) -> Pl
     left = len(joints) * column
     for bus in buses:
         for above in (True, False):
-            own = [node for node in graph[bus] if node not in joints and _above(graph.nodes[node]) == above]
-            for number, node in enumerate(own):
+            attached = [node for node in graph[bus] if node not in joints and _above(graph.nodes[node]) == above]
+            for number, node in enumerate(attached):
                 places[node] = (
-                    left + (1 - left) * (number + 0.5) / len(own),
+                    left + (1 - left) * (number + 0.5) / len(attached),
                     places[bus][1] + (0.36 if above else -0.36),
                 )
     loose = [node for node in graph if node not in places]

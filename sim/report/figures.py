@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from microcosim.optim.arrays import Array
+
 Figure = dict[str, Any]
 Trace = dict[str, Any]
 
@@ -32,10 +34,12 @@ _SOLAR = ("#ecc440", "#f5e08e", "#cfa015")
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "&#36;", "{": "&#123;", "\n": " "})
 
 
-def text(name: object, most: int = 48) -> str:
+def text(name: object, max_length: int = 48) -> str:
     """A user's words as Plotly must be given them. A long name loses its middle, since names differ at their ends."""
-    said = str(name)
-    return (said if len(said) <= most else f"{said[: most // 2]}…{said[1 - most // 2 :]}").translate(_ENTITIES)
+    words = str(name)
+    return (
+        words if len(words) <= max_length else f"{words[: max_length // 2]}…{words[1 - max_length // 2 :]}"
+    ).translate(_ENTITIES)
 
 
 def in_money(what: str, currency: str, per: str = "") -> str:
@@ -52,21 +56,21 @@ def faint(colour: str, opacity: float = 0.2) -> str:
 
 def colours(agents: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
     """Each agent's colour, the same in every figure."""
-    found, taken = {}, Counter[tuple[str, ...]]()
+    by_agent, taken = {}, Counter[tuple[str, ...]]()
     for name, agent in agents.items():
         solar = agent["family"] == "renewable" and re.search("solar|sun|pv", f"{agent['type']} {name}".lower())
         shades = _SOLAR if solar else FAMILIES[agent["family"]]
-        found[name] = shades[taken[shades] % len(shades)]
+        by_agent[name] = shades[taken[shades] % len(shades)]
         taken[shades] += 1
-    return found
+    return by_agent
 
 
-def axis(title: str = "", **more: Any) -> dict[str, Any]:
+def axis(title: str = "", **more: object) -> dict[str, Any]:
     plain = {"gridcolor": RULE, "zerolinecolor": GREY, "automargin": True, "exponentformat": "none"}
     return {"title": {"text": title, "standoff": 10}, "separatethousands": True, **plain, **more}
 
 
-def named_axis(names: Sequence[object], title: str = "", **more: Any) -> dict[str, Any]:
+def named_axis(names: Sequence[object], title: str = "", **more: object) -> dict[str, Any]:
     """Names at 0, 1, 2 and so on. On a category axis Plotly would take some for numbers or dates."""
     ticks = {"tickvals": list(range(len(names))), "ticktext": [text(name, 32) for name in names]}
     return axis(title, **{"showgrid": False, "zeroline": False, **ticks, **more})
@@ -77,19 +81,22 @@ def rows_axis(names: Sequence[object]) -> dict[str, Any]:
 
 
 def whiskers(estimates: Sequence[Mapping[str, Any]], colour: str = INK) -> dict[str, Any]:
-    """The bound on what was never seen gets none: it assumes the worst, and would dwarf everything else."""
+    """Error bars. An event that never occurred gets none, since its worst-case bound would dwarf the rest."""
     return {
         "type": "data",
-        "array": [found["high"] - found["mean"] if found["mean"] or found["low"] else 0.0 for found in estimates],
-        "arrayminus": [found["mean"] - found["low"] for found in estimates],
-        "visible": any(found["high"] > found["low"] for found in estimates),
+        "array": [
+            estimate["high"] - estimate["mean"] if estimate["mean"] or estimate["low"] else 0.0
+            for estimate in estimates
+        ],
+        "arrayminus": [estimate["mean"] - estimate["low"] for estimate in estimates],
+        "visible": any(estimate["high"] > estimate["low"] for estimate in estimates),
         "color": colour,
         "thickness": 1.2,
         "width": 0,
     }
 
 
-def band(x: Mapping[str, Any], low: Any, high: Any, colour: str, name: str, shape: str = "hv") -> list[Trace]:
+def band(x: Mapping[str, Any], low: Array, high: Array, colour: str, name: str, shape: str = "hv") -> list[Trace]:
     edge = {"type": "scatter", **x, "mode": "lines", "line": {"width": 0, "shape": shape, "color": faint(colour)}}
     edge |= {"name": name, "legendgroup": name}
     return [
@@ -99,7 +106,9 @@ def band(x: Mapping[str, Any], low: Any, high: Any, colour: str, name: str, shap
     ]
 
 
-def figure(data: Sequence[Trace], x: Mapping[str, Any], y: Mapping[str, Any], height: int = 340, **more: Any) -> Figure:
+def figure(
+    data: Sequence[Trace], x: Mapping[str, Any], y: Mapping[str, Any], height: int = 340, **more: object
+) -> Figure:
     layout = {
         "xaxis": x,
         "yaxis": y,
@@ -114,12 +123,12 @@ def figure(data: Sequence[Trace], x: Mapping[str, Any], y: Mapping[str, Any], he
     return {"data": list(data), "layout": layout | more}
 
 
-def as_json(found: Figure) -> str:
+def as_json(chart: Figure) -> str:
     """Safe inside a script element."""
-    return json.dumps(found, default=_packed, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return json.dumps(chart, default=_packed, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
-def _packed(values: Any) -> Any:
+def _packed(values: Array) -> object:
     if values.ndim == 1 and values.size > 100:
         return {"dtype": "f4", "bdata": base64.b64encode(values.astype("<f4").tobytes()).decode()}
     return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from functools import cache
 from importlib.resources import files
-from typing import Any
 
 from jinja2 import Environment, StrictUndefined, Template
 
@@ -18,21 +17,21 @@ _MOST_VALUES = 400
 
 @cache
 def _template() -> Template:
-    own = files("microcosim.sim.report")
+    package = files("microcosim.sim.report")
     fixed = {
-        "style": (own / "page.css").read_text("utf-8"),
-        "script": (own / "page.js").read_text("utf-8"),
+        "style": (package / "page.css").read_text("utf-8"),
+        "script": (package / "page.js").read_text("utf-8"),
         "plotly": (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
         "as_json": as_json,
     }
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    return environment.from_string((own / "page.html.j2").read_text("utf-8"), fixed)
+    return environment.from_string((package / "page.html.j2").read_text("utf-8"), fixed)
 
 
-def _abridged(value: Any) -> Any:
+def _abridged(value: object) -> object:
     """A year of values typed into a study would take longer to write than all the rest."""
     if isinstance(value, dict):
-        return {key: _abridged(own) for key, own in value.items()}
+        return {key: _abridged(item) for key, item in value.items()}
     if isinstance(value, list):
         return f"({len(value):,} values, in study.yaml)" if len(value) > _MOST_VALUES else list(map(_abridged, value))
     return value

@@ -27,7 +27,7 @@ class Card(NamedTuple):
 
 
 @dataclass
-class Table:
+class PageTable:
     kind: ClassVar[str] = "table"
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -57,7 +57,7 @@ class Chart:
 class Section:
     """One with no parts is left out. A string is a paragraph."""
 
-    def __init__(self, title: str, note: str, *parts: Chart | Table | str | None) -> None:
+    def __init__(self, title: str, note: str, *parts: Chart | PageTable | str | None) -> None:
         self.title, self.note, self.parts = title, note, [part for part in parts if part]
 
 
@@ -72,10 +72,10 @@ class Content:
     findings: list[str] = field(default_factory=list)
 
 
-def card(title: str, found: Mapping[str, float], unit: str = "", scale: float = 1.0) -> Card:
-    mean, _, interval = str(Estimate(*(scale * found[key] for key in ("mean", "low", "high")))).partition(" (")
-    said = "95% bound" if interval.startswith("at most") else "95% interval"
-    return Card(title, mean, unit, f"{said}: {interval[:-1]}" if interval else "")
+def card(title: str, estimate: Mapping[str, float], unit: str = "", scale: float = 1.0) -> Card:
+    mean, _, interval = str(Estimate(*(scale * estimate[key] for key in ("mean", "low", "high")))).partition(" (")
+    label = "95% bound" if interval.startswith("at most") else "95% interval"
+    return Card(title, mean, unit, f"{label}: {interval[:-1]}" if interval else "")
 
 
 def counted(number: int, one: str, many: str = "") -> str:
@@ -94,8 +94,12 @@ def store_values(summaries: Iterable[Mapping[str, Any]]) -> str:
     for summary in summaries:
         for name, value in summary["value_per_kwh"].items():
             stores.setdefault(amount(value), {})[name] = None
-    said = [
+    phrases = [
         f"{value} for {', '.join(names) if len(names) <= 6 else counted(len(names), 'store')}"
         for value, names in stores.items()
     ]
-    return f"adjusted_cost values each store's change of level at its value_per_kwh: {'; '.join(said)}." if said else ""
+    return (
+        f"adjusted_cost values each store's change of level at its value_per_kwh: {'; '.join(phrases)}."
+        if phrases
+        else ""
+    )

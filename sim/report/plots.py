@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING
 import plotly.graph_objects as go
 
 from microcosim.scenarios.errors import InputError, suggest
-from microcosim.sim.report import comparison_figures as compared
-from microcosim.sim.report import total_figures as totals
+from microcosim.sim.report import comparison_figures, total_figures
 from microcosim.sim.report.diagram import diagram
 from microcosim.sim.report.figures import Figure
-from microcosim.sim.report.sweep_figures import Points
-from microcosim.sim.report.time_figures import Steps
+from microcosim.sim.report.sweep_figures import SweepFigures
+from microcosim.sim.report.time_figures import TimeFigures
 
 if TYPE_CHECKING:
     from microcosim.sim.results.result import Comparison, Result, Sweep
@@ -49,50 +48,52 @@ class RunPlots:
         self, bus: str | None = None, *, carrier: str | None = None, column: str = "mean", every: str | None = None
     ) -> go.Figure:
         """Stacked power on a bus, or on all of a carrier's. `column` may also be `plan`, `worst` or `trajectory_0`."""
-        steps = Steps(self.result, every)
+        steps = TimeFigures(self.result, every)
         _one_of(column, [c for c in self.result.dispatch.columns[4:] if c not in ("p05", "p50", "p95")], "column")
         carrier = _one_of(carrier, steps.carriers, "carrier")
-        buses = [_one_of(bus, steps.buses, "bus")] if bus else [b for b, own in steps.buses.items() if own == carrier]
+        buses = (
+            [_one_of(bus, steps.buses, "bus")] if bus else [b for b, on_bus in steps.buses.items() if on_bus == carrier]
+        )
         return _drawn(steps.dispatch(buses, column), f"the column {column} is empty there")
 
     def worst(self, bus: str | None = None, *, carrier: str | None = None, every: str | None = None) -> go.Figure:
-        """The dispatch of the dearest trajectory."""
+        """The dispatch of the most expensive trajectory."""
         return self.dispatch(bus, carrier=carrier, column="worst", every=every)
 
     def plan(self, agent: str | None = None, *, every: str | None = None) -> go.Figure:
         """An agent's planned power against what happened. One on several buses is named as `chp (heat)`."""
-        steps = Steps(self.result, every)
+        steps = TimeFigures(self.result, every)
         flows = steps.flows()
         return _drawn(steps.against_plan(flows[_one_of(agent, flows, "agent")]))
 
     def storage(self, agent: str | None = None, *, every: str | None = None) -> go.Figure:
         """A store's level."""
-        steps = Steps(self.result, every)
+        steps = TimeFigures(self.result, every)
         agent = _one_of(agent, [key[1] for key in steps.keys("level_kwh")], "store")
         return _drawn(steps.against_plan(("level_kwh", agent, "")))
 
     def prices(self, bus: str | None = None, *, every: str | None = None) -> go.Figure:
         """A bus's real-time price, and the plans'."""
-        steps = Steps(self.result, every)
+        steps = TimeFigures(self.result, every)
         return _drawn(steps.against_plan(("price", "", _one_of(bus, steps.buses, "bus"))))
 
     def costs(self) -> go.Figure:
         """Cost, payment and profit by agent."""
-        return _drawn(totals.costs(self.result))
+        return _drawn(total_figures.costs(self.result))
 
     def spread(self, metric: str = "cost") -> go.Figure:
         """A histogram of any column of `trajectories`."""
         metric = _one_of(metric, list(self.result.trajectories.columns), "metric")
-        return _drawn(totals.spread(self.result, metric), f"{metric} is the same in every trajectory")
+        return _drawn(total_figures.spread(self.result, metric), f"{metric} is the same in every trajectory")
 
     def loss_timing(self, carrier: str | None = None) -> go.Figure:
         """When load is lost, by hour and month, or by hour and day in a study of a month or less."""
-        steps = Steps(self.result)
+        steps = TimeFigures(self.result)
         return _drawn(steps.loss_timing(_one_of(carrier, steps.carriers, "carrier")), "no load is lost")
 
     def survival(self) -> go.Figure:
         """How long critical load outlasts a loss of the grid."""
-        return _drawn(totals.survival({"served": self.result}), "the study has no survival section")
+        return _drawn(total_figures.survival({"served": self.result}), "the study has no survival section")
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,42 +106,42 @@ class ComparisonPlots:
         """Each entry less the baseline, paired by trajectory."""
         summary = self.comparison.summary
         known = dict.fromkeys(row["metric"] for row in summary["differences"])
-        return _drawn(compared.differences(summary, _one_of(metric, known, "compared metric")))
+        return _drawn(comparison_figures.differences(summary, _one_of(metric, known, "compared metric")))
 
     def trade_off(self) -> go.Figure:
         """Cost against unserved energy."""
-        return _drawn(compared.trade_off(self.comparison.summary))
+        return _drawn(comparison_figures.trade_off(self.comparison.summary))
 
     def costs(self) -> go.Figure:
         """Each entry's cost by agent."""
         agents = {name: result.summary["agents"] for name, result in self.comparison.results.items()}
-        return _drawn(compared.costs(agents, self.comparison.summary["currency"]))
+        return _drawn(comparison_figures.costs(agents, self.comparison.summary["currency"]))
 
     def survival(self) -> go.Figure:
         """Each entry's survival curve."""
-        return _drawn(totals.survival(self.comparison.results), "the study has no survival section")
+        return _drawn(total_figures.survival(self.comparison.results), "the study has no survival section")
 
 
 @dataclass(frozen=True, repr=False)
 class SweepPlots:
     sweep: Sweep
 
-    def _points(self, metric: str) -> Points:
-        points = Points(self.sweep.summary)
-        _one_of(metric, dict.fromkeys(key for point in points.every for key in point.get("metrics", ())), "metric")
-        return points
+    def _points(self, metric: str) -> SweepFigures:
+        figures = SweepFigures(self.sweep.summary)
+        _one_of(metric, dict.fromkeys(key for point in figures.points for key in point.get("metrics", ())), "metric")
+        return figures
 
     def lines(self, metric: str = "adjusted_cost", x: str | None = None) -> go.Figure:
         """A metric along one varied path."""
-        points = self._points(metric)
-        return _drawn(points.lines(metric, _one_of(x, points.paths, "varied path")))
+        figures = self._points(metric)
+        return _drawn(figures.lines(metric, _one_of(x, figures.paths, "varied path")))
 
     def heat_map(self, metric: str = "adjusted_cost", x: str | None = None, y: str | None = None) -> go.Figure:
         """A metric over two varied paths."""
-        points = self._points(metric)
-        x = _one_of(x, [path for path in points.paths if path != y], "varied path")
-        y = _one_of(y, [path for path in points.paths if path != x], "second varied path")
-        return _drawn(points.heat_map(metric, x, y))
+        figures = self._points(metric)
+        x = _one_of(x, [path for path in figures.paths if path != y], "varied path")
+        y = _one_of(y, [path for path in figures.paths if path != x], "second varied path")
+        return _drawn(figures.heat_map(metric, x, y))
 
     def frontier(self) -> go.Figure:
         """Cost against unserved energy, with the points that no other beats on both."""

@@ -8,11 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from microcosim.sim.report import total_figures as totals
+from microcosim.sim.report import total_figures
 from microcosim.sim.report.diagram import diagram
 from microcosim.sim.report.figures import Figure
-from microcosim.sim.report.parts import INTERVALS, Chart, Content, Section, Table, card, counted, period, store_values
-from microcosim.sim.report.time_figures import MOST_VIEWS, Key, Steps
+from microcosim.sim.report.parts import (
+    INTERVALS,
+    Chart,
+    Content,
+    PageTable,
+    Section,
+    card,
+    counted,
+    period,
+    store_values,
+)
+from microcosim.sim.report.time_figures import MOST_VIEWS, Key, TimeFigures
 from microcosim.sim.results.text import MEANINGS, amount, shown
 
 if TYPE_CHECKING:
@@ -34,7 +44,7 @@ _MOST_PLANS = 50
 
 
 def content(result: Result) -> Content:
-    summary, steps = result.summary, Steps(result)
+    summary, steps = result.summary, TimeFigures(result)
     metrics, sampling, currency = summary["metrics"], summary["monte_carlo"], summary["currency"]
     cards = [
         card("Cost", metrics["cost"], currency),
@@ -48,21 +58,21 @@ def content(result: Result) -> Content:
     if "planned_cost" in metrics:
         note = f"The plans expected a cost of {amount(metrics['planned_cost']['mean'])}. {note}"
     trajectories = counted(sampling["trajectories"], "trajectory", "trajectories")
-    every = [(key, shown(found), _MEANINGS.get(key, "")) for key, found in metrics.items()]
+    all_metrics = [(key, shown(estimate), _MEANINGS.get(key, "")) for key, estimate in metrics.items()]
     sections = [
         Section("Microgrid", "", Chart(diagram(summary["network"]))),
         *_over_time(result, steps),
         Section(
             "Cost by agent",
             "Payments pass between agents, and are no part of the total cost. Profit is payment less cost.",
-            Chart(totals.costs(result)),
+            Chart(total_figures.costs(result)),
             _agents(summary["agents"]),
         ),
         Section("Reliability", "", _reliability(summary)),
         Section(
             "Spread",
             f"How the totals differ over {trajectories}.",
-            *(Chart(totals.spread(result, key), half=True) for key in ("cost", "unserved_kwh")),
+            *(Chart(total_figures.spread(result, key), half=True) for key in ("cost", "unserved_kwh")),
         ),
         Section(
             "When load is lost",
@@ -73,10 +83,10 @@ def content(result: Result) -> Content:
         Section(
             "Survival",
             "The chance that no critical load has yet been lost, once the grid is gone. A band is a 95% interval.",
-            Chart(totals.survival({"served": result})),
+            Chart(total_figures.survival({"served": result})),
         ),
         _plans(result),
-        Section("All metrics", store_values([summary]), Table(("metric", "value", "meaning"), every, (0, 2))),
+        Section("All metrics", store_values([summary]), PageTable(("metric", "value", "meaning"), all_metrics, (0, 2))),
     ]
     facts = {"seed": str(sampling["seed"]), "trajectories": f"{sampling['trajectories']:,}"}
     if sampling["trajectories_per_plan"]:
@@ -85,17 +95,17 @@ def content(result: Result) -> Content:
     return Content(subtitle, cards, note, sections, facts | {"digest of the inputs": summary["digest"]})
 
 
-def stacks(steps: Steps, column: str = "mean", by_bus: bool = False) -> dict[str, Figure | None]:
+def stacks(steps: TimeFigures, column: str = "mean", by_bus: bool = False) -> dict[str, Figure | None]:
     views = {}
     for carrier in steps.carriers:
-        buses = [bus for bus, own in steps.buses.items() if own == carrier]
+        buses = [bus for bus, on_bus in steps.buses.items() if on_bus == carrier]
         views[carrier] = steps.dispatch(buses, column)
         if by_bus and len(buses) > 1:
             views |= {f"{carrier}: bus {bus}": steps.dispatch([bus], column) for bus in buses[:MOST_VIEWS]}
     return views
 
 
-def _over_time(result: Result, steps: Steps) -> list[Section]:
+def _over_time(result: Result, steps: TimeFigures) -> list[Section]:
     def bands(title: str, note: str, keys: Mapping[str, Key], method: str) -> Section:
         if len(keys) > MOST_VIEWS:
             note += f" {MOST_VIEWS} of {len(keys)} are here; result.plot.{method}(name) draws any."
@@ -104,7 +114,9 @@ def _over_time(result: Result, steps: Steps) -> list[Section]:
 
     mean = "The mean over all trajectories. " * steps.sampled
     zoom = (
-        "Drag the slider to move through the study." if steps.clock.long else "Drag to zoom; double-click to go back."
+        "Drag the slider to move through the study."
+        if steps.time_axis.long
+        else "Drag to zoom; double-click to go back."
     )
     if max(Counter(steps.buses.values()).values()) > MOST_VIEWS:
         zoom += f" The first {MOST_VIEWS} buses of a carrier are here; result.plot.dispatch(name) draws any."
@@ -115,7 +127,7 @@ def _over_time(result: Result, steps: Steps) -> list[Section]:
     band *= steps.sampled and traced > 1
     spikes = " Rare shortages can lift the mean above the band." * bool(band)
     return [
-        Section("Dispatch by day", mean, Chart(stacks(Steps(result, "1d"))) if steps.clock.long else None),
+        Section("Dispatch by day", mean, Chart(stacks(TimeFigures(result, "1d"))) if steps.time_axis.long else None),
         Section("Dispatch", mean + zoom, Chart(stacks(steps, by_bus=True))),
         bands("Plan against realised" if planned else "Power by agent", band, flows, "plan"),
         bands("Storage", store_values([result.summary]), {k[1]: k for k in steps.keys("level_kwh")}, "storage"),
@@ -128,27 +140,30 @@ def _over_time(result: Result, steps: Steps) -> list[Section]:
     ]
 
 
-def _agents(agents: Mapping[str, Any]) -> Table:
+def _agents(agents: Mapping[str, Any]) -> PageTable:
     wanted = ("supplied_kwh", "consumed_kwh", "curtailed_kwh", "cost", "payment", "profit", "starts", "final_kwh")
-    keys = [key for key in wanted if any(key in own for own in agents.values())]
-    rows = [(name, *(amount(own[key]["mean"]) if key in own else "" for key in keys)) for name, own in agents.items()]
-    return Table(("agent", *keys), rows, folded=f"All {len(rows)} agents" * (len(rows) > 20))
+    keys = [key for key in wanted if any(key in totals for totals in agents.values())]
+    rows = [
+        (name, *(amount(totals[key]["mean"]) if key in totals else "" for key in keys))
+        for name, totals in agents.items()
+    ]
+    return PageTable(("agent", *keys), rows, folded=f"All {len(rows)} agents" * (len(rows) > 20))
 
 
-def _reliability(summary: Mapping[str, Any]) -> Table:
-    scopes = [(f"all {name}", own) for name, own in summary["carriers"].items()]
-    loads = [(name, own) for name, own in summary["agents"].items() if "lole_h" in own]
+def _reliability(summary: Mapping[str, Any]) -> PageTable:
+    scopes = [(f"all {name}", totals) for name, totals in summary["carriers"].items()]
+    loads = [(name, totals) for name, totals in summary["agents"].items() if "lole_h" in totals]
     scopes += sorted(loads, key=lambda load: -load[1]["unserved_kwh"]["mean"])
-    rows = [(name, *(shown(own[key]) for key in _RELIABILITY)) for name, own in scopes]
-    return Table(("load", "energy not served (kWh)", "hours with lost load", "spells", "chance of any"), rows)
+    rows = [(name, *(shown(totals[key]) for key in _RELIABILITY)) for name, totals in scopes]
+    return PageTable(("load", "energy not served (kWh)", "hours with lost load", "spells", "chance of any"), rows)
 
 
-def _worst(result: Result, steps: Steps) -> Section:
+def _worst(result: Result, steps: TimeFigures) -> Section:
     if not steps.sampled:
         return Section("Worst trajectory", "")
     number = result.summary["monte_carlo"]["worst_trajectory"]
     cost, lost_kwh = (result.trajectories[key].iloc[number] for key in ("cost", "unserved_kwh"))
-    note = f"Trajectory {number} is the dearest: it costs {amount(cost)} and leaves {amount(lost_kwh)} kWh unserved."
+    note = f"Trajectory {number} costs the most, {amount(cost)}, and leaves {amount(lost_kwh)} kWh unserved."
     missing = "Its steps are not available: it was not among those traced, and could not be run again alone."
     return Section("Worst trajectory", note, Chart(stacks(steps, "worst")) or missing)
 
@@ -162,8 +177,8 @@ def _plans(result: Result) -> Section:
         f"{counts['unproven'] or 'None'} stopped at the time limit, and {counts['fallback'] or 'none'} fell back to "
         "load following."
     )
-    doubtful = plans["status"].isin(["fallback", "unproven"])
-    listed = pd.concat([plans[doubtful].head(_MOST_PLANS), plans[~doubtful].head(_MOST_PLANS)]).head(_MOST_PLANS)
+    not_optimal = plans["status"].isin(["fallback", "unproven"])
+    listed = pd.concat([plans[not_optimal].head(_MOST_PLANS), plans[~not_optimal].head(_MOST_PLANS)]).head(_MOST_PLANS)
     rows = [
         (
             f"{plan['time']:%Y-%m-%d %H:%M}",
@@ -178,4 +193,4 @@ def _plans(result: Result) -> Section:
     ]
     folded = "Each plan" if len(rows) == len(plans) else f"{len(rows)} of the plans, any doubtful ones first"
     header = ("from", "status", "first trajectory", "planned cost", "gap", "seconds", "")
-    return Section("Plans", note, Table(header, rows, (0, 1, 6), "" if doubtful.any() else folded))
+    return Section("Plans", note, PageTable(header, rows, (0, 1, 6), "" if not_optimal.any() else folded))

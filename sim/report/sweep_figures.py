@@ -28,7 +28,7 @@ _SCALE = [[0, "#f3f8fd"], [0.5, "#8db8e0"], [1, "#17457a"]]
 _MOST_CELLS = 40
 
 
-def written(value: Any) -> str:
+def written(value: object) -> str:
     if isinstance(value, float):
         return np.format_float_positional(value, precision=6, fractional=False, trim="-")
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
@@ -38,17 +38,17 @@ def setting(point: Point, path: str) -> str:
     return written(point["values"][path]) if path in point["values"] else "as in the study"
 
 
-class Points:
+class SweepFigures:
     def __init__(self, summary: Mapping[str, Any]) -> None:
-        self.every: list[Point] = summary["points"]
+        self.points: list[Point] = summary["points"]
         self.currency = summary["currency"]
-        self.axes = {path: _Axis(self.every, path) for path in summary["varied"]}
+        self.axes = {path: _Axis(self.points, path) for path in summary["varied"]}
         self.paths = sorted(self.axes, key=lambda path: (not self.axes[path].numeric, -len(self.axes[path].names)))
         """Those with the most to show first."""
-        self.moving = [path for path in self.paths if len(self.axes[path].names) > 1] or self.paths[:1]
+        self.varying = [path for path in self.paths if len(self.axes[path].names) > 1] or self.paths[:1]
 
     def having(self, metric: str) -> list[Point]:
-        return [point for point in self.every if metric in point.get("metrics", ())]
+        return [point for point in self.points if metric in point.get("metrics", ())]
 
     def _hover(self, point: Point, *metrics: str) -> str:
         lines = [f"{text(path)} = {text(setting(point, path))}" for path in self.axes]
@@ -58,24 +58,24 @@ class Points:
         """A line for each setting of the other paths; bare points where those are too many, as in a hypercube."""
         if not (points := self.having(metric)):
             return None
-        along, others = self.axes[path], [other for other in self.moving if other != path]
+        along, others = self.axes[path], [other for other in self.varying if other != path]
         groups: dict[tuple[int, ...], list[Point]] = {}
         for point in sorted(points, key=along.place):
             groups.setdefault(tuple(self.axes[other].rank(point) for other in others), []).append(point)
         joined = len(groups) <= len(SERIES) and len(groups) < len(points)
         data = []
-        for own, colour in zip([groups[key] for key in sorted(groups)] if joined else [points], SERIES, strict=False):
-            found = [point["metrics"][metric] for point in own]
+        for group, colour in zip([groups[key] for key in sorted(groups)] if joined else [points], SERIES, strict=False):
+            estimates = [point["metrics"][metric] for point in group]
             data.append(
                 {
                     "type": "scatter",
                     "mode": "lines+markers" if joined and along.numeric else "markers",
-                    "name": ", ".join(text(setting(own[0], other), 24) for other in others),
-                    "x": [along.place(point) for point in own],
-                    "y": [one["mean"] for one in found],
-                    "error_y": whiskers(found, colour),
+                    "name": ", ".join(text(setting(group[0], other), 24) for other in others),
+                    "x": [along.place(point) for point in group],
+                    "y": [estimate["mean"] for estimate in estimates],
+                    "error_y": whiskers(estimates, colour),
                     "marker": {"color": colour, "size": 8},
-                    "hovertext": [self._hover(point, metric) for point in own],
+                    "hovertext": [self._hover(point, metric) for point in group],
                     "hoverinfo": "text",
                 }
             )
@@ -89,7 +89,7 @@ class Points:
             return None
         across, up = self.axes[x_path], self.axes[y_path]
         shape, title = (len(up.names), len(across.names)), titled(metric, self.currency)
-        cells = {(up.rank(point), across.rank(point)) for point in self.every}
+        cells = {(up.rank(point), across.rank(point)) for point in self.points}
         bar = {"title": {"text": title, "side": "right"}, "thickness": 12, "exponentformat": "none"}
         if 2 * len(cells) <= shape[0] * shape[1]:
             means = [point["metrics"][metric]["mean"] for point in points]
@@ -108,7 +108,7 @@ class Points:
         for point in sorted(points, key=lambda point: -point["metrics"][metric]["mean"]):
             cell = up.rank(point), across.rank(point)
             z[cell], hovers[cell] = point["metrics"][metric]["mean"], self._hover(point, metric)
-        if len(cells) < len(self.every):
+        if len(cells) < len(self.points):
             bar["title"] = {"text": f"{title}, lowest over the other paths", "side": "right"}
         trace = {"type": "heatmap", "z": z, "colorscale": _SCALE, "colorbar": bar, "xgap": 1, "ygap": 1}
         trace |= {"hovertext": hovers.tolist(), "hoverinfo": "text", "hoverongaps": False}
@@ -121,23 +121,23 @@ class Points:
             return None
         data = []
         for best, name, colour in ((False, "other points", GREY), (True, "frontier", BLUE)):
-            own = [point for point in points if point["frontier"] == best]
-            own.sort(key=lambda point: point["metrics"]["unserved_kwh"]["mean"])
-            lost, cost = ([point["metrics"][key] for point in own] for key in ("unserved_kwh", "adjusted_cost"))
+            group = [point for point in points if point["frontier"] == best]
+            group.sort(key=lambda point: point["metrics"]["unserved_kwh"]["mean"])
+            lost, cost = ([point["metrics"][key] for point in group] for key in ("unserved_kwh", "adjusted_cost"))
             trace = {
                 "type": "scatter",
                 "mode": "lines+markers" if best else "markers",
                 "name": name,
-                "x": [found["mean"] for found in lost],
-                "y": [found["mean"] for found in cost],
+                "x": [estimate["mean"] for estimate in lost],
+                "y": [estimate["mean"] for estimate in cost],
                 "marker": {"color": colour, "size": 11 if best else 7},
                 "cliponaxis": False,
-                "hovertext": [self._hover(point, "adjusted_cost", "unserved_kwh") for point in own],
+                "hovertext": [self._hover(point, "adjusted_cost", "unserved_kwh") for point in group],
                 "hoverinfo": "text",
             }
-            if best or len(own) <= 50:
+            if best or len(group) <= 50:
                 trace |= {"error_x": whiskers(lost, colour), "error_y": whiskers(cost, colour)}
-            data += [trace] if own else []
+            data += [trace] if group else []
         x, y = axis("unserved_kwh", rangemode="nonnegative"), axis(titled("adjusted_cost", self.currency))
         return figure(data, x, y, 400, showlegend=True)
 

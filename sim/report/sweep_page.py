@@ -5,8 +5,8 @@ from __future__ import annotations
 from itertools import combinations, islice
 from typing import TYPE_CHECKING
 
-from microcosim.sim.report.parts import Chart, Content, Section, Table, card, counted, period
-from microcosim.sim.report.sweep_figures import Point, Points, setting
+from microcosim.sim.report.parts import Chart, Content, PageTable, Section, card, counted, period
+from microcosim.sim.report.sweep_figures import Point, SweepFigures, setting
 from microcosim.sim.results.text import shown
 
 if TYPE_CHECKING:
@@ -20,8 +20,8 @@ _MOST_MARKERS = 6000
 
 
 def content(sweep: Sweep) -> Content:
-    summary, points = sweep.summary, Points(sweep.summary)
-    done, varied = points.having("adjusted_cost"), summary["varied"]
+    summary, figures = sweep.summary, SweepFigures(sweep.summary)
+    done, varied = figures.having("adjusted_cost"), summary["varied"]
     cards, findings, drawn = [], ["No point finished."], ["adjusted_cost"]
 
     def where(point: Point) -> str:
@@ -37,29 +37,31 @@ def content(sweep: Sweep) -> Content:
         findings = [f"The {name} point has {where(point)}." for name, point in best.items()]
         findings += ["No other point leaves less energy unserved."] * (len(best) == 1 and len(done) > 1)
         drawn += ["unserved_kwh"] * any(point["metrics"]["unserved_kwh"]["mean"] > 0 for point in done)
-    half, most = len(drawn) > 1, min(max(_MOST_MARKERS // len(points.every), 1), _MOST_VIEWS)
-    more = f" {most} of {len(points.moving)} paths are here; sweep.plot draws any." * (most < len(points.moving))
-    pairs = {f"{x} and {y}" * (len(points.moving) > 2): (x, y) for x, y in islice(combinations(points.moving, 2), most)}
+    half, most = len(drawn) > 1, min(max(_MOST_MARKERS // len(figures.points), 1), _MOST_VIEWS)
+    more = f" {most} of {len(figures.varying)} paths are here; sweep.plot draws any." * (most < len(figures.varying))
+    pairs = {
+        f"{x} and {y}" * (len(figures.varying) > 2): (x, y) for x, y in islice(combinations(figures.varying, 2), most)
+    }
     sections = [
         Section(
             "Along each path",
             "Whiskers are 95% intervals; where no load was ever lost, the bound is in the table below. "
             f"Points that share their draws differ more surely than their whiskers suggest.{more}",
-            *(Chart({path: points.lines(key, path) for path in points.moving[:most]}, half) for key in drawn),
+            *(Chart({path: figures.lines(key, path) for path in figures.varying[:most]}, half) for key in drawn),
         ),
         Section(
             "Heat map",
             "Lighter is better." + " A gap may be a point that failed." * bool(summary["failed"]),
-            *(Chart({name: points.heat_map(key, x, y) for name, (x, y) in pairs.items()}, half) for key in drawn),
+            *(Chart({name: figures.heat_map(key, x, y) for name, (x, y) in pairs.items()}, half) for key in drawn),
         ),
         Section(
             "Frontier",
             "On the frontier, no other point is as good in both cost and unserved energy, and better in one.",
-            Chart(points.frontier()),
+            Chart(figures.frontier()),
         ),
-        _table(points.every, varied),
+        _table(figures.points, varied),
     ]
-    subtitle = f"{counted(len(points.every), 'point')} over {', '.join(varied)} · {period(sweep.study)}"
+    subtitle = f"{counted(len(figures.points), 'point')} over {', '.join(varied)} · {period(sweep.study)}"
     note = "Totals are over the study. They are running costs, so a larger asset's price is not in them."
     seeds = dict.fromkeys(str(point["monte_carlo"]["seed"]) for point in done)
     counts = dict.fromkeys(f"{point['monte_carlo']['trajectories']:,}" for point in done)
@@ -80,4 +82,4 @@ def _table(points: list[Point], varied: list[str]) -> Section:
     ]
     header = ("point", *varied, *_METRICS, "")
     note = f"{len(rows)} of {len(points):,}, chosen from the frontier and failures first. All are in sweep.csv."
-    return Section("Points", note * (len(rows) < len(points)), Table(header, rows, (0, len(header) - 1)))
+    return Section("Points", note * (len(rows) < len(points)), PageTable(header, rows, (0, len(header) - 1)))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from microcosim.optim.arrays import Array
 from microcosim.sim.report.figures import GREY, Figure, Trace, axis, figure, text
@@ -16,7 +17,7 @@ _WIDTHS_S = (60, 300, 900, 1800, 3600, 3 * 3600, 6 * 3600, DAY_S, 7 * DAY_S, 28 
 _OPENS_ON_S = 14 * DAY_S
 
 
-def _seconds(times: pd.DatetimeIndex) -> Array:
+def _seconds(times: pd.DatetimeIndex) -> NDArray[np.int64]:
     return times.to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
@@ -24,19 +25,19 @@ def _stamp(wall_s: float) -> str:
     return str(np.datetime64(int(wall_s), "s")).replace("T", " ")
 
 
-class Clock:
+class TimeAxis:
     """Plotly knows no time zones. An hour that the clock repeats shows the mean of its two passes, one that it skips
-    holds the value before, and both are marked. Past `most` points, steps are averaged.
+    holds the value before, and both are marked. Past `max_points`, steps are averaged.
     """
 
-    def __init__(self, times: pd.DatetimeIndex, step_s: int, most: int, width_s: int | None = None) -> None:
+    def __init__(self, times: pd.DatetimeIndex, step_s: int, max_points: int, width_s: int | None = None) -> None:
         self.zone, self.step_s = str(times.tz), step_s
         self.wall_s = _seconds(times.tz_localize(None))
         shifts_s = np.diff(self.wall_s) - step_s
         self._changes = [(self.wall_s[k] + step_s, shifts_s[k]) for k in np.flatnonzero(shifts_s)]
         self.span_s = len(times) * step_s
         slot_s = math.gcd(step_s, *(int(shift) for _, shift in self._changes))
-        fitting = (w for w in (slot_s, *_WIDTHS_S) if w >= slot_s and self.span_s <= most * w)
+        fitting = (w for w in (slot_s, *_WIDTHS_S) if w >= slot_s and self.span_s <= max_points * w)
         self.width_s = width_s or next(fitting, _WIDTHS_S[-1])
         first_s = int(self.wall_s.min())
         self.start_s = first_s - first_s % min(self.width_s, DAY_S) if self.width_s > step_s else first_s
@@ -62,7 +63,7 @@ class Clock:
         means = np.bincount(self._point, values[self._step]) / np.maximum(self._slots, 1)
         return np.asarray(means[self._shown])
 
-    def line(self, values: Array, name: str, colour: str, **style: Any) -> Trace:
+    def line(self, values: Array, name: str, colour: str, **style: object) -> Trace:
         line = {"color": colour, "width": 1.6, "shape": "hv", **style}
         return {"type": "scatter", **self.x, "y": self.y(values), "mode": "lines", "name": name, "line": line}
 

@@ -13,7 +13,7 @@ from microcosim.scenarios.durations import seconds
 from microcosim.scenarios.errors import InputError
 from microcosim.sim.report import figures
 from microcosim.sim.report.figures import BLUE, FAMILIES, GREY, INK, RED, Figure, Trace, axis, named_axis, text
-from microcosim.sim.report.time_axis import Clock
+from microcosim.sim.report.time_axis import TimeAxis
 
 if TYPE_CHECKING:
     from microcosim.sim.results.result import Result
@@ -36,7 +36,7 @@ def _width_s(every: str) -> int:
     return width_s
 
 
-class Steps:
+class TimeFigures:
     def __init__(self, result: Result, every: str | None = None) -> None:
         self.summary, self._table = result.summary, result.dispatch
         self.agents: dict[str, Any] = self.summary["network"]["agents"]
@@ -50,7 +50,7 @@ class Steps:
         self.times = pd.DatetimeIndex(self._table["time"].iloc[:count])
         step_s = (self.times[1] - self.times[0]).total_seconds() if count > 1 else None
         self.step_s = int(step_s or seconds(result.study["time"].get("step", "1h")))
-        self.clock = Clock(self.times, self.step_s, _MOST_POINTS, _width_s(every) if every else None)
+        self.time_axis = TimeAxis(self.times, self.step_s, _MOST_POINTS, _width_s(every) if every else None)
         self._columns: dict[str, Array] = {}
 
     def values(self, key: Key, column: str = "mean") -> Array:
@@ -77,7 +77,7 @@ class Steps:
         if not net:
             return None
         layers, carrier = self._layers(net), self.buses[buses[0]]
-        lost_kw = np.zeros(len(self.times))
+        lost_kw: Array = np.zeros(len(self.times))
         # Lost load is booked by carrier, so it cannot be shown on one bus of several.
         if len(buses) == list(self.buses.values()).count(carrier) and self.has(("unserved_kw", "", carrier), column):
             lost_kw = self.values(("unserved_kw", "", carrier), column)
@@ -87,13 +87,13 @@ class Steps:
         for number, (name, colour, *sides) in enumerate(layers):
             used = [(side, kw) for side, kw in zip(("in", "out"), sides, strict=True) if abs(kw).max() > TOLERANCE_KW]
             for side, kw in used:
-                trace = self.clock.line(kw, name, colour, width=0) | {"fillcolor": colour, "stackgroup": side}
+                trace = self.time_axis.line(kw, name, colour, width=0) | {"fillcolor": colour, "stackgroup": side}
                 trace |= {"legendgroup": str(number), "legendrank": number + 1, "showlegend": side == used[0][0]}
                 data.append(trace)
         # Below the axis the order is reversed, so that demand keeps its shape and charging is added to it.
         data.sort(key=lambda t: 0 if t["stackgroup"] == "in" else 1 if t["fillcolor"] == INK else -t["legendrank"])
         around = int(lost_kw.argmax()) if column == "worst" else 0
-        return self.clock.figure(data, "kW, supplied (+) and taken (\N{MINUS SIGN})", 400, around)
+        return self.time_axis.figure(data, "kW, supplied (+) and taken (\N{MINUS SIGN})", 400, around)
 
     def _layers(self, net: dict[str, Array]) -> list[tuple[str, str, Array, Array]]:
         """Past a dozen agents, the smaller ones are added up by family."""
@@ -101,30 +101,34 @@ class Steps:
         small = set(by_size[_MOST_LAYERS // 2 :] if len(net) > _MOST_LAYERS else ())
         layers = []
         for family, shades in FAMILIES.items():
-            own = [name for name in net if self.agents[name]["family"] == family]
-            rest = [name for name in own if name in small]
-            parts = [(text(name), self.colours[name], [name]) for name in own if name not in small or len(rest) == 1]
+            in_family = [name for name in net if self.agents[name]["family"] == family]
+            rest = [name for name in in_family if name in small]
+            parts = [
+                (text(name), self.colours[name], [name]) for name in in_family if name not in small or len(rest) == 1
+            ]
             if len(rest) > 1:
                 parts.append((f"{len(rest)} {'other ' * bool(parts)}{family}s", figures.faint(shades[0], 0.55), rest))
-            for name, colour, members in parts:
-                kw = np.array([net[member] for member in members])
+            for name, colour, stacked in parts:
+                kw = np.array([net[agent] for agent in stacked])
                 layers.append((name, colour, kw.clip(min=0).sum(axis=0), kw.clip(max=0).sum(axis=0)))
         return layers
 
     def against_plan(self, key: Key) -> Figure:
         """One quantity: its band over trajectories, its mean, and what the plans expected."""
-        clock, colour = self.clock, self.colours.get(key[1], BLUE)
+        time_axis, colour = self.time_axis, self.colours.get(key[1], BLUE)
         data: list[Trace] = []
         if self.sampled and self.summary["monte_carlo"]["traced"] > 1 and self.has(key, "p05"):
             name = f"5% to 95% of {self.summary['monte_carlo']['traced']:,} traced trajectories"
-            low, high = (clock.y(self.values(key, column)) for column in ("p05", "p95"))
-            data += figures.band(clock.x, low, high, colour, name)
-        data.append(clock.line(self.values(key), "realised mean" if self.sampled else "realised", colour, width=2.2))
+            low, high = (time_axis.y(self.values(key, column)) for column in ("p05", "p95"))
+            data += figures.band(time_axis.x, low, high, colour, name)
+        data.append(
+            time_axis.line(self.values(key), "realised mean" if self.sampled else "realised", colour, width=2.2)
+        )
         if self.has(key, "plan"):
-            data.append(clock.line(self.values(key, "plan"), "plan", INK, dash="dot", width=1.3))
+            data.append(time_axis.line(self.values(key, "plan"), "plan", INK, dash="dot", width=1.3))
         price = figures.in_money("price", self.summary["currency"], " per kWh")
         unit = {"kw": "kW into the bus", "level_kwh": "kWh at the step's end", "price": price}[key[0]]
-        return clock.figure(data, unit)
+        return time_axis.figure(data, unit)
 
     def flows(self) -> dict[str, Key]:
         """Every agent's flow by name, those that the operator steers first, and then by size."""
@@ -138,13 +142,13 @@ class Steps:
         chance = self.values(("loss_probability", "", carrier))
         if not chance.any():
             return None
-        by_day = self.clock.span_s <= 32 * 86_400
-        wall = self.clock.wall_s.astype("datetime64[s]")
+        by_day = self.time_axis.span_s <= 32 * 86_400
+        wall = self.time_axis.wall_s.astype("datetime64[s]")
         periods = wall.astype("datetime64[D]") if by_day else self.times.month.to_numpy()
         distinct, row = np.unique(periods, return_inverse=True)
         names = [f"{pd.Timestamp(p):%a %d %b}" if by_day else f"{pd.Timestamp(2001, p, 1):%b}" for p in distinct]
         total, count = np.zeros((2, len(names), 24))
-        cells = (row, self.clock.wall_s // 3600 % 24)
+        cells = (row, self.time_axis.wall_s // 3600 % 24)
         np.add.at(total, cells, chance)
         np.add.at(count, cells, 1)
         trace = {
@@ -158,5 +162,5 @@ class Steps:
             "hoverongaps": False,
             "hovertemplate": "hour %{x}: %{z:.3~r}% of the time<extra></extra>",
         }
-        x = axis(f"hour of the day ({text(self.clock.zone)})", dtick=3, showgrid=False, zeroline=False)
+        x = axis(f"hour of the day ({text(self.time_axis.zone)})", dtick=3, showgrid=False, zeroline=False)
         return figures.figure([trace], x, named_axis(names, autorange="reversed"), max(110 + 20 * len(names), 220))

@@ -38,19 +38,21 @@ def costs(result: Result) -> Figure:
     labels = names + [f"{len(rest)} others"] * bool(rest)
     data = []
     for key, colour in (("cost", BLUE), ("payment", "#b7c1cb"), ("profit", SERIES[2])):
-        found = [agents[name][key] for name in names]
+        estimates = [agents[name][key] for name in names]
         if rest:
-            found.append(dict.fromkeys(("mean", "low", "high"), sum(agents[name][key]["mean"] for name in rest)))
+            estimates.append(dict.fromkeys(("mean", "low", "high"), sum(agents[name][key]["mean"] for name in rest)))
         data.append(
             {
                 "type": "bar",
                 "orientation": "h",
                 "name": "payment received" if key == "payment" else key,
-                "x": [own["mean"] for own in found],
+                "x": [estimate["mean"] for estimate in estimates],
                 "y": list(range(len(labels))),
-                "error_x": whiskers(found),
+                "error_x": whiskers(estimates),
                 "marker": {"color": colour},
-                "hovertext": [f"{text(name)}: {shown(own)}" for name, own in zip(labels, found, strict=True)],
+                "hovertext": [
+                    f"{text(name)}: {shown(estimate)}" for name, estimate in zip(labels, estimates, strict=True)
+                ],
                 "hoverinfo": "text+name",
             }
         )

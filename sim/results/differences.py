@@ -11,7 +11,7 @@ import numpy as np
 from microcosim.optim.arrays import Array
 from microcosim.sim.results import metrics, rare_events, statistics
 from microcosim.sim.results.result import Result
-from microcosim.sim.results.statistics import Estimate
+from microcosim.sim.results.statistics import Estimate, Groups
 
 COMPARED = ("adjusted_cost", "cost", "unserved_kwh", "lole_h")
 _NO_VERDICT = "That is with one draw of scenarios, and another could reverse it: repeat with --scenario-draws 10."
@@ -29,7 +29,7 @@ class Entry:
         return self.draws[0]
 
     @property
-    def leaves_out_luck(self) -> bool:
+    def omits_scenario_noise(self) -> bool:
         """Whether its plans rest on random scenarios, of which it has seen one draw only."""
         return self.random_scenarios and len(self.draws) == 1
 
@@ -40,21 +40,21 @@ class Entry:
 
     def metrics(self) -> dict[str, Any]:
         """As in a summary. Over several draws, only the plain means, with the noise of the draws in their intervals."""
-        own: dict[str, Any] = self.first.summary["metrics"]
+        first_draw: dict[str, Any] = self.first.summary["metrics"]
         if len(self.draws) == 1:
-            return own
-        found = {}
-        for key in (key for key in own if key in self.first.trajectories):
+            return first_draw
+        estimates = {}
+        for key in (key for key in first_draw if key in self.first.trajectories):
             if all(key in draw.trajectories for draw in self.draws):
                 (values,), groups = paired([self], key)
                 mean, low, high = rare_events.widened(statistics.crossed_mean_of(values, groups), self.margin(key))
                 low = max(low, 0.0) if values.min() >= 0 else low
-                found[key] = Estimate(mean, low, high)._asdict() if values.any() else own[key]
-        return found
+                estimates[key] = Estimate(mean, low, high)._asdict() if values.any() else first_draw[key]
+        return estimates
 
 
-def paired(entries: Sequence[Entry], key: str) -> tuple[list[Array], Array | None]:
-    """Each entry's metric by draw and trajectory, over the trajectories that all have run, and those ones' groups.
+def paired(entries: Sequence[Entry], key: str) -> tuple[list[Array], Groups | None]:
+    """Each entry's metric by draw and trajectory, over the trajectories that all have run, and their groups.
 
     An entry with nothing random stands for every trajectory, and one with no random scenarios for every draw.
     """
@@ -69,8 +69,8 @@ def paired(entries: Sequence[Entry], key: str) -> tuple[list[Array], Array | Non
 
 
 def difference(entry: Entry, baseline: Entry, key: str) -> Estimate:
-    (own, other), groups = paired([entry, baseline], key)
-    mean, low, high = statistics.crossed_mean_of(own - other, groups)
+    (values, other), groups = paired([entry, baseline], key)
+    mean, low, high = statistics.crossed_mean_of(values - other, groups)
     # A rare event may cost either of the two more.
     margin = max(*entry.margin(key), *baseline.margin(key))
     return Estimate(mean, low - margin, high + margin)
@@ -79,17 +79,17 @@ def difference(entry: Entry, baseline: Entry, key: str) -> Estimate:
 def difference_rows(entries: Mapping[str, Entry]) -> Iterator[dict[str, Any]]:
     (base_name, baseline), *others = entries.items()
     for name, entry in others:
-        one_draw = entry.leaves_out_luck or baseline.leaves_out_luck
+        one_draw = entry.omits_scenario_noise or baseline.omits_scenario_noise
         for key in COMPARED:
-            found, base = difference(entry, baseline, key), paired([entry, baseline], key)[0][1]
+            estimate, base = difference(entry, baseline, key), paired([entry, baseline], key)[0][1]
             size = abs(float(base.mean()))
             yield {
                 "entry": name,
                 "baseline": base_name,
                 "metric": key,
-                **found._asdict(),
-                "relative": found.mean / size if size else None,
-                "within_noise": one_draw or found.low <= 0 <= found.high or abs(found.mean) <= 1e-9 * size,
+                **estimate._asdict(),
+                "relative": estimate.mean / size if size else None,
+                "within_noise": one_draw or estimate.low <= 0 <= estimate.high or abs(estimate.mean) <= 1e-9 * size,
                 "trajectories": base.shape[1],
                 "one_draw": one_draw,
             }
@@ -115,13 +115,15 @@ def policy_values(entries: Mapping[str, Entry]) -> dict[str, dict[str, Any]]:
         for name, entry in entries.items() if "load_following" in by_policy else ():
             if share := _share_closed(by_policy["load_following"], entry, foresight):
                 values[f"share_closed.{name}"] = share, entry
-    return {key: found._asdict() | {"one_draw": entry.leaves_out_luck} for key, (found, entry) in values.items()}
+    return {
+        key: estimate._asdict() | {"one_draw": entry.omits_scenario_noise} for key, (estimate, entry) in values.items()
+    }
 
 
 def _share_closed(rule: Entry, entry: Entry, foresight: Entry) -> Estimate | None:
     """The share of the distance from load following to perfect foresight, by the delta method."""
-    (by_rule, own, ideal), groups = paired([rule, entry, foresight], "adjusted_cost")
-    gained, possible = by_rule - own, by_rule - ideal
+    (by_rule, values, ideal), groups = paired([rule, entry, foresight], "adjusted_cost")
+    gained, possible = by_rule - values, by_rule - ideal
     is_an_end = entry.first.summary["policy"] in ("load_following", "perfect_foresight")
     if is_an_end or possible.mean() <= 1e-6 * abs(by_rule.mean()):
         return None
@@ -133,30 +135,32 @@ def findings(
     rows: Sequence[Mapping[str, Any]], values: Mapping[str, Mapping[str, Any]], entries: Mapping[str, Entry]
 ) -> Iterator[str]:
     for row in rows:
-        if row["metric"] in ("adjusted_cost", "unserved_kwh") and (said := _about_difference(row)):
-            yield f"{row['entry']} against {row['baseline']}: {said}"
+        if row["metric"] in ("adjusted_cost", "unserved_kwh") and (finding := _about_difference(row)):
+            yield f"{row['entry']} against {row['baseline']}: {finding}"
     hedges = any(entry.first.summary["policy"] == "stochastic" for entry in entries.values())
     for key, value in values.items():
-        found = Estimate(value["mean"], value["low"], value["high"])
-        caveat = f" {_NO_VERDICT}" if value["one_draw"] else " That is within noise." * (found.low < 0 < found.high)
+        estimate = Estimate(value["mean"], value["low"], value["high"])
+        caveat = (
+            f" {_NO_VERDICT}" if value["one_draw"] else " That is within noise." * (estimate.low < 0 < estimate.high)
+        )
         if key == "stochastic_solution":
-            yield f"The value of the stochastic solution (deterministic less stochastic) is {found}.{caveat}"
+            yield f"The value of the stochastic solution (deterministic less stochastic) is {estimate}.{caveat}"
         elif key == "perfect_information":
             against = "stochastic" if hedges else "the best other policy"
-            yield f"The value of perfect information ({against} less perfect_foresight) is {found}.{caveat}"
+            yield f"The value of perfect information ({against} less perfect_foresight) is {estimate}.{caveat}"
         else:
-            name, percent = key.partition(".")[2], Estimate(*(100 * number for number in found))
+            name, percent = key.partition(".")[2], Estimate(*(100 * number for number in estimate))
             yield f"{name} closes {percent} percent of the distance from load following to perfect foresight.{caveat}"
 
 
 def _about_difference(row: Mapping[str, Any]) -> str:
-    found, metric = Estimate(row["mean"], row["low"], row["high"]), row["metric"]
+    estimate, metric = Estimate(row["mean"], row["low"], row["high"]), row["metric"]
     if not row["within_noise"]:
         share = f", or {row['relative']:+.2%}" if row["relative"] is not None else ""
-        return f"{metric} is {'lower' if found.mean < 0 else 'higher'}; the difference is {found}{share}."
-    differs = max(abs(found.low), abs(found.high)) > 1e-9
+        return f"{metric} is {'lower' if estimate.mean < 0 else 'higher'}; the difference is {estimate}{share}."
+    differs = max(abs(estimate.low), abs(estimate.high)) > 1e-9
     if row["one_draw"] and (differs or metric == "adjusted_cost"):
-        return f"no verdict on {metric}; the difference is {found}. {_NO_VERDICT}"
-    if found.high - found.low > 1e-9:
-        return f"the difference in {metric}, {found}, is within noise."
+        return f"no verdict on {metric}; the difference is {estimate}. {_NO_VERDICT}"
+    if estimate.high - estimate.low > 1e-9:
+        return f"the difference in {metric}, {estimate}, is within noise."
     return "adjusted_cost is the same." if metric == "adjusted_cost" else ""

@@ -26,8 +26,10 @@ _KEEP = ".keep-this-result"
 """Marks a working folder that holds a finished result, which no later run may clear away."""
 _INCOMING, _OUTGOING = ".microcosim.new", ".microcosim.old"
 """Working folders inside a result folder that cannot itself be moved."""
-_OWN = {_SUMMARY, _KEEP, "study.yaml", "report.html", "runs", "sweep.csv", "differences.csv"}
-_OWN |= {f"{name}.parquet" for name in ("trajectories", "dispatch", "plans", "survival", "sweep", "differences")}
+_RESULT_FILES = {_SUMMARY, _KEEP, "study.yaml", "report.html", "runs", "sweep.csv", "differences.csv"}
+_RESULT_FILES |= {
+    f"{name}.parquet" for name in ("trajectories", "dispatch", "plans", "survival", "sweep", "differences")
+}
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -125,11 +127,11 @@ def _put_in_place(new: Path, folder: Path) -> None:
     if os.path.ismount(folder) or Path.cwd().is_relative_to(folder):
         _move_in(new, folder)
         return
-    for theirs in (path for path in folder.iterdir() if path.name not in _OWN):
-        if _is_folder(theirs):
-            shutil.copytree(theirs, new / theirs.name, symlinks=True)
+    for user_file in (path for path in folder.iterdir() if path.name not in _RESULT_FILES):
+        if _is_folder(user_file):
+            shutil.copytree(user_file, new / user_file.name, symlinks=True)
         else:
-            shutil.copy2(theirs, new / theirs.name, follow_symlinks=False)
+            shutil.copy2(user_file, new / user_file.name, follow_symlinks=False)
     if not _exchanged(new, folder):
         remove(old := beside(folder, "old"))
         folder.rename(old)
@@ -155,7 +157,7 @@ def _move_in(new: Path, folder: Path) -> None:
     _flush(incoming)
     outgoing.mkdir()
     for source, target in ((folder, outgoing), (incoming, folder)):
-        for name in sorted(_OWN, key=lambda name: name == _SUMMARY):
+        for name in sorted(_RESULT_FILES, key=lambda name: name == _SUMMARY):
             if os.path.lexists(source / name):
                 (source / name).rename(target / name)
 
@@ -169,7 +171,7 @@ def _recover(folder: Path) -> None:
     incoming, outgoing = folder / _INCOMING, folder / _OUTGOING
     if _is_folder(outgoing):
         if not os.path.lexists(folder / _SUMMARY):  # whatever is there belongs to the new result
-            for name in _OWN:
+            for name in _RESULT_FILES:
                 remove(folder / name)
         if not (os.path.lexists(folder / _SUMMARY) and os.path.lexists(outgoing / _SUMMARY)):
             for path in sorted(outgoing.iterdir(), key=lambda path: path.name != _SUMMARY):
@@ -230,6 +232,6 @@ def remove_temporary_files(folder: Path, name: str | None = None) -> None:
                 path.unlink()
 
 
-def write_json(path: Path, value: Any) -> None:
+def write_json(path: Path, value: object) -> None:
     with replacing_file(path) as stream:
         stream.write(json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False).encode())

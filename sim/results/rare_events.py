@@ -44,7 +44,7 @@ def _outages(prepared: Prepared, count: int) -> Iterator[RareEvent]:
     """A failure depends on the seed alone, so it is drawn again here, unless it is sure to be common."""
     grid = prepared.grid
     for agent, asset in prepared.study.agents.items():
-        outage, units = asset.outage, {m.outage for m in prepared.members if m.agent == agent and m.outage}
+        outage, units = asset.outage, {unit.outage for unit in prepared.units if unit.agent == agent and unit.outage}
         if not (units and outage and outage.mttf and outage.mttr):
             continue
         unavailability = seconds(outage.mttr) / (seconds(outage.mttf) + seconds(outage.mttr))
@@ -90,15 +90,15 @@ def worst_per_hour(prepared: Prepared, table: pd.DataFrame) -> dict[str, float]:
     """By how much each metric moves in an hour in which all load is lost at its peak."""
     hours = prepared.grid.steps * prepared.grid.step_h
     lost_kw = cost = demand_kwh = 0.0
-    for member in prepared.members:
-        peaks = {key: np.array(value) for key, value in member.constants.items()}
-        peaks |= {key: np.array(prepared.series[name].high.max()) for key, name in member.series.items()}
-        if member.family == "load":
-            used_kwh = float(table.get(f"agents.{member.agent}.consumed_kwh", pd.Series(0.0)).mean())
-            used_kwh /= member.asset.count or 1
+    for unit in prepared.units:
+        peaks = {key: np.array(value) for key, value in unit.constants.items()}
+        peaks |= {key: np.array(prepared.series[name].high.max()) for key, name in unit.series.items()}
+        if unit.family == "load":
+            used_kwh = float(table.get(f"agents.{unit.agent}.consumed_kwh", pd.Series(0.0)).mean())
+            used_kwh /= unit.asset.count or 1
             peak_kw = float(peaks.get("demand_kw", used_kwh / hours))
-            stated = member.asset.value_of_lost_load(peaks)
-            price = getattr(member.asset, "undelivered_per_kwh", 10.0) if stated is None else float(stated)
+            stated = unit.asset.value_of_lost_load(peaks)
+            price = getattr(unit.asset, "undelivered_per_kwh", 10.0) if stated is None else float(stated)
             lost_kw, cost, demand_kwh = lost_kw + peak_kw, cost + peak_kw * price, demand_kwh + used_kwh
     return {
         "cost": cost,
@@ -119,10 +119,10 @@ def margins(events: Sequence[RareEvent], per_hour: Mapping[str, float]) -> dict[
     return {key: (extra_h * rate, missing_h * rate) for key, rate in per_hour.items()} if events else {}
 
 
-def widened(found: Estimate, margin: Sequence[float]) -> Estimate:
-    """An interval that was above zero stays so."""
-    low = found.low - margin[0]
-    return Estimate(found.mean, max(low, 0.0) if found.low >= 0 else low, found.high + margin[1])
+def widened(estimate: Estimate, margin: Sequence[float]) -> Estimate:
+    """Widen an interval by a margin. A lower bound that was not negative stays at zero or above."""
+    low = estimate.low - margin[0]
+    return Estimate(estimate.mean, max(low, 0.0) if estimate.low >= 0 else low, estimate.high + margin[1])
 
 
 def warnings(events: Sequence[RareEvent], count: int) -> Iterator[str]:

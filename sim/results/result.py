@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from microcosim.scenarios.errors import InputError
-from microcosim.sim.results import text as display
+from microcosim.sim.results import text
 from microcosim.sim.results.folders import read_summary, remove_temporary_files, replacing, replacing_file, write_json
 from microcosim.sim.study.yaml_text import as_yaml, read_yaml
 
@@ -42,17 +42,17 @@ class _Saved:
         from microcosim.sim.report.page import page
 
         assert isinstance(self, Result | Comparison | Sweep)
-        path, text = Path(file), page(self)
+        path, html = Path(file), page(self)
         remove_temporary_files(path.parent, path.name)
         with replacing_file(path) as stream:
-            stream.write(text.encode())
+            stream.write(html.encode())
 
     def _write(self, folder: Path) -> None:
         (folder / "study.yaml").write_text(as_yaml(self.study), "utf-8")
         write_json(folder / "summary.json", self.summary)
 
     def __repr__(self) -> str:
-        return display.as_text(self.summary)
+        return text.as_text(self.summary)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +74,8 @@ class Result(_Saved):
     def agents(self) -> pd.DataFrame:
         """Each agent's mean totals. Their intervals are in the summary."""
         means = {
-            name: {key: found["mean"] for key, found in own.items()} for name, own in self.summary["agents"].items()
+            name: {key: estimate["mean"] for key, estimate in totals.items()}
+            for name, totals in self.summary["agents"].items()
         }
         return pd.DataFrame(means).T.rename_axis("agent")
 
@@ -85,12 +86,12 @@ class Result(_Saved):
         """
         rows = self.dispatch[(self.dispatch["quantity"] == quantity) & ((self.dispatch["bus"] == bus) | (bus is None))]
         series = {
-            key: own.set_index("time")[statistic]
-            for key, own in rows.groupby(["agent", "bus"], observed=True, sort=False)
+            key: column.set_index("time")[statistic]
+            for key, column in rows.groupby(["agent", "bus"], observed=True, sort=False)
         }
         agents = [agent for agent, _ in series]
         return pd.DataFrame(
-            {(f"{a} ({b})" if agents.count(a) > 1 else a) if a else b: own for (a, b), own in series.items()}
+            {(f"{a} ({b})" if agents.count(a) > 1 else a) if a else b: column for (a, b), column in series.items()}
         )
 
     @property
@@ -130,8 +131,8 @@ class Comparison(_Saved):
 
     def _write(self, folder: Path) -> None:
         for number, result in enumerate(self.results.values()):
-            (own := folder / "runs" / str(number)).mkdir(parents=True)
-            result._write(own)
+            (run_folder := folder / "runs" / str(number)).mkdir(parents=True)
+            result._write(run_folder)
         self.differences.to_parquet(folder / "differences.parquet")
         _write_csv(self.differences, folder / "differences.csv")
         super()._write(folder)
@@ -157,7 +158,7 @@ class Sweep(_Saved):
 def _write_csv(table: pd.DataFrame, file: Path) -> None:
     """A spreadsheet would run text that looks like a formula, so such text gets a leading apostrophe."""
 
-    def as_text(cell: Any) -> Any:
+    def as_text(cell: object) -> object:
         return (
             f"'{cell}"
             if isinstance(cell, str) and (cell.startswith(_FORMULA) or cell.lstrip().startswith(_FORMULA))

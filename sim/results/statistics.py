@@ -6,9 +6,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import bdtr, betaincinv, gammaincinv, stdtrit
 
-from microcosim.optim.arrays import Array
+from microcosim.optim.arrays import Array, Flags
+
+Groups = NDArray[np.int_]
+"""For each trajectory, the number of the group with which it shares its plans."""
 
 ENOUGH_GROUPS = 10
 TAIL = 0.05
@@ -20,7 +24,7 @@ class Estimate(NamedTuple):
     high: float
 
     def __str__(self) -> str:
-        """Only the digits that the interval has earned."""
+        """Rounded to the digits that the width of the interval justifies."""
         size = (self.high - self.low) / 10 or abs(self.mean) / 1e5
         digits = min(max(-math.floor(math.log10(size)), 0), 6) if size > 1e-9 else 0
         mean, low, high = (f"{round(value, digits) + 0.0:,.{digits}f}" for value in self)
@@ -29,15 +33,15 @@ class Estimate(NamedTuple):
         return f"0 (at most {high})" if self.mean == self.low == 0 else f"{mean} ({low} to {high})"
 
 
-def variance_of_mean(values: Array, groups: Array | None = None) -> float:
-    """With `groups`, each trajectory's group, it comes from the groups' means."""
+def variance_of_mean(values: Array, groups: Groups | None = None) -> float:
+    """The variance of the sample mean. With `groups`, it is estimated from the groups' means."""
     if np.ptp(values) == 0:
         return 0.0
     errors = values - values.mean() if groups is None else np.bincount(groups, values - values.mean())
     return float(errors @ errors) * len(errors) / (len(errors) - 1) / len(values) ** 2
 
 
-def mean_of(values: Array, groups: Array | None = None) -> Estimate:
+def mean_of(values: Array, groups: Groups | None = None) -> Estimate:
     """Student's interval."""
     if np.ptp(values) == 0:
         return Estimate(*[float(values[0])] * 3)
@@ -46,18 +50,18 @@ def mean_of(values: Array, groups: Array | None = None) -> Estimate:
     return Estimate(mean, mean - half, mean + half)
 
 
-def amount_of(values: Array, groups: Array | None = None) -> Estimate:
+def amount_of(values: Array, groups: Groups | None = None) -> Estimate:
     """As `mean_of`, for what cannot be negative."""
     mean, low, high = mean_of(values, groups)
     return Estimate(mean, max(low, 0.0), high)
 
 
 def never_seen(count: int) -> float:
-    """The most likely that an event can be, at 95%, if none of `count` trajectories had it."""
+    """The 95% upper bound on the probability of an event that none of `count` trajectories had."""
     return 1 - float(0.05 ** (1 / count))
 
 
-def share_of(flags: Array) -> Estimate:
+def share_of(flags: Flags) -> Estimate:
     """Clopper and Pearson's interval."""
     count, hits = len(flags), int(flags.sum())
     low = float(betaincinv(hits, count - hits + 1, 0.025)) if hits else 0.0
@@ -65,10 +69,10 @@ def share_of(flags: Array) -> Estimate:
     return Estimate(hits / count, low, high)
 
 
-def ratio_of(top: Array, bottom: Array, groups: Array | None = None) -> Estimate:
+def ratio_of(numerator: Array, denominator: Array, groups: Groups | None = None) -> Estimate:
     """mean(top) / mean(bottom), by the delta method."""
-    ratio = float(top.mean() / bottom.mean())
-    _, low, high = mean_of(ratio + (top - ratio * bottom) / bottom.mean(), groups)
+    ratio = float(numerator.mean() / denominator.mean())
+    _, low, high = mean_of(ratio + (numerator - ratio * denominator) / denominator.mean(), groups)
     return Estimate(ratio, min(low, ratio), max(high, ratio))
 
 
@@ -80,7 +84,7 @@ def percentile_of(values: Array) -> Estimate:
     return Estimate(middle, float(ordered[max(ranks[0] - 1, 0)]), float(ordered[min(ranks[1], count - 1)]))
 
 
-def cvar_of(values: Array, groups: Array | None = None) -> Estimate:
+def cvar_of(values: Array, groups: Groups | None = None) -> Estimate:
     """The mean of the worst 5%, in Rockafellar and Uryasev's form, which is a plain mean.
 
     That mean rests on a few skewed values, so Student's upper bound is too low. The upper bound is a gamma quantile
@@ -96,7 +100,7 @@ def cvar_of(values: Array, groups: Array | None = None) -> Estimate:
     return Estimate(threshold + mean, max(threshold + low, float(values.min())), threshold + high)
 
 
-def crossed_mean_of(values: Array, groups: Array | None = None) -> Estimate:
+def crossed_mean_of(values: Array, groups: Groups | None = None) -> Estimate:
     """The mean of a table with a row for each draw of scenarios and a column for each trajectory.
 
     Each source of noise gets Student's interval, and the two half-widths add in quadrature (Banerjee 1961).

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from microcosim.optim.arrays import Array
+from microcosim.optim.arrays import Array, Flags
 from microcosim.sim.engine.tally import Tally
 from microcosim.sim.results import statistics
-from microcosim.sim.results.statistics import Estimate
+from microcosim.sim.results.statistics import Estimate, Groups
 from microcosim.sim.study.prepare import Prepared
 from microcosim.sim.study.survival_starts import outage_steps, possible_starts
 
@@ -54,7 +54,7 @@ def plan_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
     return table
 
 
-def survival_table(prepared: Prepared, tally: Tally, groups: Array | None) -> pd.DataFrame:
+def survival_table(prepared: Prepared, tally: Tally, groups: Groups | None) -> pd.DataFrame:
     """For each whole hour without the grid, the probability that no critical load has yet been lost."""
     lasted_h = np.array(list(tally.survived.values())) * prepared.grid.step_h
     unseen_starts = 1 - len(lasted_h) / possible_starts(prepared.study)
@@ -65,13 +65,16 @@ def survival_table(prepared: Prepared, tally: Tally, groups: Array | None) -> pd
     return pd.DataFrame(rows, columns=["hours", "probability", "low", "high"])
 
 
-def _survival(survived: Array, unseen_starts: float, sampled: bool, groups: Array | None) -> Estimate:
-    """From a flag for each start and trajectory. Both are samples, the starts from a finite number."""
+def _survival(survived: Flags, unseen_starts: float, sampled: bool, groups: Groups | None) -> Estimate:
+    """The survival probability, from a flag for each start and trajectory.
+
+    Both axes are samples. The starts come from a finite population, of which `unseen_starts` is the share not run.
+    """
     probability, (starts, trajectories) = float(survived.mean()), survived.shape
     variance = statistics.variance_of_mean(survived.mean(axis=0), groups)
     variance += statistics.variance_of_mean(survived.mean(axis=1)) * unseen_starts
     if variance > 1e-24 and (starts > 1 or not unseen_starts):
         return statistics.probability_within(probability, variance)
-    # All that were seen agree, which bounds the share of those that would not.
+    # The sample shows no variance, so bound the share of unseen cases that could differ from it.
     others = max(statistics.never_seen(starts) * unseen_starts, statistics.never_seen(trajectories) * sampled)
     return Estimate(probability, probability * (1 - others), probability * (1 - others) + others)

@@ -19,7 +19,7 @@ MEANINGS = {
     "adjusted_cost": "the same, with the stores' change valued",
     "cash_cost": "money paid, lost load left out",
     "planned_cost": "what the plans expected",
-    "cost_cvar95": "mean of the dearest 5%",
+    "cost_cvar95": "mean of the most expensive 5%",
     "unserved_kwh": "energy not served",
     "unserved_share": "its share of the demand",
     "lole_h": "hours with lost load",
@@ -41,8 +41,8 @@ _INTERVALS = {
 _HEADER_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
-def shown(found: Mapping[str, float]) -> str:
-    return str(Estimate(found["mean"], found["low"], found["high"]))
+def shown(estimate: Mapping[str, float]) -> str:
+    return str(Estimate(estimate["mean"], estimate["low"], estimate["high"]))
 
 
 def amount(value: float) -> str:
@@ -68,7 +68,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[
     return table
 
 
-def _run(summary: Mapping[str, Any]) -> list[Any]:
+def _run(summary: Mapping[str, Any]) -> list[str | Table]:
     sampling, plans, metrics = summary["monte_carlo"], summary["plans"], summary["metrics"]
     count = sampling["trajectories"]
     how = f"{summary['policy']}, {count:,} {'trajectory' if count == 1 else 'trajectories'}"
@@ -77,26 +77,38 @@ def _run(summary: Mapping[str, Any]) -> list[Any]:
             f"{n:,} {k}" for k, n in plans.items() if n or k == "solved"
         )
     rows = [(key, shown(metrics[key]), meaning) for key, meaning in MEANINGS.items() if key in metrics]
-    keys = [
-        key
-        for key in ("supplied_kwh", "consumed_kwh", "cost", "payment", "starts", "final_kwh")
-        if any(key in own for own in summary["agents"].values())
-    ]
-    agents = [
-        (name, *(amount(own[key]["mean"]) if key in own else "" for key in keys))
-        for name, own in summary["agents"].items()
-    ]
     value = f"value, costs in {summary['currency']}" if summary["currency"] else "value"
-    parts = [f"{summary['name']}: {how}", _table(("metric", value, ""), rows, (0, 2)), _table(("agent", *keys), agents)]
+    parts: list[str | Table] = [
+        f"{summary['name']}: {how}",
+        _table(("metric", value, ""), rows, (0, 2)),
+        _agent_table(summary),
+    ]
     if "survival" in summary:
-        every = summary["survival"]["hours"]
-        picked = [row for row in every if row["hours"] in (1, 4, 12, 24, 48, len(every))]
-        rows = [(str(row["hours"]), shown({"mean": row["probability"], **row}), "") for row in picked]
-        parts.append(_table(("hours without the grid", "critical load still served", ""), rows))
+        parts.append(_survival_table(summary))
     return [*parts, _INTERVALS[sampling["intervals"]]]
 
 
-def _comparison(summary: Mapping[str, Any]) -> list[Any]:
+def _agent_table(summary: Mapping[str, Any]) -> Table:
+    keys = [
+        key
+        for key in ("supplied_kwh", "consumed_kwh", "cost", "payment", "starts", "final_kwh")
+        if any(key in totals for totals in summary["agents"].values())
+    ]
+    agents = [
+        (name, *(amount(totals[key]["mean"]) if key in totals else "" for key in keys))
+        for name, totals in summary["agents"].items()
+    ]
+    return _table(("agent", *keys), agents)
+
+
+def _survival_table(summary: Mapping[str, Any]) -> Table:
+    by_hour = summary["survival"]["hours"]
+    picked = [row for row in by_hour if row["hours"] in (1, 4, 12, 24, 48, len(by_hour))]
+    rows = [(str(row["hours"]), shown({"mean": row["probability"], **row}), "") for row in picked]
+    return _table(("hours without the grid", "critical load still served", ""), rows)
+
+
+def _comparison(summary: Mapping[str, Any]) -> list[str | Table]:
     keys = ("adjusted_cost", "unserved_kwh", "lole_h")
     rows = [(name, *(shown(entry["metrics"][key]) for key in keys)) for name, entry in summary["entries"].items()]
     return [
@@ -106,7 +118,7 @@ def _comparison(summary: Mapping[str, Any]) -> list[Any]:
     ]
 
 
-def _sweep(summary: Mapping[str, Any]) -> list[Any]:
+def _sweep(summary: Mapping[str, Any]) -> list[str | Table]:
     keys, rows = ("adjusted_cost", "unserved_kwh"), []
     for point in summary["points"]:
         figures = [shown(point["metrics"][key]) for key in keys] if point["status"] == "ok" else ["failed", ""]
@@ -135,7 +147,7 @@ def as_text(summary: Mapping[str, Any], width: int = 118) -> str:
     parts = {"run": _run, "comparison": _comparison, "sweep": _sweep}[summary["kind"]](summary)
     for part in [
         *parts,
-        *(["\n".join(f"Warning: {said}" for said in summary["warnings"])] if summary["warnings"] else []),
+        *(["\n".join(f"Warning: {warning}" for warning in summary["warnings"])] if summary["warnings"] else []),
     ]:
         console.print(_text(part) if isinstance(part, str) else part, soft_wrap=isinstance(part, str))
         console.print()

@@ -43,8 +43,8 @@ class Origin:
 
     def place(self, path: str) -> str:
         prefixes = [".".join(path.split(".")[:n]) for n in range(path.count(".") + 1, 0, -1)]
-        if found := next((self.moved[prefix] for prefix in prefixes if prefix in self.moved), None):
-            return found
+        if place := next((self.moved[prefix] for prefix in prefixes if prefix in self.moved), None):
+            return place
         line = next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), None)
         return f"{self.file}:{line}" if line else self.file
 
@@ -53,45 +53,42 @@ class Origin:
         return InputError(*sorted(placed, key=lambda p: int(n) if (n := p.place.rpartition(":")[2]).isdigit() else 0))
 
 
-def problems_of(error: ValidationError, fields: Any) -> Iterator[Problem]:
+def problems_of(error: ValidationError, fields: Mapping[str, object]) -> Iterator[Problem]:
     for entry in error.errors():
         kind, given, path = entry["type"], entry["input"], [str(part) for part in entry["loc"]]
         shown = "nothing" if given is None else str(given)[:40]
         if kind == "extra_forbidden":
-            said = f"unknown field. {suggest(path[-1], _known_beside(fields, path))}"
+            message = f"unknown field. {suggest(path[-1], _known_beside(fields, path))}"
         elif kind == "missing":
-            said = "it is required, and missing."
+            message = "it is required, and missing."
         elif kind == "value_error":
-            said = str(entry["ctx"]["error"])
+            message = str(entry["ctx"]["error"])
         elif kind in _BOUNDS:
-            said = f"{shown} {_BOUNDS[kind].format(**entry['ctx'])}."
+            message = f"{shown} {_BOUNDS[kind].format(**entry['ctx'])}."
             if (
                 kind.startswith("less")
                 and 1 in entry["ctx"].values()
                 and isinstance(given, int | float)
                 and given <= 100
             ):
-                said += f" For a percentage, write {given:g}%."
+                message += f" For a percentage, write {given:g}%."
         elif kind == "literal_error":
-            said = f"{shown} is not one of {entry['ctx']['expected']}.".replace("'", "")
+            message = f"{shown} is not one of {entry['ctx']['expected']}.".replace("'", "")
         elif wanted := _TYPES.get(kind.split("_")[0]):
-            said = f"{shown} is not {wanted}."
+            message = f"{shown} is not {wanted}."
         else:
-            said = f"{entry['msg']}."
-        yield Problem(said, ".".join(path))
+            message = f"{entry['msg']}."
+        yield Problem(message, ".".join(path))
 
 
 def _known_beside(fields: Any, path: list[str]) -> list[str]:
-    """The fields of the class that best fits the mapping in which the unknown one stands."""
+    """The field names to suggest for an unknown field: those of the class that best fits its mapping."""
     holder = fields
     for key in path[:-1]:
-        holder = (
-            holder[int(key)]
-            if isinstance(holder, list | tuple)
-            else holder.get(key, {})
-            if isinstance(holder, Mapping)
-            else {}
-        )
+        if isinstance(holder, list | tuple):
+            holder = holder[int(key)]
+        else:
+            holder = holder.get(key, {}) if isinstance(holder, Mapping) else {}
     keys = set(holder) if isinstance(holder, Mapping) else set()
     name = path[-2].replace("_", "") if len(path) > 1 else "study"
 
@@ -105,4 +102,4 @@ def _known_beside(fields: Any, path: list[str]) -> list[str]:
 
 
 def _subclasses(cls: type[Spec]) -> list[type[Spec]]:
-    return [found for child in cls.__subclasses__() for found in (child, *_subclasses(child))]
+    return [subclass for child in cls.__subclasses__() for subclass in (child, *_subclasses(child))]

@@ -12,7 +12,7 @@ from typing import Any
 
 import cloudpickle
 
-from microcosim.scenarios import cases as bundled
+import microcosim.scenarios.cases
 from microcosim.scenarios.errors import InputError, Problem, suggest
 from microcosim.sim.study.errors import Origin
 from microcosim.sim.study.overrides import changed
@@ -24,7 +24,7 @@ _LABELS = ("name", "description", "currency")
 
 def cases() -> dict[str, Path]:
     """The bundled cases' files, by name."""
-    return {path.stem: path for path in sorted(Path(bundled.__file__).parent.glob("*.yaml"))}
+    return {path.stem: path for path in sorted(Path(microcosim.scenarios.cases.__file__).parent.glob("*.yaml"))}
 
 
 def load_study(
@@ -51,14 +51,14 @@ def load_study(
         raise InputError(Problem("this is no study. It needs at least time and agents.", place=path.name))
     origin = Origin(path.parent.resolve(), path.name, lines, allow_code=allow_code)
     fields = {"name": path.stem} | {k: v for k, v in fields.items() if v is not None or k not in _LABELS}
-    first: Mapping[str, Any] = {}
+    variant_changes: Mapping[str, Any] = {}
     places: dict[str, str] = {}
     if variant is not None:
-        first, places = variant_of(fields.get("variants"), variant, origin)
+        variant_changes, places = variant_of(fields.get("variants"), variant, origin)
         fields["name"] = f"{fields['name']} ({variant})"
     origin = replace(origin, moved=places | dict.fromkeys(changes or (), "--set"))
     try:
-        fields = changed(changed(fields, first), changes or {})
+        fields = changed(changed(fields, variant_changes), changes or {})
     except InputError as error:
         raise origin.error(error.problems) from None
     return validated(fields, origin)
@@ -88,7 +88,7 @@ def resolved(study: Study) -> dict[str, Any]:
     return dict(findable(walk(study.model_dump(mode="json", by_alias=True, exclude={"variants"}))))
 
 
-def _module_file(key: str, value: Any) -> tuple[str, Path] | None:
+def _module_file(key: str, value: object) -> tuple[str, Path] | None:
     """The module and its file, where a field names a class by import path."""
     if key not in ("type", "policy", "strategy") or not isinstance(value, str):
         return None
@@ -98,23 +98,26 @@ def _module_file(key: str, value: Any) -> tuple[str, Path] | None:
 
 
 def findable(value: Any, folder: Path | None = None, key: str = "") -> Any:
-    """The fields, with a class named by its file in full if the study named that file, or if it lies in `folder`."""
+    """The fields, with classes named so that another process can find them.
+
+    A class gets the full path of its file if the study named that file, or if the file lies in `folder`.
+    """
     if isinstance(value, dict):
         return {name: findable(item, folder, name) for name, item in value.items()}
     if isinstance(value, list):
         return [findable(item, folder) for item in value]
-    if found := _module_file(key, value):
-        module, file = found
+    if definition := _module_file(key, value):
+        module, file = definition
         if module in cloudpickle.list_registry_pickle_by_value() or file.parent == folder:
             return f"{file.as_posix()}:{value.rpartition(':')[2]}"
     return value
 
 
-def code_files(value: Any, key: str = "") -> dict[str, Path]:
+def code_files(value: object, key: str = "") -> dict[str, Path]:
     """The modules that define the classes which these fields name by import path, each with its file."""
     files: dict[str, Path] = {}
     for name, item in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
         files |= code_files(item, str(name))
-    if (found := _module_file(key, value)) and found[1].is_file():
-        files[found[0]] = found[1]
+    if (definition := _module_file(key, value)) and definition[1].is_file():
+        files[definition[0]] = definition[1]
     return files

@@ -28,33 +28,40 @@ def changed(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
     return dict(result)
 
 
-def _set(holder: Any, path: str, value: Any, name: str) -> Any:
-    key, _, rest = path.partition(".")
+def _set(holder: object, path: str, value: object, name: str) -> object:
+    """A copy of `holder`, which is the field `name`, with the value at `path` set."""
     if isinstance(holder, list | tuple):
-        if not key.isdigit() or int(key) >= len(holder):
-            raise ValueError(f"{name} is a list of {len(holder)}, numbered from 0.")
-        items = list(holder)
-        items[int(key)] = _set(items[int(key)], rest, value, key) if rest else value
-        return [item for item in items if item is not None]
-    if isinstance(holder, Spec):
-        holder = holder.as_written()
-    elif isinstance(holder, BaseModel):
-        holder = holder.model_dump(exclude_unset=True, by_alias=True)
-    if holder is not None and not isinstance(holder, Mapping):
-        if name not in _SHORT_FOR:
-            raise ValueError(f"{name} is {holder}, which has no field {key}. Set {name} as a whole.")
-        holder = {_SHORT_FOR[name]: holder}
-    fields = dict(holder or {})
+        return _set_in_list(list(holder), path, value, name)
+    first_key = path.partition(".")[0]
+    fields = _as_fields(holder, name, first_key)
     # A name may itself hold dots.
-    key = max((known for known in fields if f"{path}.".startswith(f"{known}.")), key=len, default=key)
+    key = max((known for known in fields if f"{path}.".startswith(f"{known}.")), key=len, default=first_key)
     rest = path[len(key) + 1 :]
-    if (
-        name in ("agents", "series")
-        and key not in fields
-        and (value is None or (rest and name == "agents" and rest != "type"))
-    ):
+    must_exist = value is None or (name == "agents" and rest not in ("", "type"))
+    if name in ("agents", "series") and must_exist and key not in fields:
         raise ValueError(f"there is no {key} among the {name}. {suggest(key, fields)}")
     fields[key] = _set(fields.get(key), rest, value, key) if rest else value
     if fields[key] is None:
         del fields[key]
     return fields
+
+
+def _set_in_list(items: list[object], path: str, value: object, name: str) -> list[object]:
+    key, _, rest = path.partition(".")
+    if not key.isdigit() or int(key) >= len(items):
+        raise ValueError(f"{name} is a list of {len(items)}, numbered from 0.")
+    items[int(key)] = _set(items[int(key)], rest, value, key) if rest else value
+    return [item for item in items if item is not None]
+
+
+def _as_fields(holder: object, name: str, key: str) -> dict[str, object]:
+    """The field `name` as a mapping, in which `key` is about to be set."""
+    if isinstance(holder, Spec):
+        holder = holder.as_written()
+    elif isinstance(holder, BaseModel):
+        holder = holder.model_dump(exclude_unset=True, by_alias=True)
+    if holder is None or isinstance(holder, Mapping):
+        return dict(holder or {})
+    if name not in _SHORT_FOR:
+        raise ValueError(f"{name} is {holder}, which has no field {key}. Set {name} as a whole.")
+    return {_SHORT_FOR[name]: holder}

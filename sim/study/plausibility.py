@@ -1,4 +1,4 @@
-"""What is allowed but is likely a slip, and what a reader of the result should know about the method."""
+"""Warnings about inputs that are valid but probably mistaken, and about the limits of the chosen method."""
 
 from __future__ import annotations
 
@@ -8,39 +8,58 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from microcosim.agents import CHP, Dump, Generator, Grid
+from microcosim.optim.arrays import Array
 from microcosim.scenarios.errors import Problem
 from microcosim.sim.study.units import StudyBuilder
+from microcosim.sim.study.windows import PlanWindow
 
 _PRICES = ("cost_per_kwh", "buy_per_kwh", "sell_per_kwh", "fuel_per_kwh", "heat_cost_per_kwh")
 _SMALL_UNIT_CURRENCIES = ("", "EUR", "USD", "GBP", "CHF", "AUD", "CAD", "NZD", "$", "€", "£")
 
 
-def units(found: StudyBuilder) -> Iterator[str]:
-    expected = {member.agent: found.expected(member) for member in reversed(found.members)}
-    of_lost_load = (member.asset.value_of_lost_load(found.expected(member)) for member in found.members)
-    losses = [float(np.max(prices)) for prices in of_lost_load if prices is not None]
+def _expected_by_agent(builder: StudyBuilder) -> dict[str, dict[str, Array]]:
+    """The expected values of the time-varying fields of each agent's first unit."""
+    return {unit.agent: builder.expected(unit) for unit in reversed(builder.units)}
+
+
+def price_warnings(builder: StudyBuilder) -> Iterator[str]:
+    """Prices that look as if they were per MWh."""
+    expected = _expected_by_agent(builder)
+    by_unit = (unit.asset.value_of_lost_load(builder.expected(unit)) for unit in builder.units)
+    lost_load_prices = [float(np.max(prices)) for prices in by_unit if prices is not None]
     for agent, fields in expected.items():
         for key in _PRICES:
             price = float(np.median(fields.get(key, 0.0)))
-            if price > max(losses, default=math.inf):
+            if price > max(lost_load_prices, default=math.inf):
                 yield (
                     f"{agent}.{key} is about {price:.4g}, above the price of lost load, so load is shed rather than "
                     "supplied. If it is per MWh, divide it by 1000; if not, raise lost_load_per_kwh."
                 )
-            elif price > 5 and found.study.currency.upper() in _SMALL_UNIT_CURRENCIES:
+            elif price > 5 and builder.study.currency.upper() in _SMALL_UNIT_CURRENCIES:
                 yield f"{agent}.{key} is about {price:.4g} per kWh. If that is per MWh, divide it by 1000."
+
+
+def power_scale_warnings(builder: StudyBuilder) -> Iterator[str]:
+    """Demand and supply that look as if they were in different units of power."""
+    expected = _expected_by_agent(builder)
     peak_kw = sum(float(fields["demand_kw"].max()) for fields in expected.values() if "demand_kw" in fields)
     supply_kw = sum(float(fields["available_kw"].max()) for fields in expected.values() if "available_kw" in fields)
-    for member in found.members:
-        keys = ("import_kw", "discharge_kw", "rated_kw", *(("max_kw",) if member.family == "generator" else ()))
-        supply_kw += max(getattr(member.asset, key, None) or 0.0 for key in keys)
+    for unit in builder.units:
+        keys = ("import_kw", "discharge_kw", "rated_kw", *(("max_kw",) if unit.family == "generator" else ()))
+        supply_kw += max(getattr(unit.asset, key, None) or 0.0 for key in keys)
     if 0 < supply_kw < peak_kw / 50 or 0 < peak_kw < supply_kw / 500 < math.inf:
         yield f"Demand peaks at {peak_kw:.4g} kW against {supply_kw:.4g} kW of supply. Is one of them in W or MW?"
 
 
-def slips(found: StudyBuilder) -> Iterator[str]:
-    study = found.study
-    users = {bus for m in found.members if m.family in ("load", "link", "converter") for bus in m.site.buses.values()}
+def omission_warnings(builder: StudyBuilder) -> Iterator[str]:
+    """Fields that were probably forgotten or misread."""
+    study = builder.study
+    users = {
+        bus
+        for unit in builder.units
+        if unit.family in ("load", "link", "converter")
+        for bus in unit.site.buses.values()
+    }
     for name, bus in study.buses.items():
         if bus.carrier != "electricity" and name not in users:
             yield f"Nothing uses the {bus.carrier} on {name}. A load of it needs bus: {name}."
@@ -64,49 +83,60 @@ def _free_fuel(name: str, unit: Generator | CHP) -> Iterator[str]:
         yield f"{name} burns fuel for each hour that it runs, but that fuel is free: no_load_per_h is 0. {remedy}"
 
 
-def endless_trade(found: StudyBuilder) -> Iterator[Problem]:
+def endless_trade(builder: StudyBuilder) -> Iterator[Problem]:
     """Buying without limit to sell or dump without limit at a profit has no optimum."""
-    for buyer in found.members:
+    for buyer in builder.units:
         if isinstance(buyer.asset, Grid) and math.isinf(buyer.asset.import_kw):
-            for seller in found.members:
+            for seller in builder.units:
                 sink = seller.asset
                 if seller is buyer or seller.site.bus != buyer.site.bus:
                     continue
+                gain: Array
                 if isinstance(sink, Grid) and math.isinf(sink.export_kw):
-                    gain = found.expected(seller)["sell_per_kwh"] - found.expected(buyer)["buy_per_kwh"]
+                    gain = builder.expected(seller)["sell_per_kwh"] - builder.expected(buyer)["buy_per_kwh"]
                 elif isinstance(sink, Dump) and math.isinf(sink.max_kw):
-                    gain = -sink.cost_per_kwh - found.expected(buyer)["buy_per_kwh"]
+                    gain = -sink.cost_per_kwh - builder.expected(buyer)["buy_per_kwh"]
                 else:
                     continue
                 if (gain > 0).any():
-                    when = found.grid.label(int((gain > 0).argmax()))
-                    said = (
+                    when = builder.grid.label(int((gain > 0).argmax()))
+                    message = (
                         f"at {when} it could buy without limit and pass it to {seller.agent} at a profit. Set a limit."
                     )
-                    yield Problem(said, f"agents.{buyer.agent}.import_kw")
+                    yield Problem(message, f"agents.{buyer.agent}.import_kw")
 
 
-def method(found: StudyBuilder, group: int, outages: bool, windows: Mapping[int, tuple[int, int]]) -> Iterator[str]:
-    settings, policy = found.study.operator, found.study.operator.chosen
+def method_warnings(builder: StudyBuilder, group_size: int, windows: Mapping[int, PlanWindow]) -> Iterator[str]:
+    """What the chosen policy and sampling leave out of the result."""
+    settings, policy = builder.study.operator, builder.study.operator.chosen
     if policy.caveat:
         yield policy.caveat
     if not policy.plans:
-        if slow := sorted({m.agent for m in found.members if getattr(m.asset, "quick_start", True) is False}):
-            yield f"This policy is flattered: with no plan, it starts {', '.join(slow)} at once despite quick_start."
-        for rule in settings.rules:
-            if not rule.in_real_time:
-                yield f"The rule {rule.type_name()} binds only plans, and this policy makes none."
-    elif group > 1:
-        random_outages = outages and any(m.asset.outage and m.asset.outage.random for m in found.members)
-        intraday = len(windows) > 1 and windows[0][0] * found.grid.step_s < 23 * 3600
-        if random_outages or (intraday and any(data.random for data in found.series.values())):
-            yield (
-                f"{group:,} trajectories share each plan, so no plan reacts to one trajectory's "
-                f"{'outage' if random_outages else 'forecast error'}; only real time does. "
-                "For that, set monte_carlo.trajectories_per_plan: 1 and a short operator.replan_every."
-            )
+        yield from _without_plans(builder)
+    elif group_size > 1:
+        yield from _with_shared_plans(builder, group_size, windows)
     if policy.kind == "interval" and not settings.degrees:
         yield "operator.degrees is empty, so the interval policy plans on the forecast."
-    for member in found.members:
-        if member.asset.outage and member.asset.outage.fail_to_start and not hasattr(member.asset, "min_up"):
-            yield f"{member.agent} has no starts that can fail, so fail_to_start has no effect."
+    for unit in builder.units:
+        if unit.asset.outage and unit.asset.outage.fail_to_start and not hasattr(unit.asset, "min_up"):
+            yield f"{unit.agent} has no starts that can fail, so fail_to_start has no effect."
+
+
+def _without_plans(builder: StudyBuilder) -> Iterator[str]:
+    if slow := sorted({unit.agent for unit in builder.units if getattr(unit.asset, "quick_start", True) is False}):
+        yield f"This policy is flattered: with no plan, it starts {', '.join(slow)} at once despite quick_start."
+    for rule in builder.study.operator.rules:
+        if not rule.in_real_time:
+            yield f"The rule {rule.type_name()} binds only plans, and this policy makes none."
+
+
+def _with_shared_plans(builder: StudyBuilder, group_size: int, windows: Mapping[int, PlanWindow]) -> Iterator[str]:
+    has_outages = any(unit.outage and unit.asset.outage for unit in builder.units)
+    random_outages = has_outages and any(unit.asset.outage and unit.asset.outage.random for unit in builder.units)
+    intraday = len(windows) > 1 and windows[0].until * builder.grid.step_s < 23 * 3600
+    if random_outages or (intraday and any(data.random for data in builder.series.values())):
+        yield (
+            f"{group_size:,} trajectories share each plan, so no plan reacts to one trajectory's "
+            f"{'outage' if random_outages else 'forecast error'}; only real time does. "
+            "For that, set monte_carlo.trajectories_per_plan: 1 and a short operator.replan_every."
+        )

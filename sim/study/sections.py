@@ -79,7 +79,7 @@ class Bus(Spec):
 
     @model_validator(mode="before")
     @classmethod
-    def _short(cls, value: Any) -> Any:
+    def _short(cls, value: object) -> object:
         return {} if value is None else {"carrier": value} if isinstance(value, str) else value
 
 

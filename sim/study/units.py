@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -21,7 +22,7 @@ from microcosim.scenarios.series.load import Series, SeriesData, load_series
 from microcosim.scenarios.series.sharing import share_errors
 from microcosim.scenarios.timegrid import TimeGrid
 from microcosim.sim.study import limits
-from microcosim.sim.study.schema import Study, no_such_series
+from microcosim.sim.study.fields import StudyFields, no_such_series
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,9 @@ def _first_steps(setup: Setup) -> Forecast:
 class StudyBuilder:
     """Reads everything once, and goes on past a mistake so that all are found."""
 
-    study: Study
+    study: StudyFields
     grid: TimeGrid
-    members: list[Unit] = field(default_factory=list)
+    units: list[Unit] = field(default_factory=list)
     series: dict[str, SeriesData] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -76,31 +77,33 @@ class StudyBuilder:
 
     def gather(self) -> None:
         parts = {name: asset.parts() for name, asset in self.study.agents.items()}
+        if problem := self._size_problem(parts):
+            self.problems.append(problem)
+            return
+        self._named_series([entry for each in parts.values() for part in each.values() for entry in _varying(part)])
+        for name, asset in self.study.agents.items():
+            try:
+                self._add_agent(name, asset, parts[name])
+            except InputError as error:
+                self.problems += error.under(f"agents.{name}")
+        if not self.problems:
+            shared, notes = share_errors(self._steady | self.series, self.study.correlations, self.grid.step_h)
+            self.series = {name: replace(shared[name], rows={}) for name in self.series}
+            self.notes += notes
+        for name, count in Counter(unit.name for unit in self.units).items():
+            if count > 1:
+                message = f"{name} is also the name of a unit of another agent. Rename it."
+                self.problems.append(Problem(message, "agents"))
+                break
+
+    def _size_problem(self, parts: Mapping[str, Mapping[str, Asset]]) -> Problem | None:
         units = sum(asset.count * len(parts[name]) for name, asset in self.study.agents.items())
         if units > limits.UNITS:
-            self.problems.append(Problem(f"{units:,} units are past the limit of {limits.UNITS:,} agents.", "agents"))
-        elif (
-            values := self.grid.steps * max(sum(map(len, parts.values())), len(self.study.series))
-        ) > limits.SERIES_VALUES:
-            said = f"steps x agents come to {values:,}, past the limit of {limits.SERIES_VALUES:,}."
-            self.problems.append(Problem(said, "time"))
-        else:
-            self._named_series([entry for each in parts.values() for part in each.values() for entry in _varying(part)])
-            for name, asset in self.study.agents.items():
-                try:
-                    self._agent(name, asset, parts[name])
-                except InputError as error:
-                    self.problems += error.under(f"agents.{name}")
-            if not self.problems:
-                shared, notes = share_errors(self._steady | self.series, self.study.correlations, self.grid.step_h)
-                self.series = {name: replace(shared[name], rows={}) for name in self.series}
-                self.notes += notes
-            names = [member.name for member in self.members]
-            if len(set(names)) < len(names):
-                twice = next(name for name in names if names.count(name) > 1)
-                self.problems.append(
-                    Problem(f"{twice} is also the name of a unit of another agent. Rename it.", "agents")
-                )
+            return Problem(f"{units:,} units are past the limit of {limits.UNITS:,} agents.", "agents")
+        values = self.grid.steps * max(sum(map(len, parts.values())), len(self.study.series))
+        if values > limits.SERIES_VALUES:
+            return Problem(f"steps x agents come to {values:,}, past the limit of {limits.SERIES_VALUES:,}.", "time")
+        return None
 
     def _load(self, series: Series, measures: Measures) -> SeriesData:
         return load_series(series, self.grid, measures, self.study._origin.folder)
@@ -144,64 +147,75 @@ class StudyBuilder:
         return str(given)
 
     def _fields(self, asset: Asset, problems: list[Problem]) -> dict[str, SeriesData]:
-        found = {}
+        loaded = {}
         for key, value, measures in _varying(asset):
             if isinstance(value, str):
                 if value not in self.study.series:
                     problems.append(Problem(no_such_series(value, self.study.series), key))
                 elif value in self.series:
-                    found[key] = self.series[value]
+                    loaded[key] = self.series[value]
                 continue
             try:
-                found[key] = self._load(value if isinstance(value, Series) else Series(forecast=value), measures)
+                loaded[key] = self._load(value if isinstance(value, Series) else Series(forecast=value), measures)
             except InputError as error:
                 inline = isinstance(value, Series)
                 problems += error.under(key) if inline else [replace(p, field=key) for p in error.problems]
-        return found
+        return loaded
 
     def _prepare(self, asset: Asset, setup: Setup) -> None:
         asset.prepare(setup)
 
-    def _agent(self, agent: str, whole: Asset, parts: Mapping[str, Asset]) -> None:
-        problems: list[Problem] = []
+    def _add_agent(self, agent: str, whole: Asset, parts: Mapping[str, Asset]) -> None:
+        """Add `count` units for each part of an agent, such as each car of a fleet."""
         for suffix, asset in parts.items():
-            buses = {}
-            for key, carrier in asset.carriers.items():
-                try:
-                    buses[key] = self._bus(agent, asset, key, carrier)
-                except InputError as error:
-                    problems += error.problems
-            setup = Setup(self.grid, self.study._origin.folder, self._fields(asset, problems))
-            if problems or len(setup.series) < len(list(_varying(asset))):
-                raise InputError(*problems)
-            try:
-                self._prepare(asset, setup)
-            except InputError as error:
-                weather = "weather" if getattr(asset, "weather", None) else ""
-                raise InputError(*(replace(p, field=p.field or weather) for p in error.problems)) from None
-            series, constants = {}, {}
-            for key, data in setup.series.items():
-                if isinstance(name := next((v for k, v, _ in _varying(asset) if k == key), None), str):
-                    series[key] = name
-                elif not data.uncertain and data.band is None and np.ptp(data.expected) == 0:
-                    constants[key] = float(data.expected[0])
-                    if data.origin is not None:
-                        self._steady[f"{agent}{suffix}.{key}"] = replace(data, rows={})
-                else:
-                    series[key] = f"{agent}{suffix}.{key}"
-                    self.series[series[key]] = replace(data, rows={})
-                setup.notes += [] if isinstance(name, str) else data.notes
+            buses, setup = self._set_up(agent, asset)
+            series, constants = self._register_series(agent + suffix, asset, setup)
             site = Site(agent + suffix, self.grid, buses, setup.data, 1.0, self.study.monte_carlo.seed)
             traits, warnings = traits_of(asset, site, _first_steps(setup))
-            setup.notes += warnings
-            self.notes += [
-                f"{agent}: {note}" for note in (*setup.notes, *(whole.outage.notes(self.grid) if whole.outage else ()))
-            ]
+            outage_notes = whole.outage.notes(self.grid) if whole.outage else ()
+            self.notes += [f"{agent}: {note}" for note in (*setup.notes, *warnings, *outage_notes)]
             for number in range(whole.count):
-                unit = f"{agent}#{number + 1}" if whole.count > 1 else agent
-                site = replace(site, name=unit + suffix, traits=traits)
-                self.members.append(Unit(agent, asset, site, series, constants, unit if whole.outage else None))
+                name = f"{agent}#{number + 1}" if whole.count > 1 else agent
+                site = replace(site, name=name + suffix, traits=traits)
+                self.units.append(Unit(agent, asset, site, series, constants, name if whole.outage else None))
 
-    def expected(self, member: Unit) -> dict[str, Array]:
-        steady = {key: np.full(1, value) for key, value in member.constants.items()}
-        return steady | {key: self.series[name].expected for key, name in member.series.items()}
+    def _set_up(self, agent: str, asset: Asset) -> tuple[dict[str, str], Setup]:
+        """The asset's buses and data. Raises `InputError` with the mistakes in both."""
+        problems: list[Problem] = []
+        buses = {}
+        for key, carrier in asset.carriers.items():
+            try:
+                buses[key] = self._bus(agent, asset, key, carrier)
+            except InputError as error:
+                problems += error.problems
+        setup = Setup(self.grid, self.study._origin.folder, self._fields(asset, problems))
+        if problems or len(setup.series) < len(list(_varying(asset))):
+            raise InputError(*problems)
+        try:
+            self._prepare(asset, setup)
+        except InputError as error:
+            weather = "weather" if getattr(asset, "weather", None) else ""
+            raise InputError(*(replace(p, field=p.field or weather) for p in error.problems)) from None
+        return buses, setup
+
+    def _register_series(self, owner: str, asset: Asset, setup: Setup) -> tuple[dict[str, str], dict[str, float]]:
+        """Sort the fields into series and constants. A series written in place gets the name `OWNER.FIELD`."""
+        named = {key: value for key, value, _ in _varying(asset) if isinstance(value, str)}
+        series, constants = {}, {}
+        for key, data in setup.series.items():
+            if key in named:
+                series[key] = named[key]
+                continue
+            setup.notes += data.notes
+            if not data.uncertain and data.band is None and np.ptp(data.expected) == 0:
+                constants[key] = float(data.expected[0])
+                if data.origin is not None:
+                    self._steady[f"{owner}.{key}"] = replace(data, rows={})
+            else:
+                series[key] = f"{owner}.{key}"
+                self.series[series[key]] = replace(data, rows={})
+        return series, constants
+
+    def expected(self, unit: Unit) -> dict[str, Array]:
+        steady = {key: np.full(1, value) for key, value in unit.constants.items()}
+        return steady | {key: self.series[name].expected for key, name in unit.series.items()}

@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from microcosim.scenarios.durations import after, seconds
 from microcosim.scenarios.errors import Problem
 from microcosim.scenarios.outages import covered
 from microcosim.scenarios.timegrid import TimeGrid
-from microcosim.sim.study.schema import Study
+from microcosim.sim.study.fields import StudyFields
 
 
-def plan_windows(study: Study, grid: TimeGrid, problems: list[Problem]) -> dict[int, tuple[int, int]]:
-    """For each step at which a plan is made: the step of the next one, and how many steps it looks ahead."""
+class PlanWindow(NamedTuple):
+    until: int
+    """The step at which the next plan is made."""
+    steps: int
+    """How many steps the plan looks ahead."""
+
+
+def plan_windows(study: StudyFields, grid: TimeGrid, problems: list[Problem]) -> dict[int, PlanWindow]:
+    """The windows of the rolling horizon, by the step at which each is planned."""
     whole_s, horizon, every = grid.steps * grid.step_s, study.operator.horizon, study.operator.replan_every
 
     def length_s(span: str) -> float:
@@ -37,24 +45,27 @@ def plan_windows(study: Study, grid: TimeGrid, problems: list[Problem]) -> dict[
                 return grid.steps
             return min(math.ceil(grid.position(after(grid.span(first, 1).start, span, times)) - 1e-9), grid.steps)
 
-        windows: dict[int, tuple[int, int]] = {}
+        windows: dict[int, PlanWindow] = {}
         step = 0
         while step < grid.steps:
             until = max(step_after(0, every, len(windows) + 1), step + 1)
-            windows[step], step = (until, max(step_after(step, horizon), until) - step), until
+            windows[step] = PlanWindow(until, max(step_after(step, horizon), until) - step)
+            step = until
         return _after_repairs(windows, study, grid)
     return {}
 
 
-def _after_repairs(windows: dict[int, tuple[int, int]], study: Study, grid: TimeGrid) -> dict[int, tuple[int, int]]:
-    """A plan made during an outage window takes it to last. When the asset comes back, the rest is planned again."""
+def _after_repairs(windows: dict[int, PlanWindow], study: StudyFields, grid: TimeGrid) -> dict[int, PlanWindow]:
+    """Split the windows at each repair, since a plan made during an outage assumes that the outage goes on."""
     downs = [covered(a.outage.windows, grid) for a in study.agents.values() if a.outage and a.outage.windows]
-    found = {}
+    split = {}
     for first, (until, steps) in windows.items():
         step = first
         while step < until:
-            back = [
+            repairs = [
                 step + int(down[step:until].argmin()) for down in downs if down[step] and not down[step:until].all()
             ]
-            found[step], step = (min([*back, until]), first + steps - step), min([*back, until])
-    return found
+            replan_at = min([*repairs, until])
+            split[step] = PlanWindow(replan_at, first + steps - step)
+            step = replan_at
+    return split

@@ -46,25 +46,25 @@ def read_text(path: Path) -> str:
     return data.decode("cp1252").rstrip("\x1a")
 
 
-def parse(text: str, source: str, commas_part: bool = False) -> tuple[Any, Lines]:
-    """With `commas_part`, a comma in a list always parts two values, and is never taken for a decimal one."""
+def parse(text: str, source: str, commas_separate: bool = False) -> tuple[Any, Lines]:
+    """With `commas_separate`, a comma in a list always separates two values, and is never taken for a decimal one."""
     text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ")  # web pages indent with no-break spaces
-    reader = _Reader(YAML(typ="safe", pure=True).parse(text), source, commas_part)
+    reader = _Reader(YAML(typ="safe", pure=True).parse(text), source, commas_separate)
     try:
         value = reader.document()
     except MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         written = [*text.split("\n"), ""][min(line, text.count("\n") + 1)]
-        said = f"this is not valid YAML: {error.problem}"
+        message = f"this is not valid YAML: {error.problem}"
         if "\t" in written:
-            said = "this line has a tab. YAML needs spaces"
+            message = "this line has a tab. YAML needs spaces"
         elif written.startswith("```"):
-            said = "this line is a Markdown fence. Remove it"
+            message = "this line is a Markdown fence. Remove it"
         elif "escape" in str(error.problem) or "hexdecimal" in str(error.problem):
-            said = "a backslash within double quotes starts an escape. Put a Windows path in single quotes, or use /"
+            message = "a backslash within double quotes starts an escape. Put a Windows path in single quotes, or use /"
         elif error.context_mark and error.context_mark.line != line:
-            said += f", {error.context} that begins on line {error.context_mark.line + 1}"
-        raise InputError(Problem(f"{said}.", place=f"{source}:{line + 1}")) from None
+            message += f", {error.context} that begins on line {error.context_mark.line + 1}"
+        raise InputError(Problem(f"{message}.", place=f"{source}:{line + 1}")) from None
     except (YAMLError, AssertionError, ValueError) as error:
         if isinstance(error, InputError):
             raise
@@ -89,21 +89,21 @@ def read_yaml(path: Path) -> Any:
 
 def pairs(texts: Sequence[str] | None, option: str, form: str = "PATH=VALUE") -> dict[str, str]:
     """Arguments such as `a=1`, with their values still as text."""
-    found: dict[str, str] = {}
+    values: dict[str, str] = {}
     for text in texts or ():
         key, equals, value = text.partition("=")
         if not equals or not key.strip():
             raise InputError(f"{option} {text}: write it as {form}.")
-        found.pop(key.strip(), None)
-        found[key.strip()] = value
-    return found
+        values.pop(key.strip(), None)
+        values[key.strip()] = value
+    return values
 
 
-def _scalar(event: Any) -> Any:
+def _scalar(event: events.ScalarEvent) -> str | float | None:
     return str(event.value) if event.style or (event.tag or "").endswith(":str") else plain_value(str(event.value))
 
 
-def plain_value(text: str) -> Any:
+def plain_value(text: str) -> str | float | None:
     """What YAML makes of a value that has no quotes."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
@@ -115,14 +115,14 @@ def plain_value(text: str) -> Any:
 
 
 class _Reader:
-    def __init__(self, stream: Iterator[Any], source: str, commas_part: bool) -> None:
-        self.stream, self.source, self.commas_part = stream, source, commas_part
+    def __init__(self, stream: Iterator[Any], source: str, commas_separate: bool) -> None:
+        self.stream, self.source, self.commas_separate = stream, source, commas_separate
         self.lines: Lines = {}
         self.problems: list[Problem] = []
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.count = 0
 
-    def problem(self, event: Any, path: str, message: str) -> Problem:
+    def problem(self, event: events.Event, path: str, message: str) -> Problem:
         return Problem(message, path, f"{self.source}:{event.start_mark.line + 1}")
 
     def document(self) -> Any:
@@ -146,8 +146,8 @@ class _Reader:
             value, size = self.anchors[event.anchor]
             self.count += size
             if self.count > limits.YAML_VALUES:
-                said = f"the aliases expand past the limit of {limits.YAML_VALUES:,} values."
-                raise InputError(self.problem(event, "", said))
+                message = f"the aliases expand past the limit of {limits.YAML_VALUES:,} values."
+                raise InputError(self.problem(event, "", message))
             if depth + _depth(value) > limits.YAML_DEPTH:
                 raise InputError(
                     self.problem(event, "", f"the nesting is past the limit of {limits.YAML_DEPTH} levels.")
@@ -177,7 +177,7 @@ class _Reader:
                     event.start_mark.index > last.end_mark.index + 1 and event.start_mark.line == last.end_mark.line
                 )
             last = event if isinstance(event, events.ScalarEvent) else None
-        if tight and spaced and not self.commas_part and all(isinstance(item, int) for item in items):
+        if tight and spaced and not self.commas_separate and all(isinstance(item, int) for item in items):
             self.problems.append(self.problem(tight[0], path, f"{tight[1]} {_COMMA}"))
         return items
 
@@ -187,8 +187,8 @@ class _Reader:
         while not isinstance(event := next(self.stream), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
                 raise InputError(self.problem(event, path, "a key must be a plain name."))
-            key, own = str(event.value), f"{path}.{event.value}".lstrip(".")
-            value = self.node(next(self.stream), own, depth)
+            key, key_path = str(event.value), f"{path}.{event.value}".lstrip(".")
+            value = self.node(next(self.stream), key_path, depth)
             if key == "<<":
                 for other in value if isinstance(value, list) else [value]:
                     merged = (other if isinstance(other, dict) else {}) | merged
@@ -196,17 +196,17 @@ class _Reader:
                 last = next(reversed(items))
                 self.problems.append(self.problem(event, f"{path}.{last}", f"{items[last]},{key} {_COMMA}"))
             elif value is None and not event.style and (glued := re.fullmatch(r"(\w+):(.+)", key)):
-                said = f"put a space after the colon: {glued[1]}: {glued[2]}"
-                self.problems.append(self.problem(event, f"{path}.{glued[1]}".lstrip("."), said))
+                message = f"put a space after the colon: {glued[1]}: {glued[2]}"
+                self.problems.append(self.problem(event, f"{path}.{glued[1]}".lstrip("."), message))
             elif key in items:
                 self.problems.append(
-                    self.problem(event, own, f"the key is repeated; it is also on line {self.lines[own]}.")
+                    self.problem(event, key_path, f"the key is repeated; it is also on line {self.lines[key_path]}.")
                 )
             else:
-                items[key], self.lines[own] = value, event.start_mark.line + 1
+                items[key], self.lines[key_path] = value, event.start_mark.line + 1
         return merged | items
 
 
-def _depth(value: Any) -> int:
+def _depth(value: object) -> int:
     inside = value.values() if isinstance(value, dict) else value if isinstance(value, list) else None
     return 0 if inside is None else 1 + max(map(_depth, inside), default=0)

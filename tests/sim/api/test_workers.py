@@ -96,7 +96,7 @@ def test_a_cluster_without_the_files_and_with_a_worker_killed(marked, runs, tmp_
         finally:
             shutil.move(tmp_path / "hidden", marked.parent)
 
-    for module in ("api.run", "api.sweep"):
+    for module in ("execution.monte_carlo", "api.sweep"):
         monkeypatch.setattr(f"microcosim.sim.{module}.execute", without_files)
     assert_same(run(grouped, scheduler=address), single)
     sweep(study, out=tmp_path / "out", points=POINTS, scheduler=address)

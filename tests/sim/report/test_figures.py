@@ -8,7 +8,7 @@ import pytest
 
 from microcosim.sim import InputError, run, sweep
 from microcosim.sim.report.figures import text
-from microcosim.sim.report.time_axis import Clock
+from microcosim.sim.report.time_axis import TimeAxis
 
 SHORT = {
     "town": {"type": "load", "demand_kw": [10, 20, 50, 30], "lost_load_per_kwh": 2},
@@ -80,14 +80,14 @@ def test_what_cannot_be_drawn_says_why(study):
 
 @pytest.mark.parametrize(("start", "shown"), [("2026-03-29", [0, 1, 1, 2, 3, 4, 4]), ("2026-10-25", [0, 1, 2.5, 4, 4])])
 def test_clock_changes(start, shown):
-    clock = Clock(pd.date_range(start, periods=5, freq="1h", tz="Europe/Oslo"), 3600, 9000)
+    clock = TimeAxis(pd.date_range(start, periods=5, freq="1h", tz="Europe/Oslo"), 3600, 9000)
     assert clock.x == {"x0": f"{start} 00:00:00", "dx": 3_600_000}
     assert list(clock.y(np.arange(5.0))) == shown
 
 
 def test_a_year_of_five_minute_steps_is_shown_as_labelled_hourly_means():
     times = pd.date_range("2026-01-01", periods=105_120, freq="5min", tz="Europe/Oslo")
-    clock = Clock(times, 300, 9000)
+    clock = TimeAxis(times, 300, 9000)
     y = clock.y((times.hour + times.minute / 60).to_numpy())
     assert len(y) == 8761
     assert y[24 * 180 : 24 * 181] == pytest.approx(np.arange(24) + 27.5 / 60)  # a day in summer time

@@ -1,0 +1,50 @@
+"""Building a `Result` from the tally of a finished run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from microcosim.optim.arrays import Array
+from microcosim.scenarios.durations import whole_steps
+from microcosim.sim.engine.tally import Tally
+from microcosim.sim.results import tables
+from microcosim.sim.results.metrics import groups_of, trajectory_table
+from microcosim.sim.results.result import Result
+from microcosim.sim.results.summary import summarise
+from microcosim.sim.study.load import resolved
+from microcosim.sim.study.prepare import Prepared
+from microcosim.sim.study.survival_starts import outage_steps
+
+
+def build_result(prepared: Prepared, tally: Tally, worst: Mapping[str, Array], warnings: list[str]) -> Result:
+    table = trajectory_table(prepared, tally)
+    summary, survival = summarise(prepared, tally, table), None
+    if prepared.study.survival:
+        steps = outage_steps(prepared.study)
+        survival = tables.survival_table(prepared, tally, groups_of(table))
+        summary["survival"] = {
+            "starts": [prepared.grid.label(step) for step in prepared.survival_starts],
+            "hours": survival.to_dict("records"),
+        }
+        if steps < whole_steps(prepared.study.survival.duration, prepared.grid.step_s):
+            warnings.append(
+                "The study is shorter than survival.duration, so survival is measured only from its start to its end."
+            )
+    summary["warnings"] = [*warnings, *summary["warnings"]]
+    fields = resolved(prepared.study)
+    fields["monte_carlo"]["trajectories"] = prepared.trajectories
+    if not np.isfinite(table.to_numpy(dtype=float)).all():
+        broken = [key for key in table.columns if not np.isfinite(table[key]).all()]
+        raise FloatingPointError(
+            f"{broken[-1]} came out as not a number. An asset's physics or a policy has produced one."
+        )
+    return Result(
+        summary,
+        fields,
+        table,
+        tables.dispatch_table(prepared, tally, worst),
+        tables.plan_table(prepared, tally),
+        survival,
+    )

@@ -1,0 +1,15 @@
+"""The names of the headline metrics."""
+
+RELIABILITY = ("unserved_kwh", "lole_h", "lolp", "lolf", "lole_d")
+METRICS = (
+    "cost",
+    "adjusted_cost",
+    "cash_cost",
+    "planned_cost",
+    *RELIABILITY,
+    "unserved_share",
+    "curtailed_kwh",
+    "surplus_kwh",
+    "residual_kwh",
+    "clearing_price",
+)

@@ -1,0 +1,82 @@
+"""The warnings in a run's summary."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from microcosim.sim.engine.tally import Tally
+from microcosim.sim.results import rare_events
+from microcosim.sim.results.rare_events import RareEvent
+from microcosim.sim.results.statistics import Estimate
+from microcosim.sim.study.prepare import Prepared
+
+
+def run_warnings(
+    prepared: Prepared, tally: Tally, table: pd.DataFrame, sections: Mapping[str, Any], rare: Sequence[RareEvent]
+) -> list[str]:
+    """Each warning once. `sections` holds the summary's estimates."""
+    warnings = [
+        *_about_plans(prepared, tally),
+        *tally.warnings.values(),
+        *rare_events.warnings(rare, tally.count),
+        *_about_precision(prepared, table, sections),
+        *_about_other_shortfalls(sections),
+        *_about_default_prices(prepared, sections["agents"]),
+        *prepared.notes,
+    ]
+    return list(dict.fromkeys(warnings))
+
+
+def _about_plans(prepared: Prepared, tally: Tally) -> Iterator[str]:
+    failed = [plan for plan in tally.plans if plan["status"] == "fallback"]
+    if failed:
+        yield (
+            f"{len(failed)} of {len(tally.plans)} windows had no plan and fell back to load following, so there is no "
+            f"planned_cost. The first, from {prepared.grid.label(failed[0]['step'])}: {failed[0]['message']}"
+        )
+    if stopped := [plan for plan in tally.plans if plan["status"] == "unproven"]:
+        others = ", or by one in solver_options" if prepared.study.operator.solver_options else ""
+        gaps = [plan["gap"] for plan in stopped]
+        how_far = f" The widest gap is {max(gaps):.2%}." if None not in gaps else ""
+        yield (
+            f"{len(stopped)} of {len(tally.plans)} plans were stopped by the time limit{others}. They are valid but "
+            f"unproven, and the run may not repeat exactly.{how_far}"
+        )
+
+
+def _about_precision(prepared: Prepared, table: pd.DataFrame, sections: Mapping[str, Any]) -> Iterator[str]:
+    metrics, count = sections["metrics"], len(table)
+    losing = int((table["lole_h"] > 0).sum())
+    if prepared.random and count == 1:
+        yield "This is one trajectory of a random study, so it has no interval."
+    elif prepared.random and 0 < losing < min(20, count):
+        yield f"Only {losing} of {count:,} trajectories lost load, so the reliability intervals are rough. Run more."
+    for key in ("cost", "unserved_kwh"):
+        mean, low, high = metrics[key].values()
+        if mean and high - low > abs(mean) * (0.1 if key == "cost" else 0.5) and (key == "cost" or losing >= 20):
+            yield f"The interval of {key} is wide: {Estimate(mean, low, high)}. Run more trajectories."
+
+
+def _about_other_shortfalls(sections: Mapping[str, Any]) -> Iterator[str]:
+    """Missing energy that the headline reliability metrics leave out."""
+    for carrier, estimates in sections["carriers"].items():
+        if carrier != "electricity" and estimates["unserved_kwh"]["mean"] > 0:
+            lost_kwh = estimates["unserved_kwh"]["mean"]
+            yield f"{lost_kwh:.4g} kWh of {carrier} is unserved. That is in the cost, but not in unserved_kwh."
+    for agent, estimates in sections["agents"].items():
+        if (missing_kwh := estimates.get("undelivered_kwh", {"mean": 0})["mean"]) > 1e-3:
+            yield f"{agent}: {missing_kwh:.4g} kWh is not delivered in time. That is in the cost, but is not lost load."
+
+
+def _about_default_prices(prepared: Prepared, agents: Mapping[str, Any]) -> Iterator[str]:
+    for agent, asset in prepared.study.agents.items():
+        for field, energy in (("lost_load_per_kwh", "unserved_kwh"), ("undelivered_per_kwh", "undelivered_kwh")):
+            by_default = field in type(asset).model_fields and field not in asset.model_fields_set
+            if by_default and (missing_kwh := agents[agent].get(energy, {"mean": 0})["mean"]) > 1e-3:
+                yield (
+                    f"{agent} sets no {field}, so cost counts its {missing_kwh:.4g} missing kWh at the default of "
+                    f"{getattr(asset, field):g} each. Set that price, or read cash_cost, which leaves it out."
+                )
