@@ -49,7 +49,7 @@ class RemoteAsset(AssetSimulator):
         self.agents = {site["name"]: AssetAgent(Microgrid(), asset, Site(**site))}
         return super().create(num, model, **parameters)
 
-    def turn(self, agent: AssetAgent, messages: dict[str, Any]) -> dict[str, Any]:
+    def turn(self, agent: AssetAgent, messages: dict[str, Any]) -> dict[str, object]:
         return dict(to_json(super().turn(agent, from_json(messages))))
 
 

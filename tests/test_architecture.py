@@ -44,12 +44,20 @@ def module_name(path):
     return ".".join(("microcosim", *path.relative_to(ROOT).with_suffix("").parts)).removesuffix(".__init__")
 
 
+def nodes_that_run(node):
+    """As `ast.walk`, without what only a type checker reads."""
+    yield node
+    for_types = isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
+    for child in node.orelse if for_types else ast.iter_child_nodes(node):
+        yield from nodes_that_run(child)
+
+
 def import_graph():
-    """Which module imports which, wherever in its file the import stands."""
+    """Which module imports which, at the top of its file or inside a function."""
     paths = {module_name(path): path for floor in FLOORS for path in (ROOT / floor).rglob("*.py")}
     graph = nx.DiGraph()
     for module, path in paths.items():
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        for node in nodes_that_run(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
                 targets = [alias.name for alias in node.names]
             elif isinstance(node, ast.ImportFrom):

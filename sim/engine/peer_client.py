@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from mosaik.proxies import RemoteProxy
+from mosaik.simmanager import MosaikRemote
 from mosaik.starters import Starter
 from mosaik_api_v3.connection import Channel, RemoteException
 
@@ -75,7 +76,7 @@ class PeerStarter(Starter):
     def from_starter_config(cls, starter_config: object) -> None:
         return None
 
-    async def start(self, sim_id: str, mosaik_remote: Any, mosaik_config: Any) -> RemoteProxy:
+    async def start(self, sim_id: str, mosaik_remote: MosaikRemote, mosaik_config: Any) -> RemoteProxy:
         mosaik_config["start_timeout"] = max(mosaik_config["start_timeout"], self.limit_s + 5)  # it also bounds init
         try:
             if self.process.connect:
@@ -125,7 +126,7 @@ class PeerStarter(Starter):
 
 
 class _Proxy(RemoteProxy):
-    def __init__(self, peer: PeerStarter, channel: Channel, mosaik_remote: Any) -> None:
+    def __init__(self, peer: PeerStarter, channel: Channel, mosaik_remote: MosaikRemote) -> None:
         super().__init__(channel, mosaik_remote)
         self.peer, self.unanswered = peer, set[str]()
 

@@ -106,7 +106,7 @@ class _Simulator(mosaik_api_v3.Simulator):
 
     def __init__(self, meta: Any) -> None:
         super().__init__(meta)  # type: ignore[no-untyped-call]
-        self.outputs: dict[str, dict[str, Any]] = {}
+        self.outputs: dict[str, dict[str, object]] = {}
 
     def create(self, num: int, model: str, **parameters: Any) -> Any:
         return [{"eid": parameters.get("name", model), "type": model}]
@@ -186,10 +186,10 @@ class AssetSimulator(_Simulator):
         }
         return self.clock.after(time)
 
-    def turn(self, agent: AssetAgent, messages: dict[str, Any]) -> dict[str, Any]:
+    def turn(self, agent: AssetAgent, messages: dict[str, Any]) -> dict[str, object]:
         forecast, realised = messages.pop("forecast", None), messages.pop("realised", None)
         set_point, schedule = messages.pop("set_point", None), messages.pop("schedule", None)
-        answers: dict[str, Any] = {}
+        answers: dict[str, object] = {}
         if set_point:
             answers["record"] = agent.apply(set_point)
         if schedule:

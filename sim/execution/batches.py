@@ -91,7 +91,7 @@ class Batch:
         solver: Solver,
         resumed: Mapping[str, Any] | None,
         checkpoint: Checkpoint,
-        earlier: Mapping[str, Any],
+        earlier: Mapping[str, object],
     ) -> Done:
         """Run a group to the end, from any `resumed` state. Its checkpoints also hold the `earlier` groups."""
         prepared, books = self.prepared, resumed["books"] if resumed else None

@@ -20,7 +20,7 @@ from microcosim.sim.report.figures import (
 from microcosim.sim.results.text import shown
 
 
-def _dots(estimates: Mapping[str, Mapping[str, Any]], colours: list[str], x: Mapping[str, Any]) -> Figure:
+def _dots(estimates: Mapping[str, Mapping[str, float]], colours: list[str], x: Mapping[str, object]) -> Figure:
     trace = {
         "type": "scatter",
         "mode": "markers",

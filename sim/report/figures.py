@@ -80,7 +80,7 @@ def rows_axis(names: Sequence[object]) -> dict[str, Any]:
     return named_axis(names, range=[len(names) - 0.5, -0.5], fixedrange=True, ticklabelstandoff=8)
 
 
-def whiskers(estimates: Sequence[Mapping[str, Any]], colour: str = INK) -> dict[str, Any]:
+def whiskers(estimates: Sequence[Mapping[str, float]], colour: str = INK) -> dict[str, object]:
     """Error bars. An event that never occurred gets none, since its worst-case bound would dwarf the rest."""
     return {
         "type": "data",
@@ -96,7 +96,7 @@ def whiskers(estimates: Sequence[Mapping[str, Any]], colour: str = INK) -> dict[
     }
 
 
-def band(x: Mapping[str, Any], low: Array, high: Array, colour: str, name: str, shape: str = "hv") -> list[Trace]:
+def band(x: Mapping[str, object], low: Array, high: Array, colour: str, name: str, shape: str = "hv") -> list[Trace]:
     edge = {"type": "scatter", **x, "mode": "lines", "line": {"width": 0, "shape": shape, "color": faint(colour)}}
     edge |= {"name": name, "legendgroup": name}
     return [
@@ -107,7 +107,7 @@ def band(x: Mapping[str, Any], low: Array, high: Array, colour: str, name: str, 
 
 
 def figure(
-    data: Sequence[Trace], x: Mapping[str, Any], y: Mapping[str, Any], height: int = 340, **more: object
+    data: Sequence[Trace], x: Mapping[str, object], y: Mapping[str, object], height: int = 340, **more: object
 ) -> Figure:
     layout = {
         "xaxis": x,

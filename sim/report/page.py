@@ -49,5 +49,5 @@ def page(result: Result | Comparison | Sweep) -> str:
         description=result.study.get("description"),
         content=content,
         sections=[section for section in content.sections if section.parts],
-        study=as_yaml(_abridged(result.study)),
+        study=as_yaml({key: _abridged(value) for key, value in result.study.items()}),
     )

@@ -124,7 +124,7 @@ class SweepFigures:
             group = [point for point in points if point["frontier"] == best]
             group.sort(key=lambda point: point["metrics"]["unserved_kwh"]["mean"])
             lost, cost = ([point["metrics"][key] for point in group] for key in ("unserved_kwh", "adjusted_cost"))
-            trace = {
+            trace: Trace = {
                 "type": "scatter",
                 "mode": "lines+markers" if best else "markers",
                 "name": name,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +55,7 @@ class TimeAxis:
         return self.span_s > 32 * DAY_S and self.width_s < DAY_S
 
     @property
-    def x(self) -> dict[str, Any]:
+    def x(self) -> dict[str, object]:
         return {"x0": _stamp(self.start_s), "dx": self.width_s * 1000}
 
     def y(self, values: Array) -> Array:

@@ -30,7 +30,7 @@ def cases() -> dict[str, Path]:
 def load_study(
     source: str | PathLike[str],
     variant: str | None = None,
-    changes: Mapping[str, Any] | None = None,
+    changes: Mapping[str, object] | None = None,
     *,
     allow_code: bool = False,
 ) -> Study:
@@ -51,7 +51,7 @@ def load_study(
         raise InputError(Problem("this is no study. It needs at least time and agents.", place=path.name))
     origin = Origin(path.parent.resolve(), path.name, lines, allow_code=allow_code)
     fields = {"name": path.stem} | {k: v for k, v in fields.items() if v is not None or k not in _LABELS}
-    variant_changes: Mapping[str, Any] = {}
+    variant_changes: Mapping[str, object] = {}
     places: dict[str, str] = {}
     if variant is not None:
         variant_changes, places = variant_of(fields.get("variants"), variant, origin)

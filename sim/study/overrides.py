@@ -15,7 +15,7 @@ _SHORT_FOR = {"policy": "type", "scenarios": "count", "weather": "file", "sessio
 """Where a plain value stands for a mapping with that one key."""
 
 
-def changed(fields: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def changed(fields: Mapping[str, object], changes: Mapping[str, object]) -> dict[str, Any]:
     """A copy of the fields with the changes made. None removes a field, or an agent."""
     result: Any = fields
     for path, value in changes.items():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +26,7 @@ class Study(StudyFields):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Study) and self.model_dump() == other.model_dump()
 
-    def change(self, changes: Mapping[str, Any]) -> Study:
+    def change(self, changes: Mapping[str, object]) -> Study:
         """A new study with these dotted paths set. None removes a field, or an agent."""
         return self._changed(changes, dict.fromkeys(changes, "change"))
 
@@ -35,7 +35,7 @@ class Study(StudyFields):
         changes, places = variant_of(self.variants, name, self._origin)
         return self._changed({**changes, "name": f"{self.name} ({name})"}, places)
 
-    def _changed(self, changes: Mapping[str, Any], places: Mapping[str, str]) -> Study:
+    def _changed(self, changes: Mapping[str, object], places: Mapping[str, str]) -> Study:
         origin = replace(self._origin, moved={**self._origin.moved, **places})
         fields = {name: getattr(self, name) for name in self.model_fields_set}
         try:
@@ -44,10 +44,17 @@ class Study(StudyFields):
             raise origin.error(error.problems) from None
 
 
-def variant_of(variants: Any, name: str, origin: Origin) -> tuple[Mapping[str, Any], dict[str, str]]:
+def variant_of(variants: object, name: str, origin: Origin) -> tuple[Mapping[str, object], dict[str, str]]:
     """A variant's changes, and where each is written."""
     if not isinstance(variants, Mapping) or name not in variants:
-        raise origin.error([Problem(f"there is no variant {name}. {suggest(name, variants or ())}", "variants")])
+        raise origin.error(
+            [
+                Problem(
+                    f"there is no variant {name}. {suggest(name, variants if isinstance(variants, Iterable) else ())}",
+                    "variants",
+                )
+            ]
+        )
     changes = variants[name] if isinstance(variants[name], Mapping) else {}
     return changes, {path: origin.place(f"variants.{name}.{path}") for path in changes}
 

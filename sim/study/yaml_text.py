@@ -74,7 +74,7 @@ def parse(text: str, source: str, commas_separate: bool = False) -> tuple[Any, L
     return value, reader.lines
 
 
-def as_yaml(fields: Mapping[str, Any]) -> str:
+def as_yaml(fields: Mapping[str, object]) -> str:
     writer, text = YAML(typ="safe", pure=True), io.StringIO()
     writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     writer.width = 120
@@ -119,14 +119,14 @@ class _Reader:
         self.stream, self.source, self.commas_separate = stream, source, commas_separate
         self.lines: Lines = {}
         self.problems: list[Problem] = []
-        self.anchors: dict[str, tuple[Any, int]] = {}
+        self.anchors: dict[str, tuple[object, int]] = {}
         self.count = 0
 
     def problem(self, event: events.Event, path: str, message: str) -> Problem:
         return Problem(message, path, f"{self.source}:{event.start_mark.line + 1}")
 
-    def document(self) -> Any:
-        values: list[Any] = []
+    def document(self) -> object:
+        values: list[object] = []
         for event in self.stream:
             if isinstance(event, events.NodeEvent) and (value := self.node(event, "", 0)) is not None:
                 if values:
@@ -136,7 +136,7 @@ class _Reader:
                 values.append(value)
         return values[0] if values else None
 
-    def node(self, event: Any, path: str, depth: int) -> Any:
+    def node(self, event: Any, path: str, depth: int) -> object:
         if depth > limits.YAML_DEPTH:
             raise InputError(self.problem(event, "", f"the nesting is past the limit of {limits.YAML_DEPTH} levels."))
         before = self.count
@@ -164,8 +164,8 @@ class _Reader:
             self.anchors[event.anchor] = value, self.count - before
         return value
 
-    def sequence(self, path: str, depth: int) -> list[Any]:
-        items: list[Any] = []
+    def sequence(self, path: str, depth: int) -> list[object]:
+        items: list[object] = []
         tight, spaced, last = None, False, None
         while not isinstance(event := next(self.stream), events.SequenceEndEvent):
             self.lines[f"{path}.{len(items)}"] = event.start_mark.line + 1
@@ -181,9 +181,9 @@ class _Reader:
             self.problems.append(self.problem(tight[0], path, f"{tight[1]} {_COMMA}"))
         return items
 
-    def mapping(self, path: str, depth: int) -> dict[str, Any]:
-        items: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
+    def mapping(self, path: str, depth: int) -> dict[str, object]:
+        items: dict[str, object] = {}
+        merged: dict[str, object] = {}
         while not isinstance(event := next(self.stream), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
                 raise InputError(self.problem(event, path, "a key must be a plain name."))
