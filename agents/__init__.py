@@ -23,10 +23,13 @@ from microcosim.agents.kinds.pv import PV, Module
 from microcosim.agents.kinds.renewable import Renewable
 from microcosim.agents.kinds.shiftable import ReadinessLoad, ShiftableLoad, Tier
 from microcosim.agents.kinds.wind import Wind
-from microcosim.agents.messages import Record, SetPoint
+from microcosim.agents.messages import Record, Schedule, SetPoint
+from microcosim.agents.operator.green_storage import GreenStorage
+from microcosim.agents.operator.grid_tie import GridTie
 from microcosim.agents.operator.market import Market
 from microcosim.agents.operator.policies import Policy, following
-from microcosim.agents.operator.rules import GreenStorage, GridTie, Overview, Reserve, Rule
+from microcosim.agents.operator.reserve import Reserve
+from microcosim.agents.operator.rules import Overview, Roster, Rule
 from microcosim.agents.operator.settings import Operator, Risk
 
 __all__ = [
@@ -73,7 +76,9 @@ __all__ = [
     "Renewable",
     "Reserve",
     "Risk",
+    "Roster",
     "Rule",
+    "Schedule",
     "Session",
     "SetPoint",
     "Setup",

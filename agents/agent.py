@@ -14,7 +14,7 @@ from microcosim.agents.asset import Asset
 from microcosim.agents.bidding import REMEMBERED_STEPS
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Forecast, Realised, Record, Schedule, SetPoint
-from microcosim.optim.arrays import Array, mean
+from microcosim.optim.arrays import Flags, mean
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Bid, Commitment, Flow, Relation, Term
 
@@ -55,7 +55,7 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
         terms: Iterable[Term] = list(self.asset.bid(Ahead(self.site, self.state, forecast)))
         if bidding := self.asset.bidding:
             price = forecast.values.get(OWN_PRICE)
-            terms = [bidding.on_flow(t, price, self.past_prices) if isinstance(t, Flow) else t for t in terms]
+            terms = [bidding.on_term(term, price, self.past_prices) for term in terms]
         if forecast.up is not None and not forecast.up.all():
             terms = (
                 _cut_off(list(terms), forecast.up)
@@ -86,14 +86,15 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
         return record._replace(payment=set_point.payment, step=set_point.step)
 
 
-def _stopped(terms: Iterable[Term], up: Array) -> Iterator[Term]:
+def _stopped(terms: Iterable[Term], up: Flags) -> Iterator[Term]:
+    """The terms with every flow into a bus, and every commitment, held at zero during outages."""
     for term in terms:
         if isinstance(term, Flow) and term.into:
             term = replace(term, min_kw=np.where(up, term.min_kw, 0), max_kw=np.where(up, term.max_kw, 0))
         yield replace(term, allowed=term.allowed * up) if isinstance(term, Commitment) else term
 
 
-def _cut_off(terms: list[Term], up: Array) -> list[Term]:
-    """A load that is down still has its demand, and loses it."""
+def _cut_off(terms: list[Term], up: Flags) -> list[Term]:
+    """A load that is out of service keeps its demand, and all of it is lost load."""
     net = {term.name: next(iter(term.into.values())) for term in terms if isinstance(term, Flow) and term.into}
     return [*terms, Relation("outage", net, np.where(up, -math.inf, 0), np.where(up, math.inf, 0))]

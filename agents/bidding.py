@@ -1,4 +1,4 @@
-"""Asking for something other than one's cost."""
+"""Strategic bidding: asking a price other than the true cost."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pydantic import Field, PlainValidator, model_validator
 from microcosim.agents.registry import Named
 from microcosim.optim.arrays import Numeric, any_true, maximum
 from microcosim.optim.offers import Curve, Offer
-from microcosim.optim.terms import Flow
+from microcosim.optim.terms import Flow, Term, Variable
 from microcosim.scenarios.series.load import Price
 from microcosim.scenarios.series.sources import AS_IT_IS
 from microcosim.scenarios.spec import Number, Spec
@@ -50,12 +50,25 @@ class Bidding(Spec):
             return self.strategy.ask(cost, past_prices)
         return own_price if own_price is not None else cost + maximum(cost, -cost) * (self.markup or 0.0)
 
+    def on_term(self, term: Term, own_price: Numeric | None, past_prices: Sequence[float]) -> Term:
+        """A term of the agent's bid, with its asking price."""
+        if isinstance(term, Flow):
+            return self.on_flow(term, own_price, past_prices)
+        if isinstance(term, Variable) and term.supply_cost and not self.strategy:
+            return replace(term, ask=self._ask_for_input(term.price, own_price))
+        return term
+
+    def _ask_for_input(self, cost: Numeric, own_price: Numeric | None) -> Numeric:
+        """A cost beside that of the output, such as fuel, is marked up too. An agent's own price replaces it."""
+        return self.ask(cost, None if own_price is None else 0.0, ())
+
     def on_flow(self, flow: Flow, own_price: Numeric | None, past_prices: Sequence[float]) -> Flow:
-        if flow.role == "supply" and not flow.into and not self.strategy:
-            # A cost that stands beside the output, such as fuel. A price of its own takes its place.
-            return replace(flow, asks=(self.ask(flow.price, None if own_price is None else 0.0, ()),))
-        converts = flow.role == "dump" and len(flow.into) > 1
-        if not (flow.role in _FOR_SALE or converts) or not flow.into:
+        if not flow.into:
+            is_input = flow.role == "supply" and not self.strategy
+            return replace(flow, asks=(self._ask_for_input(flow.price, own_price),)) if is_input else flow
+        # A dump that joins two buses is a converter by another name.
+        converts = flow.role == "conversion" or (flow.role == "dump" and len(flow.into) > 1)
+        if flow.role not in _FOR_SALE and not converts:
             return flow
         costs = accumulate([flow.price, *(rise for _, rise in flow.blocks)])
         asked = list(accumulate((self.ask(cost, own_price, past_prices) for cost in costs), maximum))

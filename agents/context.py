@@ -26,7 +26,7 @@ State = dict[str, Any]
 
 @dataclass
 class Setup:
-    """Passed to `Asset.prepare`, which reads files and refuses what contradicts itself."""
+    """Passed to `Asset.prepare`, which reads files and refuses contradictory parameters."""
 
     grid: TimeGrid
     folder: Path
@@ -54,12 +54,12 @@ class Traits(NamedTuple):
 
 @dataclass(frozen=True)
 class Site:
-    """Where an asset stands."""
+    """An asset's place in a study: its name, buses, time grid and prepared data."""
 
     name: str
     grid: TimeGrid
     buses: Mapping[str, str]
-    """The bus that each of the asset's bus fields has come to."""
+    """The name of the bus for each of the asset's bus fields."""
     data: Mapping[str, Array]
     typical_per_kwh: float
     """A typical cost of supply on its own bus's carrier."""
@@ -101,7 +101,7 @@ class Ahead(_View):
         self.values, self.steps, self.probabilities = forecast.values, forecast.steps, forecast.probabilities
         self.window = slice(self.step, self.step + self.steps)
         self.up = np.ones(self.steps, dtype=bool) if forecast.up is None else forecast.up
-        """Where the asset is expected in service. Its flows are stopped elsewhere without its doing."""
+        """Where the asset is expected in service. The agent zeroes its flows during outages; `bid` need not."""
 
     def __getitem__(self, field: str) -> Array:
         return self.values[field]

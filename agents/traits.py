@@ -23,11 +23,17 @@ def traits_of(asset: Asset, site: Site, forecast: Forecast) -> tuple[Traits, lis
     if type(asset).bid.__module__.startswith("microcosim."):
         initial_kwh = state[level_state] if level_state else None
         return Traits(asset.family, initial_kwh, level_state, asset.level_store if level_state else None), []
+    return _inferred(asset, site, forecast, state, level_state)
 
+
+def _inferred(
+    asset: Asset, site: Site, forecast: Forecast, state: State, level_state: str | None
+) -> tuple[Traits, list[str]]:
+    """The traits of a user's class, from its first bid."""
     try:
         terms = list(asset.bid(Ahead(site, dict(state), forecast)))
     except Exception:
-        terms = []  # a policy with no plan needs no bid, and one with a plan meets the fault itself
+        terms = []  # a policy with no plan needs no bid, and one with a plan reports the error when it bids
     flows = {term.name: term for term in terms if isinstance(term, Flow)}
     store = _level_store(asset, terms, flows, has_level=level_state is not None)
     declared = any("family" in vars(cls) for cls in type(asset).__mro__ if cls is not Asset)
@@ -35,20 +41,26 @@ def traits_of(asset: Asset, site: Site, forecast: Forecast) -> tuple[Traits, lis
     warnings = []
     if family == "store" and store:
         level_state = level_state or _entry_that_holds(state, store.initial_kwh)
-        if level_state is None:
-            warnings.append(
-                "no entry of its state is known to be its level, so unless its Record has level_kwh, adjusted_cost "
-                "does not value its energy. Name the entry in the class's level_state."
-            )
-        if not {"charge", "discharge"} <= {flow.role for flow in flows.values()}:
-            warnings.append(
-                "it is a store, but its flows do not have the roles charge and discharge. Give them to its flows and "
-                "bands, or rules and policies without a plan will rank it by price, as they do a generator."
-            )
+        warnings = _store_warnings(level_state, flows)
     elif level_state is None:
         store = None
     initial_kwh = state[level_state] if level_state else store.initial_kwh if store else None
     return Traits(family, initial_kwh, level_state, store.name if store else None), warnings
+
+
+def _store_warnings(level_state: str | None, flows: dict[str, Flow]) -> list[str]:
+    warnings = []
+    if level_state is None:
+        warnings.append(
+            "no entry of its state is known to be its level, so unless its Record has level_kwh, adjusted_cost "
+            "does not value its energy. Name the entry in the class's level_state."
+        )
+    if not {"charge", "discharge"} <= {flow.role for flow in flows.values()}:
+        warnings.append(
+            "it is a store, but its flows do not have the roles charge and discharge. Give them to its flows and "
+            "bands, or rules and policies without a plan will rank it by price, as they do a generator."
+        )
+    return warnings
 
 
 def _level_store(asset: Asset, terms: Sequence[Term], flows: dict[str, Flow], has_level: bool) -> Store | None:

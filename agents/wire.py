@@ -35,6 +35,7 @@ _FORMS: dict[str, tuple[type, str]] = {
     "Line": (offers.Line, "to max_kw efficiency"),
     "Bid": (terms.Bid, "step family terms"),
     "Flow": (terms.Flow, "name into max_kw min_kw price role blocks commitment ramp_kw before_kw ahead asks"),
+    "Variable": (terms.Variable, "name low high price ahead supply_cost ask"),
     "Commitment": (
         terms.Commitment,
         "name no_load_per_h start_cost stop_cost up_steps down_steps was_on owed_steps allowed ahead quick_start",
@@ -50,7 +51,7 @@ _FORMS: dict[str, tuple[type, str]] = {
     "Exclusive": (terms.Exclusive, "name flows"),
     "Peak": (terms.Peak, "name flow price_per_kw so_far_kw first last"),
 }
-"""Each message's name in JSON, its class, and its keys. `key=attribute` is for one that Python calls otherwise.
+"""Each message's name in JSON, its class, and its keys. `key=attribute` marks a key whose attribute differs.
 
 Checkpoints and other programs rely on the names and keys, so they stay when a class or an attribute is renamed.
 """

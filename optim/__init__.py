@@ -1,23 +1,48 @@
-"""The vocabulary in which an asset bids and offers."""
+"""The vocabulary in which an asset bids and offers, and the types that a policy's hooks receive and return."""
 
-from microcosim.optim.offers import Band, Coupling, Curve, Offer
-from microcosim.optim.planning.window import PlanningError
-from microcosim.optim.terms import Budget, Commitment, Exclusive, Flow, Indicator, Peak, Region, Relation, Store, Term
+from microcosim.optim.dispatch.clearing import Clearing
+from microcosim.optim.offers import Band, Coupling, Curve, Level, Line, Offer
+from microcosim.optim.planning.window import Plan, PlanningError, Window
+from microcosim.optim.terms import (
+    Bid,
+    Budget,
+    Commitment,
+    Exclusive,
+    Family,
+    Flow,
+    Indicator,
+    Peak,
+    Region,
+    Relation,
+    Role,
+    Store,
+    Term,
+    Variable,
+)
 
 __all__ = [
     "Band",
+    "Bid",
     "Budget",
+    "Clearing",
     "Commitment",
     "Coupling",
     "Curve",
     "Exclusive",
+    "Family",
     "Flow",
     "Indicator",
+    "Level",
+    "Line",
     "Offer",
     "Peak",
+    "Plan",
     "PlanningError",
     "Region",
     "Relation",
+    "Role",
     "Store",
     "Term",
+    "Variable",
+    "Window",
 ]

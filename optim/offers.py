@@ -1,4 +1,4 @@
-"""What an agent can do in the present step. A position is power into a bus, so consuming is negative."""
+"""What an agent can do in the present step. A position is a net injection into a bus, so consuming is negative."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ UNLIMITED_KW = float(2**26)
 
 
 class Band(NamedTuple):
-    """A stretch of position at one price: to supply that much more, or to consume that much less."""
+    """A segment of a curve at one price: to supply that much more, or to consume that much less."""
 
     kw: Numeric
     price: Numeric
@@ -20,7 +20,7 @@ class Band(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """The lowest position, and the bands above it in order."""
+    """An offer curve: the minimum injection, and the segments above it in order."""
 
     floor_kw: Numeric = 0.0
     bands: tuple[Band, ...] = ()
@@ -90,7 +90,7 @@ class Line(NamedTuple):
 
 
 class Level(NamedTuple):
-    """How full a store is, and the kWh of level that a kW of charge adds or of discharge takes in this step."""
+    """A store's state of charge, and the kWh of level that a kW of charge adds or of discharge takes in this step."""
 
     kwh: Numeric
     capacity_kwh: float
@@ -98,6 +98,7 @@ class Level(NamedTuple):
     per_discharge_kw: float
 
     def after(self, position_kw: Numeric) -> Numeric:
+        """The state of charge at the end of the step, at this net injection."""
         return self.kwh - position_kw * where(position_kw < 0, self.per_charge_kw, self.per_discharge_kw)
 
 
@@ -107,7 +108,7 @@ class Offer(NamedTuple):
     curve: Curve = Curve()
     options: tuple[Curve, ...] = ()
     target_kw: Numeric | None = None
-    """Given by an agent that is tied across time: the position that keeps it on its schedule."""
+    """Given by an agent with intertemporal constraints: the position that keeps it on its schedule."""
     coupling: Coupling | None = None
     line: Line | None = None
     level: Level | None = None

@@ -12,9 +12,9 @@ import numpy as np
 Marginals = tuple[tuple[float, ...], ...]
 Cell = tuple[int, ...]
 
-MOST_CELLS = 2_500
+MAX_CELLS = 2_500
 NODE_LIMIT = 50  # Nodes and not seconds, so that the answer does not depend on the machine's speed.
-_NIL = 1e-12
+_NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ def fewest_scenarios(marginals: Marginals) -> JointDistribution:
     # Quantities with the same marginal can share their bins at no cost, which leaves a far smaller problem.
     distinct = tuple(dict.fromkeys(marginals))
     best = north_west_corner(distinct)
-    proven = len(best) == max(sum(p > _NIL for p in marginal) for marginal in distinct)
-    if not proven and math.prod(map(len, distinct)) <= MOST_CELLS:
+    proven = len(best) == max(sum(p > _NEGLIGIBLE for p in marginal) for marginal in distinct)
+    if not proven and math.prod(map(len, distinct)) <= MAX_CELLS:
         best, proven = _improve(distinct, best)
     bins = tuple(tuple(cell[distinct.index(marginal)] for marginal in marginals) for cell in best)
     return JointDistribution(bins, tuple(best.values()), proven)
@@ -43,7 +43,7 @@ def north_west_corner(marginals: Marginals) -> dict[Cell, float]:
     """Walk through all quantities' bins together, with a new scenario wherever one of them runs out."""
     ends = [np.cumsum(marginal) for marginal in marginals]
     cuts = np.sort(np.concatenate([[0.0], *ends]))
-    cuts = cuts[np.diff(cuts, prepend=-1.0) > _NIL]
+    cuts = cuts[np.diff(cuts, prepend=-1.0) > _NEGLIGIBLE]
     return {
         tuple(int(np.searchsorted(end, (low + high) / 2)) for end in ends): float(high - low)
         for low, high in itertools.pairwise(cuts)
@@ -66,7 +66,7 @@ def _improve(marginals: Marginals, start: dict[Cell, float]) -> tuple[dict[Cell,
     model.kept = pyo.ConstraintList()
     for axis, marginal in enumerate(marginals):
         for n, probability in enumerate(marginal):
-            if probability > _NIL:
+            if probability > _NEGLIGIBLE:
                 inside = [c for c in numbers if cells[c][axis] == n]
                 model.kept.add(sum(most[c] / probability * model.share[c] for c in inside) == 1)
     model.scenarios = pyo.Objective(expr=sum(model.used.values()))

@@ -1,7 +1,8 @@
 """The bid vocabulary: everything that an agent can say to the operator about a window ahead.
 
 A term names its own bid's variables plainly (`output`) and another's in full (`diesel.output`). The variables are
-each flow, each store's level at the end of a step, and each commitment with its `NAME:start` and `NAME:stop`.
+each flow, each plain variable, each store's state of charge at the end of a step, and each commitment with its
+`NAME:start` and `NAME:stop`.
 """
 
 from __future__ import annotations
@@ -14,9 +15,15 @@ from typing import Literal, TypeAlias
 from microcosim.optim.arrays import Numeric
 
 Role: TypeAlias = Literal[
-    "supply", "renewable", "import", "export", "charge", "discharge", "demand", "response", "lost", "dump", "slack"
-]
-"""What a flow or band is for. A `slack` only keeps a plan feasible: the model prices it, and it costs no money."""
+    "supply", "renewable", "import", "export", "charge", "discharge", "demand", "response", "lost", "dump", "slack",
+    "transfer", "conversion", "undelivered",
+]  # fmt: skip
+"""What a flow or band is for.
+
+`response` is demand response, and `lost` is lost load. A `slack` only keeps a plan feasible: the model prices it, and
+it costs no money. The last three are for flows only: a `transfer` joins two buses of one carrier, a `conversion` joins
+two carriers, and `undelivered` stands in for energy that a vehicle or a contract does not get.
+"""
 
 Family: TypeAlias = Literal["load", "renewable", "generator", "store", "grid", "link", "converter"]
 
@@ -38,9 +45,9 @@ class Flow:
     ramp_kw: float = math.inf
     """The greatest change from one step to the next."""
     before_kw: float | None = None
-    """The flow in the step before the window. None ties the first step to nothing."""
+    """The flow in the step before the window. With None, the first step has no ramp limit."""
     ahead: bool = False
-    """Fixed ahead, the same in every scenario."""
+    """Whether it is a first-stage decision, the same in every scenario."""
     asks: tuple[Numeric, ...] | None = None
     """What the agent asks in place of `price` and of each block's rise, which remain its true cost."""
 
@@ -51,8 +58,33 @@ class Flow:
 
 
 @dataclass(frozen=True)
+class Variable:
+    """A continuous quantity in each step that enters no bus, in any unit: a reserve, a multiplier, a rate of cost.
+
+    With `low` equal to `high` it is a constant, which comes back to the agent in its schedule.
+    """
+
+    name: str
+    low: Numeric = 0.0
+    high: Numeric = math.inf
+    price: Numeric = 0.0
+    """The cost of holding one unit of it for an hour."""
+    ahead: bool = False
+    """Whether it is a first-stage decision, the same in every scenario."""
+    supply_cost: bool = False
+    """Whether its cost is part of the cost of the agent's output, as fuel is. `bidding` then applies to it too."""
+    ask: Numeric | None = None
+    """What the agent asks in place of `price`, which remains its true cost."""
+
+    @property
+    def asked_price(self) -> Numeric:
+        """The price as the operator sees it."""
+        return self.price if self.ask is None else self.ask
+
+
+@dataclass(frozen=True)
 class Commitment:
-    """An on/off state."""
+    """An on/off state, as in unit commitment."""
 
     name: str
     no_load_per_h: Numeric = 0.0
@@ -61,14 +93,15 @@ class Commitment:
     up_steps: int = 1
     down_steps: int = 1
     was_on: bool | None = None
-    """The state before the window. None ties the first step to nothing."""
+    """The state before the window. With None, the first step is free and pays for no start or stop."""
     owed_steps: int = 0
-    """For how many more steps that state must hold."""
+    """The remaining minimum up or down time of that state."""
     allowed: Numeric = 1.0
-    """0 in the steps in which it cannot be on, whatever is owed."""
+    """0 in the steps in which it cannot be on. This overrides the minimum up time."""
     ahead: bool = True
+    """Whether it is a first-stage decision, the same in every scenario."""
     quick_start: bool = False
-    """A scenario may start the unit although the plan leaves it off."""
+    """Whether a scenario may make a recourse start where the first stage leaves the unit off."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +146,7 @@ class Indicator:
 
 @dataclass(frozen=True)
 class Region:
-    """The flows `axes` make a point in one of the convex `pieces`, each given by its corners."""
+    """The flows or variables `axes` make a point in one of the convex `pieces`, each given by its corners."""
 
     name: str
     axes: tuple[str, ...]
@@ -160,7 +193,7 @@ class Peak:
     last: int | None = None
 
 
-Term: TypeAlias = Flow | Commitment | Store | Relation | Indicator | Region | Budget | Exclusive | Peak
+Term: TypeAlias = Flow | Commitment | Store | Relation | Indicator | Region | Budget | Exclusive | Peak | Variable
 
 
 @dataclass(frozen=True)

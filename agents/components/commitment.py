@@ -1,4 +1,4 @@
-"""Starting and stopping: what generators, CHP units and fuel cells have in common."""
+"""Unit commitment: what generators, CHP units and fuel cells have in common."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from microcosim.agents.asset import Asset
 from microcosim.agents.context import Ahead, Now, Site, State
+from microcosim.agents.messages import SetPoint
 from microcosim.optim.arrays import Mask, Numeric, any_true, logical_not, where
 from microcosim.optim.offers import Curve
 from microcosim.optim.terms import Commitment
@@ -19,14 +20,24 @@ _LONG = 10**9
 
 
 class Switch(NamedTuple):
-    """Where a unit runs in this step unless told otherwise, and where it could be told to."""
+    """A unit's commitment in this step, by trajectory."""
 
     on: Mask
+    """Where it runs whatever the operator chooses."""
     could: Mask
+    """Where it runs if the operator chooses its option."""
+
+    def running(self, set_point: SetPoint) -> Mask:
+        """Where it runs after the operator's choice."""
+        return self.on | (self.could & (set_point.choice == 1))
 
 
 class Committable(Asset):
-    """The state holds `on`, the steps for which that has `held`, and the step from which a failed start may `retry`."""
+    """A unit that starts and stops.
+
+    In its state, `on` is its commitment, `held` counts the steps since that last changed, `retry` is the first step
+    in which it may start after a failed start, and `free` is true until a first step with no initial condition.
+    """
 
     no_load_per_h: NonNegative = 0.0
     """Cost of each hour that it runs, whatever its output."""
@@ -60,18 +71,18 @@ class Committable(Asset):
         up_steps, down_steps = self._steps(site)
         held = _LONG
         if self.initial_for is not None and not free:
-            # What is still owed is rounded up to whole steps.
-            owed = (self.min_up if on else self.min_down) or "0s"
-            left_s = whole_steps(owed, 1) - whole_steps(self.initial_for, 1)
+            # The remaining minimum up or down time is rounded up to whole steps.
+            minimum_time = (self.min_up if on else self.min_down) or "0s"
+            left_s = whole_steps(minimum_time, 1) - whole_steps(self.initial_for, 1)
             held = (up_steps if on else down_steps) - max(math.ceil(left_s / site.grid.step_s), 0)
         return {"on": on, "held": held, "retry": 0, "free": free, "up_steps": up_steps, "down_steps": down_steps}
 
     def commitment(self, ahead: Ahead, quick_start: bool = False) -> Commitment:
-        """From the state of the majority of the trajectories."""
+        """The bid's term `on`. Its initial condition is that of the majority of the trajectories."""
         state = ahead.state
         on, held = np.broadcast_arrays(np.atleast_1d(state["on"]), state["held"])
         was_on = bool(on.mean() > 0.5)
-        owed = state["up_steps" if was_on else "down_steps"] - np.median(held[on == was_on])
+        remaining_steps = state["up_steps" if was_on else "down_steps"] - np.median(held[on == was_on])
         return Commitment(
             "on",
             self._running_per_h,
@@ -80,12 +91,13 @@ class Committable(Asset):
             state["up_steps"],
             state["down_steps"],
             None if state["free"] else was_on,
-            max(math.ceil(owed), 0),
+            max(math.ceil(remaining_steps), 0),
             ahead=self.commit_ahead,
             quick_start=quick_start,
         )
 
     def switch(self, now: Now, able: Mask = True, may_stop: Mask = True) -> Switch:
+        """Where it must run and where it may, given its minimum up and down times and its schedule."""
         state = now.state
         on, held, off = state["on"], state["held"], logical_not(state["on"])
         starts = off & (held >= state["down_steps"]) & (state["retry"] <= now.step) & now.can_start

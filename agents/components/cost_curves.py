@@ -75,7 +75,7 @@ def with_quadratic(curve: Curve, per_kw2_h: float, low_kw: float, high_kw: float
 
 
 def in_order(bands: Sequence[Band], floor_kw: Numeric, from_kw: Numeric) -> list[Band]:
-    """A curve whose prices fall, as a merit order may take it from `from_kw`.
+    """A non-convex curve with its prices made monotone around `from_kw`, so that a merit order can clear it.
 
     No band is cheaper than one that must be passed to reach it, nor saves more than one that must be left first.
     """

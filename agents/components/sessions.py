@@ -15,22 +15,29 @@ from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.arrays import Array, Numeric, clip, maximum, mean, minimum
 from microcosim.optim.offers import UNLIMITED_KW, Band, Curve, Offer
-from microcosim.optim.terms import Budget, Flow, Relation, Term
+from microcosim.optim.terms import Budget, Flow, Relation, Term, Variable
 from microcosim.scenarios.spec import Limit, NonNegative
 
 
 class Claim(NamedTuple):
-    """What one session takes in this step: to stay feasible, by its schedule, to beat that schedule, and at most."""
+    """The powers that one session asks for in this step, in rising order."""
 
     must_kw: Numeric
+    """The least with which it can still be served in full."""
     wanted_kw: Numeric
+    """What keeps it on its schedule."""
     eager_kw: Numeric
+    """What also makes up the energy that the plan leaves undelivered."""
     most_kw: Numeric
 
 
 def undelivered(name: str, most_kw: Array, price: float) -> Iterator[Term]:
-    """A flow that stands in for missing energy. As a shortfall, it is not run up to meet a store's end level."""
-    yield Flow(name, {}, most_kw, role="demand")
+    """A flow that stands in for missing energy.
+
+    It is priced through budgets, so that the plan counts it as unserved energy and never raises it just to reach a
+    store's end level.
+    """
+    yield Flow(name, {}, most_kw, role="undelivered")
     for step in np.flatnonzero(most_kw).tolist():
         yield Budget(f"{name}{step}", {name: -1.0}, 0.0, first=step, last=step + 1, short_price=price)
 
@@ -101,10 +108,10 @@ class Timetabled(Deadlines):
     def _most_kw(view: Ahead | Now, session: int, steps: Numeric) -> Numeric:
         data = view.site.data
         stay = clip(minimum(data["depart"][session], steps + 1) - maximum(data["arrive"][session], steps), 0.0, 1.0)
-        return stay * data["max_kw"][session]  # type: ignore[no-any-return]
+        return stay * float(data["max_kw"][session])
 
     def _later_kwh(self, view: Ahead | Now, session: int, step: int) -> float:
-        """What a session can be sure of from `step` on, with its part of the shared limit."""
+        """The energy that a session is sure to get from `step` on, given its share of the station's limit."""
         data = view.site.data
         arrive, depart = data["arrive"], data["depart"]
         first, last, max_kw = max(step, arrive[session]), depart[session], data["max_kw"]
@@ -117,7 +124,8 @@ class Timetabled(Deadlines):
         return float(max_kw[session] * (share @ np.diff(edges))) * view.step_h
 
     def _left_kwh(self, view: Ahead | Now, session: int) -> Numeric:
-        return view.state.get(f"left{session}", float(view.site.data["energy_kwh"][session]))  # type: ignore[no-any-return]
+        left_kwh: Numeric = view.state.get(f"left{session}", float(view.site.data["energy_kwh"][session]))
+        return left_kwh
 
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         end, flows, planned = ahead.step + ahead.steps, {}, []
@@ -129,7 +137,7 @@ class Timetabled(Deadlines):
                 yield Flow(
                     name, {ahead.bus: -1.0}, self._most_kw(ahead, session, np.arange(ahead.step, end)), role="demand"
                 )
-                yield Flow(f"left{session}", {}, left_kwh, left_kwh, role="demand")  # comes back in the schedule
+                yield Variable(f"left{session}", left_kwh, left_kwh)  # a constant that `offer` reads from the schedule
                 low_kwh, last = left_kwh - self._later_kwh(ahead, session, end), min(gone, end) - ahead.step
                 yield Budget(
                     f"energy{session}", {name: 1.0}, low_kwh, left_kwh, 0, last, self.undelivered_per_kwh, gone <= end
@@ -143,7 +151,7 @@ class Timetabled(Deadlines):
         return crowded_periods(arrive - step, depart - step, max_kw, self.max_kw)
 
     def _limits_within_steps(self, ahead: Ahead, sessions: Sequence[int]) -> Iterator[Term]:
-        """Where cars come or go within a step, each gets a flow for each crowded period, and each period a limit."""
+        """Where cars come or go within a step, each gets a variable per crowded period, and each period a limit."""
         free_kw = np.full((len(sessions), ahead.steps), math.inf)
         most_kw: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(ahead.steps))
         limit_kw: dict[int, Array] = defaultdict(lambda: np.full(ahead.steps, math.inf))
@@ -156,7 +164,7 @@ class Timetabled(Deadlines):
                     limit_kw[period][offset] = periods.limit_kw[period]
         names = {(session, period): f"session{session}:period{period}" for session, period in most_kw}
         for key, name in names.items():
-            yield Flow(name, {}, most_kw[key], role="demand")
+            yield Variable(name, high=most_kw[key])
         for session, high_kw in zip(sessions, free_kw, strict=True):
             if own := {name: -1.0 for key, name in names.items() if key[0] == session}:
                 yield Relation(f"periods{session}", {f"session{session}": 1.0, **own}, high=high_kw)
@@ -170,11 +178,11 @@ class Timetabled(Deadlines):
             left_kwh = self._left_kwh(now, session)
             wanted_kw = eager_kw = most_kw = minimum(left_kwh / now.step_h, self._most_kw(now, session, now.step))
             if now.schedule and f"session{session}" in now.schedule.values:
-                # It steers to what the plan leaves undone after this step.
+                # Aim for the remaining energy that the plan has at the end of this step.
                 at_plan_kwh = now.planned(f"left{session}")
                 done_kwh = float(now.schedule.values[f"session{session}"][: now.offset + 1].sum()) * now.step_h
                 wanted_kw = clip((left_kwh - at_plan_kwh + done_kwh) / now.step_h, 0.0, most_kw)
-                # What the plan has given up on is taken whenever there is power for it after all.
+                # Energy that the plan leaves undelivered is still taken if power turns out to be available.
                 planned_kw = now.onward(f"session{session}")
                 later_kwh = float(planned_kw[1:].sum()) * now.step_h + self._later_kwh(
                     now, session, now.step + len(planned_kw)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microcosim.optim.arrays import Array, Numeric
+from microcosim.optim.arrays import Array, Flags, Numeric
 
 _ROUNDING_KW = 1e-9
 
@@ -29,7 +29,7 @@ class Periods(NamedTuple):
 
 
 def crowded_periods(arrive: Array, depart: Array, max_kw: Array, limit_kw: float) -> Periods | None:
-    """The step's periods, or None where a limit on the step's mean power says as much. The step runs from 0 to 1."""
+    """The step's periods, or None if a limit on the step's mean power is enough. The step runs from 0 to 1."""
     if max_kw.sum() <= limit_kw:
         return None
     arrive, depart = arrive.clip(0, 1), depart.clip(0, 1)
@@ -83,7 +83,7 @@ class _Timetable:
                 open_ &= self._has_way_out(cars, periods)
         return np.where(lacking_kw > _ROUNDING_KW, lacking_kw, 0.0)
 
-    def _search(self, car: int, trajectory: int) -> tuple[list[tuple[int, int]], Array, Array]:
+    def _search(self, car: int, trajectory: int) -> tuple[list[tuple[int, int]], Flags, Flags]:
         """The shortest chain of (car, period) moves that ends in spare power, and the cars and periods reached.
 
         Each car of the chain takes more in its period, and the next car makes way for it there.
@@ -114,7 +114,7 @@ class _Timetable:
         self.spare_kw[path[-1][1]] -= moved_kw
         return moved_kw
 
-    def _has_way_out(self, cars: Array, periods: Array) -> Array:
+    def _has_way_out(self, cars: Flags, periods: Flags) -> Flags:
         """By trajectory: whether these periods have power to spare, or a move leads beyond them and these cars."""
         elsewhere, others = np.ix_(cars, ~periods), np.ix_(~cars, periods)
         return np.asarray(
@@ -172,4 +172,4 @@ def mean_within_limit(arrive: Array, depart: Array, max_kw: Array, limit_kw: flo
     order = np.argsort(times, kind="stable")
     asked_kw = np.concatenate([np.zeros(steps + 1), max_kw, -max_kw])[order].cumsum()[:-1]
     given_kw = np.where(asked_kw > _ROUNDING_KW, np.minimum(asked_kw, limit_kw), 0.0) * np.diff(times[order])
-    return np.bincount(times[order][:-1].astype(np.intp), given_kw, steps + 1)[:steps]
+    return np.asarray(np.bincount(times[order][:-1].astype(np.intp), given_kw, steps + 1)[:steps], dtype=float)

@@ -1,4 +1,4 @@
-"""What all stores share: the level's balance, and what stored energy is offered at."""
+"""What all stores share: the energy balance, and the price at which stored energy is offered."""
 
 from __future__ import annotations
 
@@ -38,13 +38,13 @@ class Reservoir(NamedTuple):
         initial_kwh, min_kwh = min(ahead.mean("level_kwh"), self.max_kwh), self.min_kwh
         flows: dict[str, Numeric] = {"charge": self.charge_efficiency, "discharge": -1 / self.discharge_efficiency}
         if initial_kwh < min_kwh - 1e-6:
-            # It starts below its floor, and gives nothing until it is above it again.
+            # It starts below its minimum state of charge, and may not discharge until it is above it again.
             yield Commitment("usable", ahead=False)
             yield Indicator("above_floor", "usable", {"level": 1.0}, min_kwh)
-            yield Flow("giving", {}, self.discharge_kw, commitment="usable", role="demand")
-            yield Relation("gives", {"giving": 1.0, "discharge": -1.0}, low=0.0)
+            yield Relation("gives", {"usable": self.discharge_kw, "discharge": -1.0}, low=0.0)
             min_kwh = 0.0
         elif min_kwh and self.kept < 1:
+            # Self-discharge may take it below its minimum, which must not make the plan infeasible.
             yield Flow("floor", {}, min_kwh * (1 - self.kept) / ahead.step_h, role="slack")
             flows["floor"] = 1.0
         yield Store(
@@ -60,9 +60,9 @@ class Reservoir(NamedTuple):
         )
 
     def reaching(self, level_kwh: Numeric, end_kwh: Numeric, step_h: float) -> Numeric:
-        """The position that takes the level, its losses already off, to `end_kwh`."""
+        """The net injection that takes the state of charge, after self-discharge, to `end_kwh`."""
         fall_kw = (level_kwh - end_kwh) / step_h
-        # Of the two, the one that applies is always the lower.
+        # A fall is a discharge and a rise is a charge. In both cases the right efficiency gives the lower number.
         return minimum(fall_kw * self.discharge_efficiency, fall_kw / self.charge_efficiency)
 
     def range_kw(self, level_kwh: Numeric, step_h: float) -> tuple[Numeric, Numeric]:

@@ -124,7 +124,7 @@ class CHP(Cogenerator):
         switch, start_kw, stop_kw = now.memo
         heat_bus, bus = now.site.buses.values()
         heats, lows, highs = self._slices
-        on = switch.on | (switch.could & (set_point.choice == 1))
+        on = switch.running(set_point)
         heat_kw = clip((set_point.kw[heat_bus] + start_kw) / self.heat_efficiency, heats[0], heats[-1])
         power_kw = clip(set_point.kw[bus], np.interp(heat_kw, heats, lows), np.interp(heat_kw, heats, highs)) * on
         heat_kw = heat_kw * on

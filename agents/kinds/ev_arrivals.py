@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -16,14 +16,14 @@ from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.offers import Offer
-from microcosim.optim.terms import Flow, Store, Term
+from microcosim.optim.terms import Flow, Store, Term, Variable
 from microcosim.scenarios.durations import Duration, seconds
 from microcosim.scenarios.rng import uniform
 from microcosim.scenarios.series.sources import Source, read
 from microcosim.scenarios.spec import NonNegative, Positive, Spec
 
 _SAMPLES = 200
-"""How many imagined sessions stand for those that may arrive in a step."""
+"""How many sampled sessions represent those that may arrive in a step."""
 
 
 class Arrivals(Spec):
@@ -63,7 +63,7 @@ class RandomStation(Deadlines):
         empty = np.zeros((self.arrivals.chargers, len(site.trajectories)))
         return {"left": empty, "leaving": empty}
 
-    def _session(self, site: Site, step: int, for_stay: Any, for_energy: Any) -> tuple[Array, Array]:
+    def _session(self, site: Site, step: int, for_stay: Numeric, for_energy: Numeric) -> tuple[Array, Array]:
         """When a car that arrives at this step's start leaves, and what it wants, from two uniform numbers."""
         sigma = math.sqrt(math.log1p(self.arrivals.spread**2))
         stay, energy = (np.exp(sigma * ndtri(number) - sigma**2 / 2) for number in (for_stay, for_energy))
@@ -98,7 +98,7 @@ class RandomStation(Deadlines):
         limit_kw = min(self.max_kw, kw * self.arrivals.chargers)
         yield Flow("charge", {ahead.bus: -1.0}, np.minimum(most_kw, limit_kw), role="demand")
         yield from undelivered("missed", np.diff(latest, prepend=0).clip(0) / ahead.step_h, self.undelivered_per_kwh)
-        yield Flow("arrived", {}, arrived, arrived, role="demand")
+        yield Variable("arrived", arrived, arrived)  # a constant, in kWh, that `offer` reads from the schedule
         yield Store("delivered", {"charge": 1.0, "missed": 1.0}, 0.0, earliest + 1e-6, (latest - 1e-6).clip(0))
 
     def _admit(self, now: Now) -> Numeric:

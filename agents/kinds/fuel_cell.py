@@ -17,7 +17,7 @@ from microcosim.agents.kinds.chp import Cogenerator
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.arrays import Array, Numeric, clip, maximum, minimum
 from microcosim.optim.offers import Band, Coupling, Curve, Offer
-from microcosim.optim.terms import Exclusive, Flow, Region, Relation, Store, Term
+from microcosim.optim.terms import Exclusive, Flow, Region, Relation, Store, Term, Variable
 from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.series.load import Price
 from microcosim.scenarios.spec import Efficiency, NonNegative, Number, Positive, Rated
@@ -140,7 +140,7 @@ class FuelCell(Cogenerator, Rated):
         yield self.commitment(ahead)
         yield Flow("gross", {bus: 1.0}, self.max_kw, ahead=fixed)
         yield Flow("heat", {heat_bus: 1.0}, heats[-1], ahead=fixed)
-        yield Flow("fuel", {}, max(fuels), price=ahead["fuel_per_kwh"], ahead=fixed)
+        yield Variable("fuel", high=max(fuels), price=ahead["fuel_per_kwh"], ahead=fixed, supply_cost=True)
         pieces = tuple(pairwise(zip(*self._knots, strict=True)))
         yield Region("curve", ("gross", "heat", "fuel"), pieces, "on", fixed and self.commit_ahead)
         if tank := self.tank:
@@ -191,7 +191,7 @@ class FuelCell(Cogenerator, Rated):
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         heat_bus, bus = now.site.buses.values()
-        on = now.memo.on | (now.memo.could & (set_point.choice == 1))
+        on = now.memo.running(set_point)
         gross_kw = np.interp(set_point.kw[heat_bus], self._knots[1], self._knots[0]) * on
         heat_kw, fuel_kw = self._exact(gross_kw)
         room_kw, stock_kw = self._tank_kw(now)

@@ -16,9 +16,9 @@ from microcosim.agents.components.commitment import Committable, Switch
 from microcosim.agents.components.cost_curves import Blocks, Fuel, bands_between, in_order, quadratic_blocks
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import TOLERANCE_KW, Array, Numeric, clip, maximum, minimum, where
+from microcosim.optim.arrays import TOLERANCE_KW, Array, Mask, Numeric, clip, maximum, minimum, where
 from microcosim.optim.offers import Curve, Offer
-from microcosim.optim.terms import Budget, Flow, Region, Term
+from microcosim.optim.terms import Budget, Commitment, Flow, Region, Term, Variable
 from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.series.load import Price
 from microcosim.scenarios.series.sources import AS_IT_IS, as_number
@@ -136,16 +136,12 @@ class Generator(Committable, Rated):
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         price, blocks = self._curve
         ramp_kw = (self.ramp_kw_per_h or math.inf) * ahead.step_h
-        min_kw, before_kw = min(self.min_kw, self.max_kw), None if ahead.state["free"] else ahead.mean("kw")
-        unit = self.commitment(ahead, self.quick_start and not self.dispatch_ahead) if self.committed else None
-        if unit and before_kw is not None:
-            before_kw = max(before_kw / ahead.mean("on"), min_kw) if unit.was_on else 0.0
+        unit, before_kw = self._initial_conditions(ahead)
         if self.budget_kwh is not None:
             left_kwh = max(self.budget_kwh - ahead.mean("used_kwh"), 0.0)
             yield Budget("budget", {"output": 1.0}, high=left_kwh)
-            if left_kwh < self._owed_kwh(
-                ahead, before_kw or 0.0, ramp_kw, unit.owed_steps if unit and unit.was_on else 0
-            ):
+            must_run_steps = unit.owed_steps if unit and unit.was_on else 0
+            if left_kwh < self._energy_to_stop_kwh(ahead, before_kw or 0.0, ramp_kw, must_run_steps):
                 before_kw, unit = None, unit and replace(unit, owed_steps=0)  # the fuel runs out, and the unit trips
         convex = all(rise >= 0 for _, rise in blocks)
         if unit:
@@ -154,7 +150,7 @@ class Generator(Committable, Rated):
             "output",
             {ahead.bus: 1.0},
             self.max_kw,
-            min_kw,
+            min(self.min_kw, self.max_kw),
             ahead["cost_per_kwh"] + price,
             blocks=blocks if convex else (),
             commitment=unit.name if unit else None,
@@ -163,16 +159,31 @@ class Generator(Committable, Rated):
             ahead=self.dispatch_ahead,
         )
         if not convex:
-            knots = [0.0, *(kw for kw, _ in blocks), self.max_kw]
-            points = [(kw, sum(rise * max(kw - from_kw, 0) for from_kw, rise in blocks)) for kw in knots]
-            yield Flow("curve", {}, max(cost for _, cost in points), min(cost for _, cost in points), price=1.0)
-            yield Region("blocks", ("output", "curve"), tuple(pairwise(points)))
+            yield from self._non_convex_cost(blocks)
 
-    def _owed_kwh(self, ahead: Ahead, before_kw: float, ramp_kw: float, owed_steps: int) -> float:
+    def _initial_conditions(self, ahead: Ahead) -> tuple[Commitment | None, float | None]:
+        """Its commitment, if it needs one, and its output in the step before the window."""
+        unit = self.commitment(ahead, self.quick_start and not self.dispatch_ahead) if self.committed else None
+        if ahead.state["free"]:
+            return unit, None
+        if unit is None:
+            return None, ahead.mean("kw")
+        if not unit.was_on:
+            return unit, 0.0
+        return unit, max(ahead.mean("kw") / ahead.mean("on"), min(self.min_kw, self.max_kw))
+
+    def _non_convex_cost(self, blocks: Blocks) -> Iterator[Term]:
+        """The blocks' cost per hour as a piecewise linear function of the output, with a binary for each piece."""
+        knots_kw = [0.0, *(kw for kw, _ in blocks), self.max_kw]
+        costs = [sum(rise * max(kw - from_kw, 0) for from_kw, rise in blocks) for kw in knots_kw]
+        yield Variable("curve", min(costs), max(costs), price=1.0, supply_cost=True)
+        yield Region("blocks", ("output", "curve"), tuple(pairwise(zip(knots_kw, costs, strict=True))))
+
+    def _energy_to_stop_kwh(self, ahead: Ahead, before_kw: float, ramp_kw: float, must_run_steps: int) -> float:
         """The least that it must still produce before it can stop."""
         kwh, kw = 0.0, before_kw
         for step in range(ahead.steps):
-            if step >= owed_steps and kw <= max(self.min_kw, ramp_kw) + TOLERANCE_KW:
+            if step >= must_run_steps and kw <= max(self.min_kw, ramp_kw) + TOLERANCE_KW:
                 break
             kw = max(kw - ramp_kw, self.min_kw)
             kwh += kw * ahead.step_h
@@ -182,7 +193,8 @@ class Generator(Committable, Rated):
         state = now.state
         low_kw: Numeric = min(self.min_kw, self.max_kw)
         high_kw: Numeric = self.max_kw
-        able = may_stop = True
+        able: Mask = True
+        may_stop: Mask = True
         if self.ramp_kw_per_h and not state["free"]:
             ramp_kw = self.ramp_kw_per_h * now.step_h
             edge_kw = max(self.min_kw, ramp_kw)
@@ -223,7 +235,7 @@ class Generator(Committable, Rated):
             kw = kw if now.up is True else kw * now.up
             on = kw > TOLERANCE_KW
         else:
-            on = switch.on | (switch.could & (set_point.choice == 1))
+            on = switch.running(set_point)
             kw = kw * on
         cost, totals = self.turn(now, on)
         now.state["kw"] = kw

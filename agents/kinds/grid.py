@@ -61,13 +61,13 @@ class Grid(Asset):
         buy, sell = now["buy_per_kwh"], now["sell_per_kwh"]
         bands, target_kw = [Band(export_kw, sell, "export")], None
         if self.peak_per_kw:
-            paid_kw, dear = self._above_peak(now)
+            paid_kw, peak_price = self._above_peak(now)
             paid_kw = minimum(paid_kw, import_kw)
-            bands += [Band(paid_kw, buy, "import"), Band(import_kw - paid_kw, maximum(dear, buy), "import")]
+            bands += [Band(paid_kw, buy, "import"), Band(import_kw - paid_kw, maximum(peak_price, buy), "import")]
         else:
             bands.append(Band(import_kw, buy, "import"))
         if now.schedule and export_kw and any_true(sell > buy):
-            # No merit order can express selling dearer than one buys, so the plan's choice stands.
+            # No merit order can express an export price above the import price, so the plan's choice stands.
             target_kw = now.planned("import") - now.planned("export")
         return Offer(Curve(-export_kw, tuple(bands)), target_kw=target_kw)
 
@@ -79,8 +79,8 @@ class Grid(Asset):
             # A higher peak serves for the rest of the period, so a rule spreads its charge over that time.
             return now.state["peak_kw"], now["buy_per_kwh"] + self.peak_per_kw / (left * now.step_h)
         planned_kw = float(now.onward("import")[:left].max())
-        dear = minimum(now["buy_per_kwh"] + self.peak_per_kw / now.step_h, now.schedule.price_cap_per_kwh)
-        return maximum(now.state["peak_kw"], planned_kw), dear
+        peak_price = minimum(now["buy_per_kwh"] + self.peak_per_kw / now.step_h, now.schedule.price_cap_per_kwh)
+        return maximum(now.state["peak_kw"], planned_kw), peak_price
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         kw = clip(set_point.kw[now.bus], -self.export_kw, self.import_kw) * now.up

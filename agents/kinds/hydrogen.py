@@ -34,7 +34,7 @@ class _Converter(Asset):
 
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         into = dict(zip(ahead.site.buses.values(), self.per_kw, strict=True))
-        yield Flow("power", into, self.max_kw, price=self.cost_per_kwh, role="dump")
+        yield Flow("power", into, self.max_kw, price=self.cost_per_kwh, role="conversion")
 
     def offer(self, now: Now) -> Offer:
         hydrogen, electric = self.per_kw

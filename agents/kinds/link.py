@@ -43,8 +43,8 @@ class Link(Asset):
 
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         here, there = ahead.site.buses.values()
-        yield Flow("forward", {here: -1.0, there: self.efficiency}, self.max_kw, role="demand")
-        yield Flow("back", {there: -1.0, here: self.efficiency}, self.max_kw, role="demand")
+        yield Flow("forward", {here: -1.0, there: self.efficiency}, self.max_kw, role="transfer")
+        yield Flow("back", {there: -1.0, here: self.efficiency}, self.max_kw, role="transfer")
         yield Exclusive("direction", ("forward", "back"))
 
     def offer(self, now: Now) -> Offer:

@@ -14,7 +14,7 @@ from microcosim.agents.kinds.load import Load
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.arrays import TOLERANCE_KW, Numeric, clip, maximum, minimum
 from microcosim.optim.offers import Band, Curve, Offer
-from microcosim.optim.terms import Exclusive, Flow, Relation, Store, Term
+from microcosim.optim.terms import Exclusive, Flow, Relation, Store, Term, Variable
 from microcosim.scenarios.series.load import Share
 from microcosim.scenarios.spec import Fraction, NonNegative, Spec
 
@@ -59,7 +59,8 @@ class ShiftableLoad(Load):
         yield from (contracts := self.contracts(ahead))
         cuts = {term.name: 1.0 for term in contracts if isinstance(term, Flow) and term.into}
         yield Relation("served", {"lost": 1.0, "down": 1.0, "up": -1.0, **cuts}, high=demand_kw)
-        # Each day balances, and so does the part of a day that the window holds. Only a debt brought in may be left.
+        # Each day balances, and so does the part of a day that the window holds. Only energy deferred
+        # before the window may stay unreturned.
         days = ahead.periods("day")
         free_kwh = np.full(ahead.steps, math.inf)
         free_kwh[[last - 1 for _, last in days]] = 0.0
@@ -97,7 +98,7 @@ class ShiftableLoad(Load):
         kw = clip(set_point.kw[now.bus], shift_kw - now["demand_kw"] - early_kw, 0.0)
         less_kw = kw - (shift_kw - now["demand_kw"])
         shift_kw, less_kw = shift_kw + minimum(less_kw, 0.0), maximum(less_kw, 0.0)
-        cut_kw = 0.0
+        cut_kw: Numeric = 0.0
         for cut in cuts:
             taken_kw = minimum(less_kw, cut.kw)
             cut_kw, less_kw, per_h = cut_kw + taken_kw, less_kw - taken_kw, per_h + taken_kw * cut.price
@@ -147,9 +148,11 @@ class ReadinessLoad(ShiftableLoad):
 
     def prepare(self, setup: Setup) -> None:
         super().prepare(setup)
-        dearest = self.reduction_per_kwh + max(tier.ready_per_kwh for tier in self.tiers)
-        if dearest > (lost := setup.series["lost_load_per_kwh"].low.min()):
-            raise setup.refuse("lost_load_per_kwh", f"{lost:g} is below the dearest contract's {dearest:g}. Raise it.")
+        highest = self.reduction_per_kwh + max(tier.ready_per_kwh for tier in self.tiers)
+        if highest > (lost := setup.series["lost_load_per_kwh"].low.min()):
+            raise setup.refuse(
+                "lost_load_per_kwh", f"{lost:g} is below the most expensive contract's {highest:g}. Raise it."
+            )
 
     def contracts(self, ahead: Ahead) -> list[Term]:
         demand_kw = ahead["demand_kw"]
@@ -157,9 +160,7 @@ class ReadinessLoad(ShiftableLoad):
         terms: list[Term] = [Flow("cut", {ahead.bus: 1.0}, most_kw, price=self.reduction_per_kwh, role="response")]
         for number, tier in enumerate(self.tiers):
             name = f"ready{number}"
-            terms.append(
-                Flow(name, {}, most_kw.max(axis=0), price=tier.ready_per_kwh, role="response", ahead=self.buy_ahead)
-            )
+            terms.append(Variable(name, high=most_kw.max(axis=0), price=tier.ready_per_kwh, ahead=self.buy_ahead))
             limit_kw = tier.share * (ahead.expected(demand_kw) if self.buy_ahead else demand_kw)
             terms.append(Relation(f"tier{number}", {name: 1.0, "up": -tier.share, "down": tier.share}, high=limit_kw))
         ready = {f"ready{number}": -1.0 for number in range(len(self.tiers))}

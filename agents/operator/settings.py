@@ -49,7 +49,7 @@ class Operator(Spec):
     scenarios: Sampling = Sampling()
     """How many scenarios a `stochastic` or `wait_and_see` plan has, or how they are made."""
     risk: Risk | None = None
-    """`{weight, level}`: aversion to dear scenarios."""
+    """`{weight, level}`: aversion to expensive scenarios."""
     degrees: dict[str, Fraction] = Field(default_factory=dict)
     """For the `interval` policy, each series' degree: 1 is its lower bound, 0 its upper."""
     rules: tuple[Annotated[Rule, PlainValidator(Rule.build), AS_IT_IS], ...] = ()

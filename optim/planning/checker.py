@@ -3,15 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.planning.window import Plan, Window
-from microcosim.optim.terms import Budget, Commitment, Exclusive, Flow, Indicator, Region, Relation, Store, Term
+from microcosim.optim.terms import (
+    Budget,
+    Commitment,
+    Exclusive,
+    Flow,
+    Indicator,
+    Region,
+    Relation,
+    Store,
+    Term,
+    Variable,
+)
 
-Excess = Iterator[tuple[str, Any]]
+Excess = Iterator[tuple[str, Numeric]]
 """A condition, and by how much each scenario and step breaks it (not above zero where it holds)."""
 
 
@@ -32,20 +42,21 @@ def faults(window: Window, plan: Plan) -> list[str]:
     return found
 
 
-def _sum(terms: Mapping[str, Numeric], values: Mapping[str, Array]) -> Any:
+def _sum(terms: Mapping[str, Numeric], values: Mapping[str, Array]) -> Numeric:
     return sum(values[name] * factor for name, factor in terms.items())
 
 
-def _previous(numbers: Array, first: Any) -> Array:
+def _previous(numbers: Array, first: Numeric) -> Array:
     return np.column_stack([np.broadcast_to(first, len(numbers)), numbers[:, :-1]])
 
 
 def _excesses(term: Term, values: Mapping[str, Array], window: Window) -> Excess:
-    if isinstance(term, Flow | Commitment) and term.ahead:
-        yield "sameness in all scenarios", np.ptp(values[term.name], axis=0)
+    yield from _first_stage(term, values)
     match term:
         case Flow():
             yield from _flow(term, values)
+        case Variable():
+            yield "limits", np.maximum(term.low - values[term.name], values[term.name] - term.high)
         case Commitment():
             yield from _commitment(term, values)
         case Store():
@@ -68,6 +79,11 @@ def _excesses(term: Term, values: Mapping[str, Array], window: Window) -> Excess
             yield "limits", np.maximum(term.low - used - values.get(f"{term.name}:short", 0.0), used - term.high)
         case Exclusive():
             yield "exclusiveness", np.sort([values[name] for name in term.flows], axis=0)[-2]
+
+
+def _first_stage(term: Term, values: Mapping[str, Array]) -> Excess:
+    if isinstance(term, Flow | Variable | Commitment) and term.ahead:
+        yield "sameness in all scenarios", np.ptp(values[term.name], axis=0)
 
 
 def _flow(flow: Flow, values: Mapping[str, Array]) -> Excess:

@@ -6,7 +6,7 @@ import numpy as np
 
 from microcosim.optim.arrays import Array
 from microcosim.optim.planning.window import Plan, Window
-from microcosim.optim.terms import Budget, Commitment, Flow, Peak, Store
+from microcosim.optim.terms import Budget, Commitment, Flow, Peak, Store, Variable
 
 
 def cost_by_step(window: Window, plan: Plan) -> Array:
@@ -19,6 +19,8 @@ def cost_by_step(window: Window, plan: Plan) -> Array:
                 running = values[term.commitment] + values.get(f"{term.commitment}:extra", 0) if term.commitment else 1
                 blocks = sum(rise * np.maximum(power - from_kw * running, 0) for from_kw, rise in term.blocks)
                 cost += (term.price * power + blocks) * step_h
+            case Variable():
+                cost += term.price * values[term.name] * step_h
             case Commitment():
                 extra = values.get(f"{term.name}:extra", 0.0)
                 cost += (values[term.name] + extra) * term.no_load_per_h * step_h

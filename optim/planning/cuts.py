@@ -1,13 +1,13 @@
-"""Additions that leave the cheapest cost as it is, and spare the solver much of its search."""
+"""Valid inequalities and symmetry handling. They keep the optimal cost, and shorten the solver's search."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
+from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.planning.model import Model
 from microcosim.optim.planning.window import owner_of
 from microcosim.optim.terms import Commitment, Flow, Term
@@ -22,9 +22,9 @@ def cover_net_load(model: Model, bus: str) -> None:
     In the relaxation a tenth of a large unit covers a small load. Counting no unit for more than the load, and
     rounding to whole units of each size (mixed-integer rounding), takes that away.
     """
-    net_kw: Any = np.zeros((1, model.steps))
-    units: list[tuple[str, Any]] = []
-    others: dict[str, Any] = {f"{bus}:deficit": 1.0}
+    net_kw: Array = np.zeros((1, model.steps))
+    units: list[tuple[str, Array]] = []
+    others: dict[str, Numeric] = {f"{bus}:deficit": 1.0}
     for flow in model.window.each(Flow):
         if bus in flow.into:
             factor, (low_kw, high_kw) = flow.into[bus], model.ranges[flow.name]
@@ -41,7 +41,7 @@ def cover_net_load(model: Model, bus: str) -> None:
     for size_kw in sizes[-_SIZES:]:
         needed = np.ceil(net_kw / size_kw - 1e-9)
         last_kw = net_kw - (needed - 1) * size_kw
-        covered: Any = rest
+        covered = rest
         for state, kw in units:
             whole, part_kw = np.divmod(kw, size_kw)
             covered = covered + model[state] * np.minimum(
@@ -53,12 +53,12 @@ def cover_net_load(model: Model, bus: str) -> None:
         model.cuts += [row for row in rows.flat if row is not None]
 
 
-def count_twins(model: Model) -> None:
-    """Give each set of like units a whole number that run, so that the search need not tell them apart."""
+def count_identical_units(model: Model) -> None:
+    """Add an integer count of running units for each set of identical ones, so the search can branch on it."""
     owned: dict[str, list[Term]] = defaultdict(list)
     for term in model.window.terms:
         owned[owner_of(term.name)].append(term)
-    alike: dict[bytes, list[Commitment]] = defaultdict(list)
+    identical: dict[bytes, list[Commitment]] = defaultdict(list)
     for terms in owned.values():
         match terms:
             case [Commitment() as unit, Flow(ramp_kw=math.inf) as flow]:
@@ -66,11 +66,11 @@ def count_twins(model: Model) -> None:
                 numbers += [unit.no_load_per_h, unit.start_cost, unit.stop_cost, unit.up_steps, unit.down_steps]
                 numbers += [unit.allowed, unit.ahead, unit.quick_start, *(n for block in flow.blocks for n in block)]
                 key = b"".join(np.asarray(number, dtype=float).tobytes() for number in numbers)
-                alike[repr(list(flow.into)).encode() + key].append(unit)
-    for units in alike.values():
+                identical[repr(list(flow.into)).encode() + key].append(unit)
+    for units in identical.values():
         if len(units) > 1:
             name, known = f"{units[0].name}:running", len(model.integers)
             count = model.variable(name, 0, len(units), units[0].ahead, integer=True)
             model.require(name, model.combine({unit.name: 1.0 for unit in units})[: len(count)] - count, 0, 0)
-            twins = {id(item) for unit in units for item in model[unit.name].flat}
-            model.twins += [item for item in model.integers[:known] if id(item) in twins]
+            states = {id(item) for unit in units for item in model[unit.name].flat}
+            model.interchangeable += [item for item in model.integers[:known] if id(item) in states]

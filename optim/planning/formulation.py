@@ -3,27 +3,58 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from microcosim.optim.arrays import Array, Numeric
-from microcosim.optim.planning.cuts import count_twins, cover_net_load
-from microcosim.optim.planning.model import Model, shifted, total
-from microcosim.optim.planning.window import Window
-from microcosim.optim.terms import Budget, Commitment, Exclusive, Flow, Indicator, Peak, Region, Relation, Store
+from microcosim.optim.arrays import Array, Flags, Numeric
+from microcosim.optim.planning.cuts import count_identical_units, cover_net_load
+from microcosim.optim.planning.model import Expression, Expressions, Model, shifted, total
+from microcosim.optim.planning.window import PlanningError, Window
+from microcosim.optim.terms import (
+    Budget,
+    Commitment,
+    Exclusive,
+    Flow,
+    Indicator,
+    Peak,
+    Region,
+    Relation,
+    Store,
+    Variable,
+)
 
 
 def build(window: Window) -> Model:
+    """The unit commitment and dispatch problem of a window, without its objective."""
     model = Model(window)
+    _add_variables(model)
+    _add_constraints(model)
+    add_balances(model)
+    for bus in window.buses:
+        cover_net_load(model, bus)
+    count_identical_units(model)
+    return model
+
+
+def _add_variables(model: Model) -> None:
+    """The terms that define variables. Flows refer to commitments, and stores to flows, which sets the order."""
+    window = model.window
     for commitment in window.each(Commitment):
         add_commitment(model, commitment)
-    reach_kw = _reach_kw(window)
-    for flow in window.each(Flow):
-        add_flow(model, flow, reach_kw)
+    big_m_kw = _big_m_kw(window)
+    for term in window.terms:
+        if isinstance(term, Flow):
+            add_flow(model, term, big_m_kw)
+        elif isinstance(term, Variable):
+            add_variable(model, term)
     for store in window.each(Store):
         add_store(model, store)
-    for term in window.terms:
+
+
+def _add_constraints(model: Model) -> None:
+    for term in model.window.terms:
         match term:
             case Relation():
                 model.require(term.name, model.combine(term.terms), term.low, term.high)
@@ -37,29 +68,30 @@ def build(window: Window) -> Model:
                 add_peak(model, term)
             case Exclusive():
                 model.tie_breaks += [model[name] for name in term.flows]
-    add_balances(model)
-    for bus in window.buses:
-        cover_net_load(model, bus)
-    count_twins(model)
-    return model
 
 
-def _reach_kw(window: Window) -> Array:
-    """More than any unlimited flow can usefully carry: ten times all that the limited ones can."""
-    reach_kw = np.ones(window.shape)
+def _big_m_kw(window: Window) -> Array:
+    """A finite bound for unlimited flows, by step: ten times the sum of all the limited ones."""
+    big_m_kw = np.ones(window.shape)
     for flow in window.each(Flow):
         limit_kw = np.maximum(np.abs(flow.max_kw), np.abs(flow.min_kw))
         for factor in flow.into.values():
-            reach_kw = reach_kw + np.where(np.isfinite(limit_kw), limit_kw, 0) * np.abs(factor)
-    return np.asarray(10 * reach_kw.max(axis=0))
+            big_m_kw = big_m_kw + np.where(np.isfinite(limit_kw), limit_kw, 0) * np.abs(factor)
+    return np.asarray(10 * big_m_kw.max(axis=0))
+
+
+def add_variable(model: Model, variable: Variable) -> None:
+    """low <= variable <= high"""
+    values = model.variable(variable.name, variable.low, variable.high, variable.ahead)
+    model.pay(values, variable.asked_price * model.window.step_h)
 
 
 def add_commitment(model: Model, unit: Commitment) -> None:
     """on[t] - on[t-1] = start[t] - stop[t]; a start within the up time keeps it on, a stop within the down time off."""
-    owed = np.arange(model.steps) < unit.owed_steps
-    allowed = np.broadcast_to(unit.allowed, model.window.shape) * ~(owed & (not unit.was_on))
-    held = np.minimum.accumulate(allowed, axis=1) * owed * bool(unit.was_on)
-    on = model.variable(unit.name, held, allowed, unit.ahead, integer=True)
+    locked = np.arange(model.steps) < unit.owed_steps
+    allowed = np.broadcast_to(unit.allowed, model.window.shape) * ~(locked & (not unit.was_on))
+    must_run = np.minimum.accumulate(allowed, axis=1) * locked * bool(unit.was_on)
+    on = model.variable(unit.name, must_run, allowed, unit.ahead, integer=True)
     tied = (np.arange(model.steps) > 0) | (unit.was_on is not None)
     start = model.variable(f"{unit.name}:start", 0, tied, unit.ahead)
     stop = model.variable(f"{unit.name}:stop", 0, tied, unit.ahead)
@@ -71,18 +103,18 @@ def add_commitment(model: Model, unit: Commitment) -> None:
     busy = _recent(stop, unit.down_steps) + on
     step_h = model.window.step_h
     if unit.quick_start and unit.ahead and model.scenarios > 1:
-        # The recourse that real time has: a scenario starts the unit unplanned, and pays a start for each hour of it.
-        extra = model.variable(f"{unit.name}:extra", 0, allowed)
-        model.pay(extra, unit.no_load_per_h * step_h + unit.start_cost * min(step_h, 1))
-        busy = busy + extra
+        # A recourse start, as real time can make: the scenario pays one start for each hour that it runs unplanned.
+        recourse = model.variable(f"{unit.name}:extra", 0, allowed)
+        model.pay(recourse, unit.no_load_per_h * step_h + unit.start_cost * min(step_h, 1))
+        busy = busy + recourse
     model.require(f"{unit.name}:down", busy, high=1)
     model.pay(on, unit.no_load_per_h * step_h)
     model.pay(start, unit.start_cost)
     model.pay(stop, unit.stop_cost)
 
 
-def _recent(items: Array, steps: int, allowed: Array | None = None) -> Any:
-    """The sum over the last steps. It stops at one that is not allowed, since a trip cancels what is owed."""
+def _recent(items: Expressions, steps: int, allowed: Array | None = None) -> Expressions:
+    """The rolling sum over `steps` steps. It restarts at an outage, which cancels the remaining minimum up time."""
     recent = items
     unbroken: Any = allowed
     for back in range(1, min(steps, items.shape[1])):
@@ -94,17 +126,19 @@ def _recent(items: Array, steps: int, allowed: Array | None = None) -> Any:
     return recent
 
 
-def add_flow(model: Model, flow: Flow, reach_kw: Array) -> None:
+def add_flow(model: Model, flow: Flow, big_m_kw: Array) -> None:
     """min * on <= flow <= max * on, and each block pays its rise on the power above it."""
-    max_kw = np.where(np.isfinite(flow.max_kw), flow.max_kw, reach_kw)
-    running: Any = 1.0
+    max_kw = np.where(np.isfinite(flow.max_kw), flow.max_kw, big_m_kw)
+    running: Expressions | float = 1.0
     if flow.commitment:
         # Written as the minimum and what lies above it, the flow needs no row for its minimum.
-        on, extra = model[flow.commitment], model.named.get(f"{flow.commitment}:extra", 0.0)
-        running, free_kw = on + extra, np.maximum(max_kw - flow.min_kw, 0)
+        on, recourse = model[flow.commitment], model.named.get(f"{flow.commitment}:extra", 0.0)
+        running, free_kw = on + recourse, np.maximum(max_kw - flow.min_kw, 0)
         above = model.variable(f"{flow.name}:above", 0, free_kw, flow.ahead)
-        quick_kw = np.minimum(free_kw, _edge_kw(flow) - flow.min_kw)
-        model.require(f"{flow.name}:max", above - on * free_kw - extra * quick_kw, high=np.where(free_kw, 0, math.inf))
+        quick_kw = np.minimum(free_kw, _start_stop_ramp_kw(flow) - flow.min_kw)
+        model.require(
+            f"{flow.name}:max", above - on * free_kw - recourse * quick_kw, high=np.where(free_kw, 0, math.inf)
+        )
         power = model.define(flow.name, running * flow.min_kw + above if np.any(flow.min_kw) else above, 0, max_kw)
         if flow.ahead and len(power) > 1:
             model.require(f"{flow.name}:ahead", power[1:] - power[:1], 0, 0)
@@ -121,27 +155,28 @@ def add_flow(model: Model, flow: Flow, reach_kw: Array) -> None:
         model.pay(above, rise * window.step_h)
     if flow.role == "lost":
         model.losses.append(power * window.step_h)
-    if flow.role == "dump":
+    if flow.role in ("dump", "conversion"):
+        # Of two plans that cost the same, the one that wastes less energy is preferred.
         model.tie_breaks.append(power)
 
 
-def _edge_kw(flow: Flow) -> Numeric:
-    """What a starting unit may reach, and a stopping one may leave from."""
+def _start_stop_ramp_kw(flow: Flow) -> Numeric:
+    """The start-up and shut-down ramp limit."""
     return np.asarray(np.maximum(flow.min_kw, flow.ramp_kw))
 
 
 def add_ramp(model: Model, flow: Flow, max_kw: Array) -> None:
-    """|flow[t] - flow[t-1]| <= ramp, or the edge at a start or stop. A unit that is down trips from any power."""
+    """|flow[t] - flow[t-1]| <= ramp, or the start-up or shut-down limit. An outage trips a unit from any power."""
     power = model[flow.name]
     rise = power - shifted(power, flow.before_kw or 0.0)
     tied = (np.arange(model.steps) > 0) | (flow.before_kw is not None)
-    up: Any = flow.ramp_kw
-    down: Any = flow.ramp_kw
+    up: Expressions | float = flow.ramp_kw
+    down: Expressions | float = flow.ramp_kw
     if flow.commitment:
         on, start, stop = (model[flow.commitment + part] for part in ("", ":start", ":stop"))
-        extra = model.named.get(f"{flow.commitment}:extra", on * 0.0)
-        up = (on - start) * flow.ramp_kw + (start + extra) * _edge_kw(flow)
-        down = on * flow.ramp_kw + (stop + shifted(extra, 0.0)) * _edge_kw(flow)
+        recourse = model.named.get(f"{flow.commitment}:extra", on * 0.0)
+        up = (on - start) * flow.ramp_kw + (start + recourse) * _start_stop_ramp_kw(flow)
+        down = on * flow.ramp_kw + (stop + shifted(recourse, 0.0)) * _start_stop_ramp_kw(flow)
     model.require(f"{flow.name}:ramp up", rise - up, high=np.where(tied, 0, math.inf))
     model.require(f"{flow.name}:ramp down", rise + down, low=np.where(tied & (max_kw > 0), 0, -math.inf))
 
@@ -168,19 +203,24 @@ def add_store(model: Model, store: Store) -> None:
 
 def add_indicator(model: Model, rule: Indicator) -> None:
     """sum(terms) >= low - slack * (1 - state), with the least slack that the variables' ranges allow."""
-    lowest: Any = 0.0
+    lowest: Numeric = 0.0
     for name, factor in rule.terms.items():
-        model[name]
-        lowest = lowest + np.minimum(*(limit * factor for limit in model.ranges[name]))
+        lowest = lowest + np.minimum(*(limit * factor for limit in model.bounds(name)))
+    _require_finite(lowest, rule.name, rule.terms)
     slack = np.maximum(rule.low - lowest, 0)
     model.require(rule.name, model.combine(rule.terms) - model[rule.state] * slack, low=rule.low - slack)
+
+
+def _require_finite(big_m: Numeric, term: str, variables: Iterable[str]) -> None:
+    if not np.isfinite(big_m).all():
+        raise PlanningError(f"{term} needs finite limits on {', '.join(variables)}.")
 
 
 def add_region(model: Model, region: Region) -> None:
     """The point is a weighted mean of one piece's corners. A single piece needs no binary."""
     on = model[region.commitment] if region.commitment else 1.0
-    point: list[Any] = [0.0] * len(region.axes)
-    chosen: Any = 0.0
+    point: list[Expressions | float] = [0.0] * len(region.axes)
+    chosen: Expressions | float = 0.0
     for number, corners in enumerate(region.pieces):
         name, several = f"{region.name}:piece{number}", len(region.pieces) > 1
         weights = [
@@ -220,7 +260,7 @@ def add_peak(model: Model, peak: Peak) -> None:
     model.pay(rise, peak.price_per_kw)
 
 
-def add_exclusive(model: Model, term: Exclusive, cells: Array) -> None:
+def add_exclusive(model: Model, term: Exclusive, cells: Flags) -> None:
     """flow <= max * chosen, with one choice among the flows in each of the marked scenarios and steps."""
     label = f"{term.name}:{len(model.columns)}"
     ahead = all(len(model[name]) == 1 for name in term.flows)
@@ -228,11 +268,13 @@ def add_exclusive(model: Model, term: Exclusive, cells: Array) -> None:
     chosen = [model.variable(f"{label}:{k}", 0, cells, ahead, integer=True) for k in range(len(term.flows) - 1)]
     only_there = np.where(cells, 0, math.inf)
     for name, state in zip(term.flows, [*chosen, 1.0 - sum(chosen[1:], chosen[0])], strict=True):
-        model.require(term.name, model[name] - state * model.ranges[name][1], high=only_there)
+        _, high = model.bounds(name)
+        _require_finite(high, term.name, [name])
+        model.require(term.name, model[name] - state * high, high=only_there)
 
 
 def add_balances(model: Model) -> None:
-    """What enters a bus sums to zero. The surplus and the deficit stay shut unless nothing else is feasible."""
+    """What enters a bus sums to zero. The surplus and the deficit are must_run at zero unless nothing else is feasible."""
     flows = model.window.each(Flow)
     for bus in model.window.buses:
         surplus, deficit = (model.variable(f"{bus}:{side}", 0, math.inf) for side in ("surplus", "deficit"))
@@ -240,7 +282,7 @@ def add_balances(model: Model) -> None:
         model.priced[f"{bus}:balance"] = model.require(f"{bus}:balance", entering - surplus + deficit, 0, 0)
 
 
-def add_objective(model: Model) -> Any:
+def add_objective(model: Model) -> Expression:
     """(1 - weight) * mean + weight * CVaR of the scenarios' costs (Rockafellar and Uryasev's form)."""
     window = model.window
     mean = model.expected(model.costs)

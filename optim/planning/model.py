@@ -3,20 +3,31 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from pyomo.core import ConcreteModel, ConstraintList, Integers, Objective, VarList, quicksum
 
-from microcosim.optim.arrays import Array, Numeric
+from microcosim.optim.arrays import Array, Mask, Numeric
 from microcosim.optim.planning.window import PlanningError, Window
 
+Expression: TypeAlias = Any
+"""A Pyomo variable or linear expression, or a float where it is fixed. Pyomo has no type annotations."""
+Expressions: TypeAlias = NDArray[Any]
+"""An object array of `Expression`, by scenario and step."""
+Row: TypeAlias = Any
+"""A Pyomo constraint."""
+Rows: TypeAlias = NDArray[Any]
+"""An object array of `Row`, by scenario and step, with None where there is no constraint."""
 
-def _number(item: Any) -> bool:
+
+def _number(item: Expression) -> bool:
     return isinstance(item, float | int)
 
 
-def total(items: Array) -> Array:
+def total(items: Expressions) -> Expressions:
     """The sum over the steps, one for each row."""
     sums = np.empty((len(items), 1), dtype=object)
     for row, line in enumerate(items):
@@ -24,7 +35,7 @@ def total(items: Array) -> Array:
     return sums
 
 
-def shifted(items: Array, before: Any, steps: int = 1) -> Array:
+def shifted(items: Expressions, before: float, steps: int = 1) -> Expressions:
     """Each step's predecessor, with `before` ahead of the window."""
     earlier = np.empty(items.shape, dtype=object)
     earlier[:, :steps] = before
@@ -42,32 +53,43 @@ class Model:
         self.pyomo.x = VarList(starting_index=0)
         self.pyomo.rows = ConstraintList(starting_index=0)
         self.pyomo.goal = Objective(expr=0)
-        self.named: dict[str, Array] = {}
+        self.named: dict[str, Expressions] = {}
         self.ranges: dict[str, tuple[Array, Array]] = {}
-        self.integers: list[Any] = []
-        self.twins: list[Any] = []
-        """Those of the integers whose sum over like units is an integer too."""
-        self.cuts: list[Any] = []
-        """Rows that only help the search. With the states fixed they would take a share of the buses' prices."""
+        self.integers: list[Expression] = []
+        self.interchangeable: list[Expression] = []
+        """The on/off states of identical units. Their count is an integer variable too."""
+        self.cuts: list[Row] = []
+        """Valid inequalities. They are dropped for pricing, where they would take a share of the buses' duals."""
         self.columns: list[tuple[str, int, int]] = []
         self.rows: list[tuple[str, int, int]] = []
-        self.priced: dict[str, Array] = {}
+        self.priced: dict[str, Rows] = {}
         """The rows whose duals are wanted."""
-        self.costs: list[Array] = []
-        self.tie_breaks: list[Array] = []
+        self.costs: list[Expressions] = []
+        self.tie_breaks: list[Expressions] = []
         """Preferences among equally cheap plans, in typical prices of a kW for a step."""
-        self.losses: list[Array] = []
-        self.shortfalls: list[Array] = []
+        self.losses: list[Expressions] = []
+        self.shortfalls: list[Expressions] = []
 
-    def __getitem__(self, name: str) -> Array:
+    def __getitem__(self, name: str) -> Expressions:
         if name not in self.named:
             near = [known for known in self.named if known.rpartition(".")[0] == name.rpartition(".")[0]]
             raise KeyError(f"no bid has a variable {name}. Known: {', '.join(near or self.named)}.")
         return self.named[name]
 
+    def bounds(self, name: str) -> tuple[Array, Array]:
+        """A variable's lower and upper bounds."""
+        self[name]  # an unknown name is reported with the known ones
+        return self.ranges[name]
+
     def variable(
-        self, name: str, low: Numeric, high: Numeric, ahead: bool = False, integer: bool = False, once: bool = False
-    ) -> Array:
+        self,
+        name: str,
+        low: Numeric,
+        high: Numeric | Mask,
+        ahead: bool = False,
+        integer: bool = False,
+        once: bool = False,
+    ) -> Expressions:
         """A variable for each step, or with `once` one for the window."""
         shape = (self.scenarios, 1 if once else self.steps)
         lows, highs = np.broadcast_to(low, shape).astype(float), np.broadcast_to(high, shape).astype(float)
@@ -86,13 +108,13 @@ class Model:
         self.named[name], self.ranges[name] = items, (lows, highs)
         return items
 
-    def define(self, name: str, items: Array, low: Numeric, high: Numeric) -> Array:
+    def define(self, name: str, items: Expressions, low: Numeric, high: Numeric) -> Expressions:
         """Name an expression, whose range is known, as if it were a variable."""
         shape = (self.scenarios, self.steps)
         self.named[name], self.ranges[name] = items, (np.broadcast_to(low, shape), np.broadcast_to(high, shape))
         return items
 
-    def require(self, name: str, items: Any, low: Numeric = -math.inf, high: Numeric = math.inf) -> Array:
+    def require(self, name: str, items: Expressions, low: Numeric = -math.inf, high: Numeric = math.inf) -> Rows:
         """low <= items <= high. Returns the rows made, by scenario and step."""
         items, lows, highs = np.broadcast_arrays(np.atleast_2d(items), low, high)
         made = np.full(items.shape, None, dtype=object)
@@ -110,19 +132,19 @@ class Model:
                     self.rows.append((name, row, step))
         return made
 
-    def combine(self, terms: Any) -> Array:
+    def combine(self, terms: Mapping[str, Numeric]) -> Expressions:
         """sum(coefficient * variable)"""
         return sum((self[name] * factor for name, factor in terms.items()), np.zeros((1, self.steps), dtype=object))
 
-    def pay(self, items: Array, price: Numeric) -> None:
+    def pay(self, items: Expressions, price: Numeric) -> None:
         if np.any(price):
             self.costs.append(items * price)
 
-    def by_scenario(self, parts: list[Array]) -> list[Any]:
+    def by_scenario(self, parts: list[Expressions]) -> list[Expression]:
         sums = [total(part)[:, 0] for part in parts]
         return [quicksum(part[row % len(part)] for part in sums) for row in range(self.scenarios)]
 
-    def expected(self, parts: list[Array]) -> Any:
+    def expected(self, parts: list[Expressions]) -> Expression:
         weights = self.window.probabilities.tolist()
         sums = [total(part)[:, 0] for part in parts]
         return quicksum(item * (weights[row] if len(s) > 1 else 1.0) for s in sums for row, item in enumerate(s))

@@ -9,22 +9,21 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from pyomo.core import Integers, Reals, value
 
-from microcosim.optim.arrays import Array
+from microcosim.optim.arrays import Array, Mask
 from microcosim.optim.planning.checker import faults
 from microcosim.optim.planning.diagnosis import conflict
 from microcosim.optim.planning.formulation import add_exclusive, add_objective, build
-from microcosim.optim.planning.model import Model
+from microcosim.optim.planning.model import Expression, Model, Row
 from microcosim.optim.planning.solver import Answer, Solver, write_lp
 from microcosim.optim.planning.window import Plan, PlanningError, Window
-from microcosim.optim.terms import Budget, Exclusive, Flow, Store
+from microcosim.optim.terms import Budget, Exclusive, Flow, Store, Variable
 
 _TIE_BREAK = 1e-5
-_NOTHING = 1e-6
+_ZERO = 1e-6
 
 
 def solve(window: Window, solver: Solver, lp_file: Path | None = None) -> Plan:
@@ -47,44 +46,48 @@ class _Search:
         self.guarded = {term.name: np.zeros(self.window.shape, dtype=bool) for term in self.window.each(Exclusive)}
         self.answers: list[Answer] = []
         self.gap: float | None = 0.0
-        self.caps: list[Any] = []
+        self.caps: list[Row] = []
         self.uncapped: Answer | None = None
-        """The answer before the end levels were pressed further. The caps distort the prices of the one after."""
+        """The solution before the end-level shortfall was minimised. Stores are valued from its duals, because
+        the caps that the later solves add distort theirs."""
 
     def run(self, lp_file: Path | None) -> Plan:
         prices = {flow.name: flow.asked[0] for flow in self.window.each(Flow)}
+        prices |= {variable.name: variable.asked_price for variable in self.window.each(Variable)}
         for term in self.window.each(Exclusive):
-            self._guard(term, self.window.spread(sum(prices[name] for name in term.flows) < 0))
+            # Where it pays to run the flows together, the binaries are certain to be needed.
+            self._guard(term, sum(prices[name] for name in term.flows) < 0)
         for attempt in range(4):
             answer = self._optimise(lp_file)
             values = self.model.values()
             clashes = {
-                term: sum(values[name] > _NOTHING for name in term.flows) > 1 for term in self.window.each(Exclusive)
+                term: sum(values[name] > _ZERO for name in term.flows) > 1 for term in self.window.each(Exclusive)
             }
             if not any(np.any(cells) for cells in clashes.values()):
                 break
             # A clash moves to the next store or step when it is forbidden, so each round guards more widely.
             steps = np.array(list(clashes.values())).any(axis=(0, 1))
             for term, cells in clashes.items():
-                wider: Any = [steps, steps | np.any(cells), True][min(attempt, 2)]
-                self._guard(term, self.window.spread(wider))
+                widths: list[Mask] = [steps, steps | np.any(cells), True]
+                self._guard(term, widths[min(attempt, 2)])
         return self._plan(values, answer)
 
-    def _guard(self, term: Exclusive, cells: Any) -> None:
-        cells = cells & ~self.guarded[term.name]
+    def _guard(self, term: Exclusive, where: Mask) -> None:
+        """Add the binaries that keep the flows exclusive in these scenarios and steps."""
+        cells = where & ~self.guarded[term.name]
         for name in term.flows:
             cells = cells & ((self.model.ranges[name][1] > 0) | (len(term.flows) > 2))
         if cells.any():
             add_exclusive(self.model, term, cells)
             self.guarded[term.name] |= cells
 
-    def _minimise(self, goal: Any) -> Answer | None:
+    def _minimise(self, goal: Expression) -> Answer | None:
         self.model.pyomo.goal.set_value(goal)
         answer = self.solver.solve(self.model)
         self.answers += [answer] if answer else []
         return answer
 
-    def _must(self, answer: Answer | None) -> Answer:
+    def _feasible(self, answer: Answer | None) -> Answer:
         if answer is None:
             raise PlanningError(f"{self.solver.name} returned a solution, and then found that it does not hold.")
         return answer
@@ -103,23 +106,23 @@ class _Search:
             item.unfix()
 
     def _by_counts(self) -> Answer | None:
-        """Settle how many of each set of like units run, and only then which. None if that loses anything."""
-        model, twins = self.model, {id(item) for item in self.model.twins}
-        if not twins:
+        """Decide how many of each set of identical units run, and then which. None if that raises the cost."""
+        model, relaxed = self.model, {id(item) for item in self.model.interchangeable}
+        if not relaxed:
             return None
-        every, model.integers = model.integers, [item for item in model.integers if id(item) not in twins]
-        for item in model.twins:
+        every, model.integers = model.integers, [item for item in model.integers if id(item) not in relaxed]
+        for item in model.interchangeable:
             item.domain = Reals
         answer = self._minimise(self.cost / self.unit)
-        for item in model.twins:
+        for item in model.interchangeable:
             item.domain = Integers
-        if answer and any(abs(item.value - round(item.value)) > _NOTHING for item in model.twins):
+        if answer and any(abs(item.value - round(item.value)) > _ZERO for item in model.interchangeable):
             bound = value(self.cost)
             with self._states_fixed():
                 model.integers = every
                 if (
                     not self._minimise(self.cost / self.unit)
-                    or value(self.cost) > bound + abs(bound) * self.solver.gap / 10 + _NOTHING
+                    or value(self.cost) > bound + abs(bound) * self.solver.gap / 10 + _ZERO
                 ):
                     answer = None
         model.integers = every
@@ -133,47 +136,48 @@ class _Search:
         ties = self.model.expected(self.model.tie_breaks) * (_TIE_BREAK * self.model.scenarios)
         with self._states_fixed():
             answer = self._minimise(self.cost / self.unit + ties)
-        return self._must(answer) if self.model.integers else answer
+        return self._feasible(answer) if self.model.integers else answer
 
-    def _cap(self, amount: Any) -> None:
-        """Keep an amount at what the last solve made of it."""
+    def _cap(self, amount: Expression) -> None:
+        """Bound an expression from above by its value in the last solution."""
         if not isinstance(amount, float | int):
             self.caps.append(self.model.pyomo.rows.add(amount <= max(value(amount), 0) * (1 + 1e-9) + 1e-7))
             self.model.rows.append(("cap", 0, 0))
 
-    def _shut(self, shut: bool) -> None:
+    def _allow_imbalance(self, allowed: bool) -> None:
         for items in self.imbalance:
             for item in items.flat:
-                item.setub(0.0 if shut else None)
+                item.setub(None if allowed else 0.0)
 
     def _optimise(self, lp_file: Path | None) -> Answer:
         model = self.model
         while self.caps:
             self.caps.pop().deactivate()
-        self._shut(True)
+        self._allow_imbalance(False)
         self.uncapped = None
         if lp_file:
             model.pyomo.goal.set_value(self.cost)
             write_lp(model, lp_file, readable=True)
         answer = self._cheapest()
         if answer is None:
-            # Power is thrown away only when nothing else can balance it, and then as little as can be.
-            self._shut(False)
+            # A surplus or deficit is allowed only when no plan balances, and it is then minimised first.
+            self._allow_imbalance(True)
             imbalance = model.expected(self.imbalance)
             if self._minimise(imbalance) is None:
                 raise PlanningError(conflict(model, self.solver))
             self._cap(imbalance)
-            answer = self._must(self._cheapest())
+            answer = self._feasible(self._cheapest())
         short = model.expected(model.shortfalls)
         if model.scenarios == 1 and (missed_kwh := value(short)) > 1e-4:
-            # The penalty on an end level is kept low so that it sheds nothing, and dear supply may then go unused.
+            # The penalty on an end level is kept low so that it sheds no load, which can leave expensive supply
+            # unused. So the shortfall is minimised by itself, with lost load held where it is.
             solution = [(item, item.value) for item in model.pyomo.x.values()]
             for losses in model.losses:
                 self._cap(model.expected([losses]))
             if self._minimise(short) and value(short) < missed_kwh * (1 - self.solver.gap) - 1e-4:
                 self._cap(short)
                 self.uncapped = answer
-                return self._must(self._cheapest())
+                return self._feasible(self._cheapest())
             for item, number in solution:
                 item.set_value(number, skip_validation=True)
         return answer
@@ -190,9 +194,9 @@ class _Search:
         prices = {bus: marginal(f"{bus}:balance", answer) / window.step_h for bus in window.buses}
         for flow in window.each(Flow) if self.uncapped else ():
             if flow.role == "lost" and flow.into:
-                served = np.where(values[flow.name] < flow.max_kw - _NOTHING, flow.price, np.inf)[0]
+                served = np.where(values[flow.name] < flow.max_kw - _ZERO, flow.price, np.inf)[0]
                 prices = {bus: np.minimum(price, served) for bus, price in prices.items()}
-        worth = {store.name: marginal(store.name) for store in window.each(Store)}
-        worth |= {budget.name: -marginal(budget.name) for budget in window.each(Budget)}
+        storage_values = {store.name: marginal(store.name) for store in window.each(Store)}
+        storage_values |= {budget.name: -marginal(budget.name) for budget in window.each(Budget)}
         proven = all(each.proven for each in self.answers)
-        return Plan(values, window.probabilities, prices, worth, proven, self.gap)
+        return Plan(values, window.probabilities, prices, storage_values, proven, self.gap)

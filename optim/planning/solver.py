@@ -1,4 +1,4 @@
-"""Sending a model to a solver in a child process, and trusting nothing about how it comes back."""
+"""Running a solver in a child process, and validating the solution that it returns."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from microcosim.optim.planning.solver_options import limit_options
 from microcosim.optim.planning.window import PlanningError
 
 if TYPE_CHECKING:
-    from microcosim.optim.planning.model import Model
+    from microcosim.optim.planning.model import Expression, Model
 
 _OTHERS = ("appsi_highs", "glpk", "gurobi", "gurobi_direct", "cplex", "cplex_direct", "scip", "xpress", "mosek")
 _GRACE_S = 3.0
@@ -133,7 +133,7 @@ class Solver:
         if folder:
             shutil.rmtree(folder, ignore_errors=True)
 
-    def _hear(self, seconds: float) -> dict[str, Any]:
+    def _receive(self, seconds: float) -> dict[str, Any]:
         try:
             line = self._lines.get(timeout=min(seconds, threading.TIMEOUT_MAX))
         except queue.Empty:
@@ -146,23 +146,10 @@ class Solver:
 
     def solve(self, model: Model) -> Answer | None:
         """Set the model's variables to a solution. None if the solver says that there is none."""
-        self.wake()
-        assert self._host is not None and self._host.stdin is not None
-        self._folder = self._folder or Path(self._hear(60)["folder"])
         integers = [item for item in model.integers if not item.fixed]
         # Other solvers differ in how they report duals, so the linear programme that prices a plan goes to HiGHS.
         name = self.name if integers or self.name == "cbc" else "highs"
-        file = "model.lp" if name in ("cbc", "highs") else "model.pickle"
-        if file == "model.lp":
-            write_lp(model, self._folder / file)
-        else:
-            (self._folder / file).write_bytes(pickle.dumps(model.pyomo))
-        seconds = self.time_limit_s if integers or self.program else max(self.time_limit_s, _LEAST_LP_S)
-        request = {"solver": name, "file": file, "integers": len(integers), "program": self._program()}
-        request |= {"limits": limit_options(name, self.gap, seconds), "options": self._options(name)}
-        with contextlib.suppress(BrokenPipeError):
-            print(json.dumps(request), file=self._host.stdin, flush=True)
-        answer = self._hear(seconds * 1.2 + _GRACE_S + (20 if file != "model.lp" else 0))
+        answer = self._request(name, model, len(integers))
         if answer["status"] == "infeasible":
             return None
         if answer["status"] == "error":
@@ -177,6 +164,23 @@ class Solver:
         duals = {int(row.split("_")[2][1:]): dual for row, dual in answer["duals"].items() if row[4:5] == "r"}
         return Answer(answer["status"] == "optimal", gap, duals)
 
+    def _request(self, name: str, model: Model, integers: int) -> dict[str, Any]:
+        """Send the model to the child process, and wait for its answer."""
+        self.wake()
+        assert self._host is not None and self._host.stdin is not None
+        self._folder = self._folder or Path(self._receive(60)["folder"])
+        file = "model.lp" if name in ("cbc", "highs") else "model.pickle"
+        if file == "model.lp":
+            write_lp(model, self._folder / file)
+        else:
+            (self._folder / file).write_bytes(pickle.dumps(model.pyomo))
+        seconds = self.time_limit_s if integers or self.program else max(self.time_limit_s, _LEAST_LP_S)
+        request = {"solver": name, "file": file, "integers": integers, "program": self._program()}
+        request |= {"limits": limit_options(name, self.gap, seconds), "options": self._options(name)}
+        with contextlib.suppress(BrokenPipeError):
+            print(json.dumps(request), file=self._host.stdin, flush=True)
+        return self._receive(seconds * 1.2 + _GRACE_S + (20 if file != "model.lp" else 0))
+
     def _options(self, name: str) -> dict[str, Any]:
         if name == self.name:
             return dict(self.options)
@@ -190,7 +194,7 @@ class Solver:
             raise PlanningError("cbc is not installed on the machine that makes this plan.")
         return program
 
-    def _load(self, model: Model, values: Mapping[str, float], integers: list[Any]) -> None:
+    def _load(self, model: Model, values: Mapping[str, float], integers: list[Expression]) -> None:
         if not values or not all(map(math.isfinite, values.values())):
             raise PlanningError(f"{self.name} gave no plan: it returned an empty solution.")
         for index, item in model.pyomo.x.items():

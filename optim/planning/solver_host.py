@@ -42,9 +42,7 @@ _SMALL_INTEGERS = 300
 _children: list[subprocess.Popen[str]] = []
 
 
-def cbc(request: dict[str, Any], model: Path) -> Answer:
-    solution = model.with_suffix(".sol")
-    solution.unlink(missing_ok=True)
+def _cbc_command(request: dict[str, Any], model: Path, solution: Path) -> list[str]:
     options = request["limits"] | {"timeMode": "elapsed"}
     options |= (_CBC_SMALL if request["integers"] <= _SMALL_INTEGERS else {}) | request["options"]
     if not request["integers"]:
@@ -61,6 +59,13 @@ def cbc(request: dict[str, Any], model: Path) -> Answer:
         "-solution",
         solution.name,
     ]
+    return command
+
+
+def cbc(request: dict[str, Any], model: Path) -> Answer:
+    solution = model.with_suffix(".sol")
+    solution.unlink(missing_ok=True)
+    command = _cbc_command(request, model, solution)
     pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     child = subprocess.Popen(command, cwd=model.parent, text=True, errors="replace", **pipes)
     _children[:] = [child]
@@ -68,6 +73,11 @@ def cbc(request: dict[str, Any], model: Path) -> Answer:
     if child.returncode:
         return {"status": "error", "message": f"it crashed with exit status {child.returncode}"}
     lines = solution.read_text(errors="replace").splitlines() if solution.exists() else []
+    return _cbc_answer(lines, log)
+
+
+def _cbc_answer(lines: list[str], log: str) -> Answer:
+    """Parse the lines of CBC's solution file. Only its log gives the lower bound."""
     if not lines:
         return {"status": "error", "message": "it returned nothing"}
     verdict = lines[0].split(" - ")[0].lower()

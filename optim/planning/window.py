@@ -43,7 +43,7 @@ def _in_scenario(value: Any, scenario: int) -> Any:
 
 @dataclass(frozen=True)
 class Window:
-    """Every bid's terms under their full names, and the scenarios' probabilities."""
+    """One planning problem: every bid's and rule's terms under their full names, and the scenarios' probabilities."""
 
     terms: tuple[Term, ...]
     buses: tuple[str, ...]
@@ -58,9 +58,11 @@ class Window:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of scenarios and of steps."""
         return len(self.probabilities), len(self.times)
 
     def each(self, kind: type[T]) -> list[T]:
+        """The terms of one class."""
         return [term for term in self.terms if isinstance(term, kind)]
 
     def spread(self, values: Numeric) -> Array:
@@ -68,7 +70,7 @@ class Window:
         return np.broadcast_to(values, self.shape)
 
     def alone(self, scenario: int) -> Window:
-        """The problem of one who knows that this scenario will happen."""
+        """The deterministic problem of this scenario alone."""
         terms = tuple(
             replace(term, **{item.name: _in_scenario(getattr(term, item.name), scenario) for item in fields(term)})
             for term in self.terms
@@ -77,7 +79,7 @@ class Window:
 
     @cached_property
     def cheapest_loss_per_kwh(self) -> float:
-        """The lowest price at which load can be lost. Whatever must not cause shedding is priced below it."""
+        """The lowest value of lost load. Penalties that must not cause load shedding are set below it."""
         prices = [float(np.min(flow.price)) for flow in self.each(Flow) if flow.role == "lost"]
         prices = prices or [budget.short_price for budget in self.each(Budget) if budget.short_price]
         return min((price for price in prices if price > 0), default=100 * self.typical_per_kwh)
@@ -85,7 +87,7 @@ class Window:
 
 @dataclass(frozen=True)
 class Plan:
-    """Every variable by scenario and step, and what the plan knows about the worth of energy."""
+    """A solved `Window`: every variable by scenario and step, with marginal prices and storage values."""
 
     values: Mapping[str, Array]
     probabilities: Array
@@ -99,6 +101,7 @@ class Plan:
     """The relative gap that the solver proved, if it reported a bound."""
 
     def expected(self, name: str) -> Array:
+        """A variable's mean over the scenarios, by step."""
         return np.asarray(self.probabilities @ self.values[name])
 
     @staticmethod

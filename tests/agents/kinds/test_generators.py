@@ -24,7 +24,7 @@ def test_a_ramp_makes_a_unit_rise_early():
     assert kw(result, "unit") == approx([0, 10, 20, 30], abs=1e-4)
 
 
-def test_a_budget_goes_to_the_dearest_hours():
+def test_a_budget_goes_to_the_most_expensive_hours():
     result = small({"town": load(10), "grid": grid([0.3, 0.5, 0.4]), "unit": generator(10, 0.1, budget_kwh=15)}, 3)
     assert kw(result, "unit") == approx([0, 10, 5], abs=1e-4)
 
