@@ -2,7 +2,9 @@
 
 from microcosim.agents.asset import Asset, Process
 from microcosim.agents.bidding import Bidding, Strategy
+from microcosim.agents.components.committed_unit import CommittedUnit, OperatingRange
 from microcosim.agents.components.cost_curves import Fuel
+from microcosim.agents.components.storage_asset import PowerLimit, Storage
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.kinds.agreement import EnergyAgreement
 from microcosim.agents.kinds.battery import Battery, HeatTank, HydrogenTank
@@ -44,6 +46,7 @@ __all__ = [
     "Block",
     "Boiler",
     "Car",
+    "CommittedUnit",
     "CurtailableLoad",
     "Dump",
     "EVFleet",
@@ -64,9 +67,11 @@ __all__ = [
     "Market",
     "Module",
     "Now",
+    "OperatingRange",
     "Operator",
     "Overview",
     "Policy",
+    "PowerLimit",
     "PriceLevel",
     "PriceResponsiveLoad",
     "Process",
@@ -86,6 +91,7 @@ __all__ = [
     "ShiftableLoad",
     "Site",
     "State",
+    "Storage",
     "Strategy",
     "SwapStock",
     "Tank",

@@ -41,7 +41,7 @@ class Process(Spec):
 
 
 class Asset(Named):
-    """Subclass this for a kind of your own. It never changes: what it remembers is in the state."""
+    """Subclass this for a kind of your own. It is immutable: whatever it must remember goes in the state."""
 
     family: ClassVar[Family] = "generator"
     """What the operator's rules take it for. If a subclass declares none, it is inferred from the bid."""

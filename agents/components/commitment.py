@@ -124,7 +124,7 @@ class Committable(Asset):
         # A start is spread over an hour, so that the choice does not depend on the step.
         change = where(now.state["on"], -self.stop_cost, 0.0 if now.state["free"] else self.start_cost)
         if now.schedule and now.onward("on")[1:2].sum() > 0.5:
-            change = change - self.start_cost  # it spares the start that the next step would need
+            change = change - self.start_cost  # starting now saves the start that is planned for the next step
         fixed_per_h = running.fixed_per_h + self._running_per_h + change / max(now.step_h, 1.0)
         return own._replace(fixed_per_h=0.0), (running._replace(fixed_per_h=fixed_per_h, allowed=switch.could),)
 

@@ -135,7 +135,10 @@ class Timetabled(Deadlines):
                 gone, flows[name] = int(ahead.site.data["gone"][session]), 1.0
                 planned.append(session)
                 yield Flow(
-                    name, {ahead.bus: -1.0}, self._most_kw(ahead, session, np.arange(ahead.step, end)), role="demand"
+                    name,
+                    {ahead.bus: -1.0},
+                    self._most_kw(ahead, session, np.arange(ahead.step, end, dtype=float)),
+                    role="demand",
                 )
                 yield Variable(f"left{session}", left_kwh, left_kwh)  # a constant that `offer` reads from the schedule
                 low_kwh, last = left_kwh - self._later_kwh(ahead, session, end), min(gone, end) - ahead.step

@@ -1,4 +1,4 @@
-"""A resistor or cooler that throws power away."""
+"""A dump load: a resistor or cooler that absorbs surplus power."""
 
 from __future__ import annotations
 

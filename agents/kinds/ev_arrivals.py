@@ -94,7 +94,7 @@ class RandomStation(Deadlines):
         if math.isfinite(self.max_kw):
             cars = [np.broadcast_arrays(step, leaving, weight * kw) for step, leaving, _, weight in groups]
             arrive, depart, car_kw = np.hstack(cars)
-            most_kw = mean_within_limit(arrive - ahead.step, depart - ahead.step, car_kw, self.max_kw, ahead.steps)
+            most_kw[:] = mean_within_limit(arrive - ahead.step, depart - ahead.step, car_kw, self.max_kw, ahead.steps)
         limit_kw = min(self.max_kw, kw * self.arrivals.chargers)
         yield Flow("charge", {ahead.bus: -1.0}, np.minimum(most_kw, limit_kw), role="demand")
         yield from undelivered("missed", np.diff(latest, prepend=0).clip(0) / ahead.step_h, self.undelivered_per_kwh)

@@ -138,7 +138,7 @@ class PluggedCar(Asset):
                 if (away > 1 + 1e-9).any():
                     raise setup.refuse(field, f"it overlaps another trip at {grid.label(int(away.argmax()))}.")
         home = (1 - away).clip(0, 1)
-        # In a step that holds both, charging is not counted on for the driving.
+        # In a step with both driving and charging, the charge may come too late for the trip, so it is not counted.
         gain = np.where(driven > 0, 0.0, home * car.charge_kw * car.charge_efficiency * grid.step_h)
         needed = np.full(grid.steps + 1, car.min_kwh)
         for step in reversed(range(grid.steps)):
@@ -183,7 +183,7 @@ class PluggedCar(Asset):
         level_kwh = now.state["level_kwh"] - driven_kwh
         floor_kw, top_kw = reservoir.range_kw(level_kwh, now.step_h)
         now.memo = reservoir, level_kwh, floor_kw, top_kw
-        # What the next trip needs is given up only at the price of not having it.
+        # The charge that the next trip needs is offered for curtailment only at the price of undelivered energy.
         must_kw = clip((needed_kwh - level_kwh) / (car.charge_efficiency * now.step_h), 0.0, -floor_kw)
         must = Band(must_kw, self.undelivered_per_kwh * car.charge_efficiency, "response")
         if now.schedule is None:

@@ -153,7 +153,7 @@ class FuelCell(Cogenerator, Rated):
             )
             yield Relation("from_own_output", {"made": 1.0, "gross": -1.0}, high=0.0)
             yield Exclusive("direction", ("made", "used"))
-            level_kwh = clip(ahead.mean("level_kwh"), min_kwh, max_kwh)
+            level_kwh = min(max(ahead.mean("level_kwh"), min_kwh), max_kwh)
             yield Store("level", {"made": tank.efficiency, "used": -1.0}, level_kwh, max_kwh, min_kwh, end_kwh=end_kwh)
 
     def _tank_kw(self, now: Now) -> tuple[Numeric, Numeric]:
@@ -174,11 +174,12 @@ class FuelCell(Cogenerator, Rated):
         bands = tuple(Band(high - low, price) for (low, high), price in zip(pairwise(heats), prices, strict=True))
         running = Curve(heats[0], bands, now["fuel_per_kwh"] * fuels[0] - prices[0] * heats[0])
         made_kw: Numeric = 0.0
-        target_kw = power_kw = None
+        target_kw: float | None = None
+        power_kw: Numeric | None = None
         if now.schedule and (share := now.planned("on")) > 0.5:
             target_kw = now.planned("heat") / share
             gross_kw = float(np.interp(target_kw, heats, gross))
-            net_kw = (now.planned("used") - now.planned("made")) / share if self.tank else 0.0
+            net_kw: Numeric = (now.planned("used") - now.planned("made")) / share if self.tank else 0.0
             net_kw = clip(net_kw, -minimum(room_kw, gross_kw), stock_kw)
             made_kw, power_kw = maximum(-net_kw, 0.0), gross_kw + net_kw
             running = running.within(np.interp(made_kw, gross, heats), heats[-1])

@@ -72,7 +72,7 @@ class Grid(Asset):
         return Offer(Curve(-export_kw, tuple(bands)), target_kw=target_kw)
 
     def _above_peak(self, now: Now) -> tuple[Numeric, Numeric]:
-        """The import that raises no charge beyond the plan's, and the price above it."""
+        """The import up to the peak so far or the planned peak, and the price of importing more."""
         numbers = now.site.periods(self.peak_period)
         left = int(numbers.searchsorted(numbers[now.step], side="right")) - now.step
         if now.schedule is None:

@@ -18,6 +18,7 @@ from microcosim.optim.arrays import (
     any_true,
     clip,
     logical_not,
+    magnitude,
     maximum,
     mean,
     minimum,
@@ -159,7 +160,7 @@ class PumpedHydro(Asset, Rated):
         yield from self._reservoir.terms(ahead)
 
     def _range(self, now: Now, machine: _Machine, water_kw: Numeric) -> tuple[Numeric, Numeric, Mask, Mask]:
-        """A machine's least and greatest power, where it can run, and where it cannot yet stop."""
+        """A machine's least and greatest power, where it can run, and where its ramp limit keeps it from stopping."""
         ramp_kw = (self.ramp_kw_per_h or math.inf) * now.step_h
         last_kw, edge_kw = maximum(now.state["kw"] * machine.sign, 0.0), max(machine.min_kw, ramp_kw)
         high_kw = minimum(where(last_kw > TOLERANCE_KW, last_kw + ramp_kw, edge_kw), water_kw)
@@ -198,12 +199,13 @@ class PumpedHydro(Asset, Rated):
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         kw, last_kw = clip(set_point.kw[now.bus], *now.memo) * now.up, now.state["kw"]
-        starts = stops = 0.0
+        starts: Numeric = 0.0
+        stops: Numeric = 0.0
         for machine in self._machines:
             on, was = kw * machine.sign > TOLERANCE_KW, last_kw * machine.sign > TOLERANCE_KW
             starts, stops = starts + (on & logical_not(was)), stops + (was & logical_not(on))
         now.state["kw"] = kw
         now.state["level_kwh"] = level_kwh = self._reservoir.after(now.state["level_kwh"], kw, now.step_h)
-        cost = abs(kw) * self.cost_per_kwh * now.step_h + starts * self.start_cost + stops * self.stop_cost
-        totals = {"starts": starts, "hours_on": (abs(kw) > TOLERANCE_KW) * now.step_h}
+        cost = magnitude(kw) * self.cost_per_kwh * now.step_h + starts * self.start_cost + stops * self.stop_cost
+        totals = {"starts": starts, "hours_on": (magnitude(kw) > TOLERANCE_KW) * now.step_h}
         return Record({now.bus: kw}, cost, level_kwh=level_kwh, totals=totals)

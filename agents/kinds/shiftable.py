@@ -81,7 +81,7 @@ class ShiftableLoad(Load):
         shift_kw = clip((wanted_kwh - owed_kwh) / now.step_h, -up_kw, down_kw)
         early_kw: Numeric = 0.0
         if now.schedule is None:
-            # Spare power is used early, as far as half of what the rest of the day could give back.
+            # Surplus power brings demand forward, by up to half of what the rest of the day could be lowered.
             early_kw = clip(shift_kw + owed_kwh / now.step_h + down_kw * steps_left / 2, 0.0, shift_kw + up_kw)
         cuts, fixed_per_h = self.cuts(now, demand_kw - shift_kw)
         rest_kw = maximum(demand_kw - shift_kw - sum(cut.kw for cut in cuts), 0.0)

@@ -73,17 +73,24 @@ class GreenStorage(Rule):
         if not any_true(broken | out_of_turn):
             return {}
         left_kw, limits = surplus_kw * (above_surplus & (not last)), Limits()
-        # Where the first store could pass its threshold in this step, the others first just make way for it.
-        short_kw = sum(maximum(self.threshold * lv.capacity_kwh - lv.kwh, 0.0) / lv.per_charge_kw for lv, _ in levels)
-        able = short_kw <= TOLERANCE_KW - sum(offers[unit].curve.floor_kw for unit in first)
-        others_kw, beside_kw = sum(charge_kw[unit] for unit in others), maximum(surplus_kw - short_kw, 0.0)
-        kept = (able & (others_kw > beside_kw + TOLERANCE_KW) & (not last)) * beside_kw / maximum(others_kw, 1e-9)
+        # Where the first store could reach its threshold in this step, the others are at first only scaled back to
+        # leave it enough of the surplus. On the last try they stop charging.
+        to_threshold_kw = sum(
+            maximum(self.threshold * lv.capacity_kwh - lv.kwh, 0.0) / lv.per_charge_kw for lv, _ in levels
+        )
+        can_reach = to_threshold_kw <= TOLERANCE_KW - sum(offers[unit].curve.floor_kw for unit in first)
+        others_kw, for_others_kw = sum(charge_kw[unit] for unit in others), maximum(surplus_kw - to_threshold_kw, 0.0)
+        others_share = (
+            (can_reach & (others_kw > for_others_kw + TOLERANCE_KW) & (not last))
+            * for_others_kw
+            / maximum(others_kw, 1e-9)
+        )
         for unit, wanted_kw in charge_kw.items():
             allowed_kw = minimum(wanted_kw, left_kw)
             left_kw = left_kw - allowed_kw
             floor_kw = where(broken, -allowed_kw, -math.inf)
             if unit in others:
-                floor_kw = where(out_of_turn, maximum(floor_kw, -wanted_kw * kept), floor_kw)
+                floor_kw = where(out_of_turn, maximum(floor_kw, -wanted_kw * others_share), floor_kw)
             limits[unit] = floor_kw, math.inf
         return limits
 

@@ -114,7 +114,9 @@ class Model:
         self.named[name], self.ranges[name] = items, (np.broadcast_to(low, shape), np.broadcast_to(high, shape))
         return items
 
-    def require(self, name: str, items: Expressions, low: Numeric = -math.inf, high: Numeric = math.inf) -> Rows:
+    def require(
+        self, name: str, items: Expressions | float, low: Numeric = -math.inf, high: Numeric = math.inf
+    ) -> Rows:
         """low <= items <= high. Returns the rows made, by scenario and step."""
         items, lows, highs = np.broadcast_arrays(np.atleast_2d(items), low, high)
         made = np.full(items.shape, None, dtype=object)

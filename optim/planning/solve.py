@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from pyomo.core import Integers, Reals, value
 
-from microcosim.optim.arrays import Array, Mask
+from microcosim.optim.arrays import Array, Flags, Mask
 from microcosim.optim.planning.checker import faults
 from microcosim.optim.planning.diagnosis import conflict
 from microcosim.optim.planning.formulation import add_exclusive, add_objective, build
@@ -66,7 +66,7 @@ class _Search:
             if not any(np.any(cells) for cells in clashes.values()):
                 break
             # A clash moves to the next store or step when it is forbidden, so each round guards more widely.
-            steps = np.array(list(clashes.values())).any(axis=(0, 1))
+            steps: Flags = np.asarray(np.array(list(clashes.values())).any(axis=(0, 1)))
             for term, cells in clashes.items():
                 widths: list[Mask] = [steps, steps | np.any(cells), True]
                 self._guard(term, widths[min(attempt, 2)])
@@ -167,19 +167,26 @@ class _Search:
                 raise PlanningError(conflict(model, self.solver))
             self._cap(imbalance)
             answer = self._feasible(self._cheapest())
+        return self._reach_end_levels(answer) if model.scenarios == 1 else answer
+
+    def _reach_end_levels(self, answer: Answer) -> Answer:
+        """Minimise the shortfall on the stores' end levels, with lost load held where it is, and then the cost again.
+
+        The penalty on a shortfall is kept low so that it sheds no load, which can leave expensive supply unused.
+        """
+        model = self.model
         short = model.expected(model.shortfalls)
-        if model.scenarios == 1 and (missed_kwh := value(short)) > 1e-4:
-            # The penalty on an end level is kept low so that it sheds no load, which can leave expensive supply
-            # unused. So the shortfall is minimised by itself, with lost load held where it is.
-            solution = [(item, item.value) for item in model.pyomo.x.values()]
-            for losses in model.losses:
-                self._cap(model.expected([losses]))
-            if self._minimise(short) and value(short) < missed_kwh * (1 - self.solver.gap) - 1e-4:
-                self._cap(short)
-                self.uncapped = answer
-                return self._feasible(self._cheapest())
-            for item, number in solution:
-                item.set_value(number, skip_validation=True)
+        if (missed_kwh := value(short)) <= 1e-4:
+            return answer
+        solution = [(item, item.value) for item in model.pyomo.x.values()]
+        for losses in model.losses:
+            self._cap(model.expected([losses]))
+        if self._minimise(short) and value(short) < missed_kwh * (1 - self.solver.gap) - 1e-4:
+            self._cap(short)
+            self.uncapped = answer
+            return self._feasible(self._cheapest())
+        for item, number in solution:
+            item.set_value(number, skip_validation=True)
         return answer
 
     def _plan(self, values: dict[str, Array], answer: Answer) -> Plan:

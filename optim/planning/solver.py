@@ -206,7 +206,7 @@ class Solver:
 
 
 def _broken_row(model: Model, every: bool) -> str | None:
-    """A limit or row that the variables break. Without `every`, only the buses' balances are tried."""
+    """A limit or row that the variables break. Without `every`, only the buses' balances are checked."""
     from pyomo.repn import generate_standard_repn
 
     for index, item in model.pyomo.x.items() if every else ():

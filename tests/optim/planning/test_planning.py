@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from microcosim.optim import Budget, Commitment, Exclusive, Flow, Indicator, Peak, Region, Relation, Store
+from microcosim.optim import Budget, Commitment, Exclusive, Flow, Indicator, Peak, Region, Relation, Store, Variable
 from microcosim.optim.planning.checker import faults
 from microcosim.optim.planning.costing import cost_by_step
 from microcosim.optim.planning.solve import solve
@@ -146,7 +146,7 @@ def test_the_checker_catches_a_spoilt_plan(solver, name, step, change, condition
         ],
         other=[
             Flow("x", {}, 9, price=1),
-            Flow("y", {}, 9),
+            Variable("y", high=9),
             Region("line", ("x", "y"), (((0, 0), (4, 4)),)),
             Relation("sum", {"x": 1.0, "y": 1.0}, low=2),
         ],
