@@ -274,7 +274,7 @@ def add_exclusive(model: Model, term: Exclusive, cells: Flags) -> None:
 
 
 def add_balances(model: Model) -> None:
-    """What enters a bus sums to zero. The surplus and the deficit are must_run at zero unless nothing else is feasible."""
+    """What enters a bus sums to zero. The surplus and deficit are zero unless nothing else is feasible."""
     flows = model.window.each(Flow)
     for bus in model.window.buses:
         surplus, deficit = (model.variable(f"{bus}:{side}", 0, math.inf) for side in ("surplus", "deficit"))
