@@ -35,7 +35,7 @@ _FORMS: dict[str, tuple[type, str]] = {
     "Line": (offers.Line, "to max_kw efficiency"),
     "Bid": (terms.Bid, "step family terms"),
     "Flow": (terms.Flow, "name into max_kw min_kw price role blocks commitment ramp_kw before_kw ahead asks"),
-    "Variable": (terms.Variable, "name low high price ahead supply_cost ask"),
+    "Variable": (terms.Variable, "name low high price ahead supply_cost ask commitment"),
     "Commitment": (
         terms.Commitment,
         "name no_load_per_h start_cost stop_cost up_steps down_steps was_on owed_steps allowed ahead quick_start",

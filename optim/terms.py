@@ -75,6 +75,8 @@ class Variable:
     """Whether its cost is part of the cost of the agent's output, as fuel is. `bidding` then applies to it too."""
     ask: Numeric | None = None
     """What the agent asks in place of `price`, which remains its true cost."""
+    commitment: str | None = None
+    """With a commitment, the limits must be finite and hold while it is on. The variable is zero while it is off."""
 
     @property
     def asked_price(self) -> Numeric:

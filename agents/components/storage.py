@@ -8,7 +8,7 @@ from typing import NamedTuple
 from microcosim.agents.context import Ahead, Now
 from microcosim.optim.arrays import Numeric, clip, maximum, minimum
 from microcosim.optim.offers import Band, Curve, Level, Offer
-from microcosim.optim.terms import Commitment, Flow, Indicator, Relation, Store, Term
+from microcosim.optim.terms import Commitment, Flow, Indicator, Relation, Store, Term, Variable
 from microcosim.scenarios.percentages import ShareOf
 
 _SPARE = 0.5
@@ -41,7 +41,8 @@ class Reservoir(NamedTuple):
             # It starts below its minimum state of charge, and may not discharge until it is above it again.
             yield Commitment("usable", ahead=False)
             yield Indicator("above_floor", "usable", {"level": 1.0}, min_kwh)
-            yield Relation("gives", {"usable": self.discharge_kw, "discharge": -1.0}, low=0.0)
+            yield Variable("discharge_limit", high=self.discharge_kw, commitment="usable")
+            yield Relation("gives", {"discharge_limit": 1.0, "discharge": -1.0}, low=0.0)
             min_kwh = 0.0
         elif min_kwh and self.kept < 1:
             # Self-discharge may take it below its minimum, which must not make the plan infeasible.

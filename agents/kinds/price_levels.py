@@ -13,7 +13,7 @@ from microcosim.agents.kinds.load import Load
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.arrays import clip
 from microcosim.optim.offers import Band, Curve, Offer
-from microcosim.optim.terms import Budget, Flow, Region, Relation, Term, Variable
+from microcosim.optim.terms import Budget, Flow, Region, Relation, Term
 from microcosim.scenarios.spec import NonNegative, Number, Spec
 
 
@@ -51,9 +51,7 @@ class PriceResponsiveLoad(Load):
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         demand_kw, expected_kw = ahead["demand_kw"], ahead.expected(ahead["demand_kw"])
         responses = sorted({level.response for level in self.levels})
-        yield Variable("response", responses[0], responses[-1], ahead=True)
-        yield Flow("demand", {ahead.bus: -1.0}, demand_kw * responses[-1], demand_kw * responses[0], role="demand")
-        yield Relation("responds", {"demand": 1.0, "response": -demand_kw}, 0.0, 0.0)
+        yield Flow("response", {ahead.bus: -demand_kw}, responses[-1], responses[0], role="demand", ahead=True)
         yield Region("level", ("response",), tuple(((response,),) for response in responses), ahead=True)
         yield Flow("lost", {ahead.bus: 1.0}, demand_kw * responses[-1], price=ahead["lost_load_per_kwh"], role="lost")
         yield Relation("served", {"lost": 1.0, "response": -demand_kw}, high=0.0)

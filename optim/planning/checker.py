@@ -56,7 +56,7 @@ def _excesses(term: Term, values: Mapping[str, Array], window: Window) -> Excess
         case Flow():
             yield from _flow(term, values)
         case Variable():
-            yield "limits", np.maximum(term.low - values[term.name], values[term.name] - term.high)
+            yield from _variable(term, values)
         case Commitment():
             yield from _commitment(term, values)
         case Store():
@@ -84,6 +84,12 @@ def _excesses(term: Term, values: Mapping[str, Array], window: Window) -> Excess
 def _first_stage(term: Term, values: Mapping[str, Array]) -> Excess:
     if isinstance(term, Flow | Variable | Commitment) and term.ahead:
         yield "sameness in all scenarios", np.ptp(values[term.name], axis=0)
+
+
+def _variable(variable: Variable, values: Mapping[str, Array]) -> Excess:
+    running = values[variable.commitment] + values.get(f"{variable.commitment}:extra", 0) if variable.commitment else 1
+    amount = values[variable.name]
+    yield "limits", np.maximum(variable.low * running - amount, amount - variable.high * running)
 
 
 def _flow(flow: Flow, values: Mapping[str, Array]) -> Excess:

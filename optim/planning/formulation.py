@@ -81,8 +81,16 @@ def _big_m_kw(window: Window) -> Array:
 
 
 def add_variable(model: Model, variable: Variable) -> None:
-    """low <= variable <= high"""
-    values = model.variable(variable.name, variable.low, variable.high, variable.ahead)
+    """low * on <= variable <= high * on"""
+    name, low, high = variable.name, variable.low, variable.high
+    if variable.commitment:
+        _require_finite(high - low, name, [name])
+        running = model[variable.commitment] + model.named.get(f"{variable.commitment}:extra", 0.0)
+        values = model.variable(name, np.minimum(low, 0), np.maximum(high, 0), variable.ahead)
+        model.require(f"{name}:max", values - running * high, high=np.where(high, 0, math.inf))
+        model.require(f"{name}:min", values - running * low, low=np.where(low, 0, -math.inf))
+    else:
+        values = model.variable(name, low, high, variable.ahead)
     model.pay(values, variable.asked_price * model.window.step_h)
 
 
