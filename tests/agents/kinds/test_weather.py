@@ -192,7 +192,7 @@ def pv_kw(file, start, duration, step, zone):
     roof = {"type": "pv", "rated_kw": 100, "weather": file}
     time = {"start": start, "duration": duration, "step": step, "timezone": zone}
     prepared = prepare(Study(time=time, agents={"roof": roof}, operator={"policy": "load_following"}))
-    (member,) = prepared.members
+    (member,) = prepared.units
     values = {key: prepared.series[name].expected[None] for key, name in member.series.items()}
     ahead = Ahead(member.site, {}, Forecast(0, prepared.grid.steps, values, np.ones(1)))
     return pd.Series(member.asset.available(ahead)[0], prepared.grid.index)

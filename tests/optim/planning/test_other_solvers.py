@@ -76,7 +76,7 @@ def test_mosek_gets_both_limits(name):
 
 
 def test_a_solver_whose_limits_are_unknown_is_named_in_a_warning(tmp_path, monkeypatch):
-    monkeypatch.setattr("microcosim.sim.study.prepare.solver_available", lambda _: True)
+    monkeypatch.setattr("microcosim.sim.study.validation.solver_available", lambda _: True)
     study = load_study(written(tmp_path), changes={"operator.solver": "baron"})
     assert "operator.gap and operator.time_limit are not passed to baron" in check(study)[0]
     assert not check(study.change({"operator.solver": "gurobi_persistent"}))
