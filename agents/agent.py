@@ -52,7 +52,7 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
         self.state, self.past_prices = dict(snapshot["state"]), snapshot["past_prices"]
 
     def bid(self, forecast: Forecast) -> Bid:
-        terms: Iterable[Term] = list(self.asset.bid(Ahead(self.site, self.state, forecast)))
+        terms: Iterable[Term] = list(self.asset.bid(Ahead(self.site, self.state, forecast, self.schedule)))
         if bidding := self.asset.bidding:
             price = forecast.values.get(OWN_PRICE)
             terms = [bidding.on_term(term, price, self.past_prices) for term in terms]
@@ -62,7 +62,8 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
                 if self.site.traits.family == "load"
                 else _stopped(terms, forecast.up)
             )
-        return Bid(forecast.step, self.site.traits.family, tuple(terms))
+        stays_down = forecast.up is not None and not forecast.up.any()
+        return Bid(forecast.step, self.site.traits.family, tuple(terms), self.asset.is_critical, stays_down)
 
     def offer(self, realised: Realised) -> Offer:
         schedule = self.schedule if self.schedule and realised.step < self.schedule.until else None
@@ -72,7 +73,13 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
             offer = bidding.on_offer(offer, realised.values.get(OWN_PRICE), self.past_prices)
         if realised.up is not True:
             offer = offer.only(realised.up)
-        return offer._replace(bus=now.bus, family=self.site.traits.family, step=realised.step)
+        return offer._replace(
+            bus=now.bus,
+            family=self.site.traits.family,
+            step=realised.step,
+            standby=self.asset._standby(now),
+            critical=self.asset.is_critical,
+        )
 
     def apply(self, set_point: SetPoint) -> Record:
         now, self._now = self._now, None
@@ -80,6 +87,7 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
             raise RuntimeError(f"{self.site.name} got a set-point for step {set_point.step}, but made no offer for it.")
         if self.asset.bidding and self.asset.bidding.strategy:
             self.past_prices = (*self.past_prices[-REMEMBERED_STEPS + 1 :], mean(set_point.price))
+        now.called = set_point.called
         record = self.asset.apply(now, set_point)
         if record.level_kwh is None and (level_state := self.site.traits.level_state):
             record = record._replace(level_kwh=self.state[level_state])

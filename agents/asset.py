@@ -12,7 +12,7 @@ from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.agents.registry import Named, require_consent
 from microcosim.optim.arrays import Array
-from microcosim.optim.offers import Offer
+from microcosim.optim.offers import Offer, Standby
 from microcosim.optim.terms import Family, Term
 from microcosim.scenarios.durations import Duration
 from microcosim.scenarios.outages import Outage
@@ -88,6 +88,14 @@ class Asset(Named):
     def value_of_lost_load(self, values: Mapping[str, Array]) -> Array | None:
         """For a load, the cost of a kWh that is not served, given its time-varying fields."""
         return values.get("lost_load_per_kwh")
+
+    def value_of_going_without(self, values: Mapping[str, Array]) -> Array | None:
+        """The same, or for a charging station the cost of a kWh that is not delivered."""
+        return self.value_of_lost_load(values)
+
+    def _standby(self, now: Now) -> Standby | None:
+        """For a unit that cannot start at once, what the operator needs in order to call it."""
+        return None
 
     @property
     def is_critical(self) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microcosim.agents.messages import Forecast, Realised, Schedule
-from microcosim.optim.arrays import Array, Numeric, mean
+from microcosim.optim.arrays import Array, Mask, Numeric, maximum, mean, where
+from microcosim.optim.scarcity import Claimant, scarcity_price
 from microcosim.optim.terms import Family
 from microcosim.scenarios.errors import InputError, Problem
 from microcosim.scenarios.rng import uniform
@@ -66,6 +67,20 @@ class Site:
     seed: int = 0
     trajectories: range = range(1)
     traits: Traits = field(default_factory=Traits)
+    shortage_prices: Sequence[float] = ()
+    """What the loads on its carrier lose for a kWh that they go without, rising."""
+
+    def _outbidding(self, claimant: Claimant, price: Numeric) -> Numeric:
+        """A price above this one, and below that of any load which is worth serving at it."""
+        lost_load: Numeric = 100 * maximum(price, self.typical_per_kwh)
+        for shortage_price in reversed(self.shortage_prices):
+            lost_load = where(shortage_price > price, shortage_price, lost_load)
+        return scarcity_price(claimant, price, lost_load)
+
+    @cached_property
+    def _deferrable_per_kwh(self) -> float:
+        """The most that demand which can wait may offer."""
+        return float(self._outbidding(Claimant.DEFERRABLE_DEMAND, self.typical_per_kwh))
 
     @cached_property
     def bus(self) -> str:
@@ -96,8 +111,11 @@ class _View:
 class Ahead(_View):
     """A window to bid for. `ahead["demand_kw"]` is that field by scenario and step."""
 
-    def __init__(self, site: Site, state: State, forecast: Forecast) -> None:
+    def __init__(self, site: Site, state: State, forecast: Forecast, schedule: Schedule | None = None) -> None:
         super().__init__(site, state, forecast.step)
+        self.after_failure = forecast.after_failure
+        """Whether a failure prompts this plan."""
+        self.last_schedule = schedule
         self.values, self.steps, self.probabilities = forecast.values, forecast.steps, forecast.probabilities
         self.window = slice(self.step, self.step + self.steps)
         self.up = np.ones(self.steps, dtype=bool) if forecast.up is None else forecast.up
@@ -129,6 +147,8 @@ class Now(_View):
         self.schedule = schedule
         """None where the policy makes no plan, or the plan failed."""
         self.offset = self.step - schedule.step if schedule else 0
+        self.called: Mask = False
+        """In `apply`: where the operator calls a unit that cannot start at once."""
         self.memo: Any = None
         """Whatever `offer` has worked out that `apply` needs again."""
 

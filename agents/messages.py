@@ -21,6 +21,8 @@ class Forecast(NamedTuple):
     up: Flags | None = None
     """Whether the operator expects the agent to be in service, by step."""
     notes: tuple[str, ...] = ()
+    after_failure: bool = False
+    """Whether a failure prompts this plan, so that slow units have had no notice."""
 
 
 class Realised(NamedTuple):
@@ -42,9 +44,13 @@ class Schedule(NamedTuple):
     worth: Mapping[str, Array] = NOTHING
     """The plan's marginal value of a kWh in each of the agent's stores and budgets."""
     scarcity_per_kwh: float = 0.0
-    """Above the price of the grid and of any unit that the plan uses, and below the price of losing load."""
+    """The highest price of the grid and of any unit that the plan uses."""
     price_cap_per_kwh: float = 0.0
-    """Just below the price of losing load."""
+    """The lowest value of lost load."""
+    storage_value: Mapping[str, tuple[Array, Array]] = NOTHING
+    """For each of the agent's stores, by step: the levels at which a kWh's value changes, and those values."""
+    after_failure: bool = False
+    """Whether a failure prompted the plan, so that slow units were called without notice."""
 
     @property
     def dear_per_kwh(self) -> float:
@@ -70,6 +76,12 @@ class DispatchPlan(NamedTuple):
     surplus_kw: Array
     out_of_service: Mapping[str, Array] = NOTHING
     """Where the plan took a unit that can start to be down."""
+    counted_on: Mapping[str, Flags] = NOTHING
+    """For each unit that is no load, where the plan took it to be in service and still has a use for it."""
+    demand_kw: Mapping[str, Array] = NOTHING
+    """The forecast of each electric load that can be lost."""
+    renewable_kw: Mapping[str, Array] = NOTHING
+    """The forecast of each electric renewable."""
 
 
 class SetPoint(NamedTuple):
@@ -82,6 +94,8 @@ class SetPoint(NamedTuple):
     price: Numeric = 0.0
     """The clearing price on the agent's own bus."""
     payment: Numeric = 0.0
+    called: Mask = False
+    """Whether a unit that cannot start at once is to get ready."""
 
 
 class Record(NamedTuple):
@@ -112,6 +126,10 @@ class Balance(NamedTuple):
     """Consumption that could be neither supplied nor cut, such as a plant's own use."""
     forced: Mapping[str, tuple[str, ...]] = NOTHING
     """For each `BUS:surplus` and `BUS:deficit` that there is, the units whose power causes it."""
+    shed_by_choice_kw: Mapping[str, Numeric] = NOTHING
+    """By carrier, the lost load that the step's offers could have served."""
+    exhausted: tuple[str, ...] = ()
+    """The units whose budget had run out in a trajectory that lost load."""
 
 
 class Outcome(NamedTuple):

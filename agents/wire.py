@@ -16,24 +16,33 @@ from microcosim.agents import messages
 from microcosim.optim import offers, terms
 
 _FORMS: dict[str, tuple[type, str]] = {
-    "Balance": (messages.Balance, "step price surplus_kw deficit_kw forced"),
-    "Forecast": (messages.Forecast, "step steps values probabilities up notes"),
+    "Balance": (messages.Balance, "step price surplus_kw deficit_kw forced shed_by_choice_kw exhausted"),
+    "Forecast": (messages.Forecast, "step steps values probabilities up notes after_failure"),
     "Outcome": (messages.Outcome, "step until scenarios status seconds gap cost message warnings kw level_kwh price"),
     "Realised": (messages.Realised, "step values up can_start"),
     "Record": (messages.Record, "kw cost unserved_kw curtailed_kw level_kwh totals payment step unserved_cost"),
     "Schedule": (
         messages.Schedule,
-        "step until values worth dear_per_kwh=scarcity_per_kwh ceiling_per_kwh=price_cap_per_kwh",
+        "step until values worth dear_per_kwh=scarcity_per_kwh ceiling_per_kwh=price_cap_per_kwh "
+        "storage_value after_failure",
     ),
-    "SetPoint": (messages.SetPoint, "step kw choice price payment"),
-    "Brief": (messages.DispatchPlan, "step until schedules kw prices lost_kw surplus_kw out=out_of_service"),
-    "Offer": (offers.Offer, "curve options target_kw coupling line level last_kw bus family step"),
+    "SetPoint": (messages.SetPoint, "step kw choice price payment called"),
+    "Brief": (
+        messages.DispatchPlan,
+        "step until schedules kw prices lost_kw surplus_kw out=out_of_service counted_on demand_kw renewable_kw",
+    ),
+    "Offer": (
+        offers.Offer,
+        "curve options target_kw coupling line level last_kw bus family step stock standby up critical",
+    ),
+    "Stock": (offers.Stock, "kwh max_kw used_up"),
+    "Standby": (offers.Standby, "delay_h price"),
     "Band": (offers.Band, "kw price role"),
     "Coupling": (offers.Coupling, "bus at_kw low_kw high_kw price target_kw"),
     "Curve": (offers.Curve, "floor_kw bands fixed_per_h allowed running"),
     "Level": (offers.Level, "kwh capacity_kwh per_charge_kw per_discharge_kw"),
     "Line": (offers.Line, "to max_kw efficiency"),
-    "Bid": (terms.Bid, "step family terms"),
+    "Bid": (terms.Bid, "step family terms critical out_of_service"),
     "Flow": (terms.Flow, "name into max_kw min_kw price role blocks commitment ramp_kw before_kw ahead asks"),
     "Variable": (terms.Variable, "name low high price ahead supply_cost ask commitment"),
     "Commitment": (
@@ -42,14 +51,14 @@ _FORMS: dict[str, tuple[type, str]] = {
     ),
     "Store": (
         terms.Store,
-        "name flows initial_kwh max_kwh min_kwh kept drain_kwh end_kwh empty_per_kwh_h leftover_per_kwh",
+        "name flows initial_kwh max_kwh min_kwh kept drain_kwh end_kwh empty_per_kwh_h leftover_per_kwh end_is_assumed",
     ),
     "Relation": (terms.Relation, "name terms low high"),
     "Indicator": (terms.Indicator, "name state terms low"),
     "Region": (terms.Region, "name axes pieces commitment ahead"),
     "Budget": (terms.Budget, "name terms low high first last short_price due"),
     "Exclusive": (terms.Exclusive, "name flows"),
-    "Peak": (terms.Peak, "name flow price_per_kw so_far_kw first last"),
+    "Peak": (terms.Peak, "name flow price_per_kw so_far_kw first last share"),
 }
 """Each message's name in JSON, its class, and its keys. `key=attribute` marks a key whose attribute differs.
 

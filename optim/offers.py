@@ -102,6 +102,23 @@ class Level(NamedTuple):
         return self.kwh - position_kw * where(position_kw < 0, self.per_charge_kw, self.per_discharge_kw)
 
 
+class Stock(NamedTuple):
+    """The energy that a store, or a generator with a budget, can still give to its bus."""
+
+    kwh: Numeric
+    max_kw: float
+    used_up: Mask = False
+    """Where a generator has too little left to run."""
+
+
+class Standby(NamedTuple):
+    """A unit that cannot start at once, but can be called."""
+
+    delay_h: float
+    price: float
+    """Roughly what its output costs."""
+
+
 class Offer(NamedTuple):
     """`curve` holds unless the operator switches the agent to one of its `options`, such as a start."""
 
@@ -117,12 +134,27 @@ class Offer(NamedTuple):
     bus: str = ""
     family: Family = "generator"
     step: int = 0
+    stock: Stock | None = None
+    standby: Standby | None = None
+    up: Mask = True
+    """Where the agent is in service."""
+    critical: bool = True
+    """False for a load that gives way to others of the same value."""
+
+    @property
+    def most_kw(self) -> Numeric:
+        """The highest position on any curve that is allowed."""
+        most_kw = self.curve.top_kw
+        for option in self.options:
+            most_kw = maximum(most_kw, option.top_kw * option.allowed)
+        return most_kw
 
     def only(self, mask: Mask) -> Offer:
         """The offer of an agent that is out of service where the mask does not hold."""
         options = tuple(option.only(mask) for option in self.options if any_true(mask))
+        stock = self.stock and self.stock._replace(kwh=self.stock.kwh * mask)
         line = self.line and self.line._replace(max_kw=self.line.max_kw * mask)
-        return self._replace(curve=self.curve.only(mask), options=options, line=line)
+        return self._replace(curve=self.curve.only(mask), options=options, line=line, up=mask, stock=stock)
 
     def within(self, low_kw: Numeric, high_kw: Numeric) -> Offer:
         options = tuple(option.within(low_kw, high_kw) for option in self.options)

@@ -124,6 +124,8 @@ class Store:
     """A price on the space that is empty at the end of a step."""
     leftover_per_kwh: float = 0.0
     """What the objective credits for energy left at the end. It is no money."""
+    end_is_assumed: bool = False
+    """Whether `end_kwh` is only a guess at what later windows need. Such a guess never raises a peak."""
 
 
 @dataclass(frozen=True)
@@ -193,6 +195,8 @@ class Peak:
     so_far_kw: float = 0.0
     first: int = 0
     last: int | None = None
+    share: float = 1.0
+    """The part of the price that this window bears, since a higher peak also serves the rest of its period."""
 
 
 Term: TypeAlias = Flow | Commitment | Store | Relation | Indicator | Region | Budget | Exclusive | Peak | Variable
@@ -205,3 +209,7 @@ class Bid:
     step: int
     family: Family
     terms: tuple[Term, ...] = field(default_factory=tuple)
+    critical: bool = True
+    """False for a load that gives way to others of the same value."""
+    out_of_service: bool = False
+    """Whether the agent is down, and is taken to stay so."""

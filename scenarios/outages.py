@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
 
-from microcosim.scenarios.durations import Duration, seconds, whole_steps
+from microcosim.scenarios.durations import Duration, seconds
 from microcosim.scenarios.spec import Array, Fraction, Spec
 from microcosim.scenarios.timegrid import TimeGrid
 from microcosim.scenarios.timestamps import Moment
@@ -136,7 +136,6 @@ class Availability:
     def __init__(self, outage: Outage, grid: TimeGrid) -> None:
         self.fails = outage.mttf is not None
         self.fail_to_start = outage.fail_to_start
-        self.repair_steps = max(whole_steps(outage.mttr, grid.step_s), 1)
         self.in_window = covered(outage.windows, grid)
         self.in_service = ~covered(outage.maintenance, grid)
         self.scheduled_up = self.in_service & ~self.in_window
@@ -155,8 +154,6 @@ class Availability:
         return (drawn >= self._stays_down) | (before & (drawn >= self._goes_down))
 
     def assumed_up(self, first: int, steps: int, failed: bool) -> Flags:
-        """The availability that a plan assumes. It knows whether the asset has `failed`, but not when it is back."""
-        up: Flags = self.in_service[first : first + steps] & ~self.in_window[first]
-        if failed:
-            up[: self.repair_steps] = False
+        """The availability that a plan assumes: what is down now stays down, since a repair prompts a new plan."""
+        up: Flags = self.in_service[first : first + steps] & (not (failed or self.in_window[first]))
         return up

@@ -110,8 +110,9 @@ class Futures:
         steps = min(steps, self.grid.steps - first)
         day, slot = self._day[first : first + steps] - self._day[first], self._slot[first : first + steps]
         series = {name: self._conditional_forecast(name, first, day) for name in self.series}
+        alone = len(self.trajectories) == 1  # a shared plan leaves one trajectory's failure to the contingency rule
         up = {
-            name: asset.assumed_up(first, steps, failed=asset.fails and bool(self._working(name, first).mean() < 0.5))
+            name: asset.assumed_up(first, steps, failed=alone and asset.fails and not self._working(name, first)[0])
             for name, asset in self._assets.items()
         }
         forecasts = ConditionalForecasts(series, self._latent, self._probabilities, day, slot)

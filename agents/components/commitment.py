@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from microcosim.agents.asset import Asset
+from microcosim.agents.components.start_delay import NOT_CALLED, is_ready, may_run, note_call
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import SetPoint
 from microcosim.optim.arrays import Mask, Numeric, any_true, logical_not, where
-from microcosim.optim.offers import Curve
+from microcosim.optim.offers import Curve, Standby
 from microcosim.optim.terms import Commitment
 from microcosim.scenarios.durations import Duration, whole_steps
 from microcosim.scenarios.spec import NonNegative
@@ -53,6 +54,9 @@ class Committable(Asset):
     """How long it has been on or off before the study. By default, long."""
     quick_start: bool = True
     """Whether it may be started in real time although the plan left it off."""
+    start_delay: Duration = "1h"
+    """With `quick_start: false`: how long after an unplanned call it gives power. Under a plan only an outage prompts
+    that call."""
     commit_ahead: bool = True
     """Whether it is on or off alike in all of a plan's scenarios. If not, each scenario commits it afresh."""
     dispatch_ahead: bool = False
@@ -75,7 +79,17 @@ class Committable(Asset):
             minimum_time = (self.min_up if on else self.min_down) or "0s"
             left_s = whole_steps(minimum_time, 1) - whole_steps(self.initial_for, 1)
             held = (up_steps if on else down_steps) - max(math.ceil(left_s / site.grid.step_s), 0)
-        return {"on": on, "held": held, "retry": 0, "free": free, "up_steps": up_steps, "down_steps": down_steps}
+        state = {"on": on, "held": held, "retry": 0, "free": free, "up_steps": up_steps, "down_steps": down_steps}
+        return state if self.quick_start else state | {"ready": 0 if free else NOT_CALLED}
+
+    def _delay_steps(self, site: Site) -> int:
+        return whole_steps(self.start_delay, site.grid.step_s)
+
+    def _standby(self, now: Now) -> Standby | None:
+        if self.quick_start:
+            return None
+        price = self.supply_per_kwh({key: np.asarray(value) for key, value in now.values.items()})
+        return Standby(self._delay_steps(now.site) * now.step_h, math.inf if price is None else price)
 
     def commitment(self, ahead: Ahead, quick_start: bool = False) -> Commitment:
         """The bid's term `on`. Its initial condition is that of the majority of the trajectories."""
@@ -92,6 +106,7 @@ class Committable(Asset):
             state["down_steps"],
             None if state["free"] else was_on,
             max(math.ceil(remaining_steps), 0),
+            1.0 if was_on or self.quick_start else may_run(ahead, self._delay_steps(ahead.site), "on"),
             ahead=self.commit_ahead,
             quick_start=quick_start,
         )
@@ -103,14 +118,15 @@ class Committable(Asset):
         starts = off & (held >= state["down_steps"]) & (state["retry"] <= now.step) & now.can_start
         could = (on | starts) & able & now.up
         wanted = on & ((held < state["up_steps"]) | logical_not(may_stop))
+        unplanned = could if self.quick_start else could & (on | is_ready(now, self._delay_steps(now.site)))
         if now.schedule is None:
-            return Switch(wanted & could, logical_not(wanted) & could)
+            return Switch(wanted & could, logical_not(wanted) & unplanned)
         planned = now.onward("on")[: state["down_steps"]] > 0.5
         # A unit that runs unplanned stays on if a stop would keep it off when the plan wants it.
         wanted = wanted | bool(planned[0]) | (on & bool(planned.any()))
         if self.dispatch_ahead:
             return Switch(wanted & could, False)
-        return Switch(wanted & could, logical_not(wanted) & (could if self.quick_start else could & on))
+        return Switch(wanted & could, logical_not(wanted) & unplanned)
 
     def curves(
         self, now: Now, switch: Switch, running: Curve, idle_kw: Numeric = 0.0
@@ -138,6 +154,8 @@ class Committable(Asset):
             failed = logical_not(was) & logical_not(now.can_start) & (state["retry"] <= now.step)
             wait = max(whole_steps(self.outage.retry_after, now.site.grid.step_s), 1)
             state["retry"] = where(failed, now.step + wait, state["retry"])
+        if not self.quick_start:
+            note_call(now, self._delay_steps(now.site), was)
         state["on"], state["free"] = on, False
         hours_on = on * now.step_h
         cost: Numeric = 0.0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,11 +50,15 @@ class Deadlines(Consumer):
     undelivered_per_kwh: NonNegative = 10.0
     """Cost of each kWh that is missing at departure. It is not lost load."""
 
+    def value_of_going_without(self, values: Mapping[str, Array]) -> Array | None:
+        return np.array(self.undelivered_per_kwh)
+
     def offer_for(self, now: Now, claims: Sequence[Claim]) -> Offer:
         limit_kw = min(self.max_kw, UNLIMITED_KW)
         must_kw, wanted_kw, eager_kw, most_kw = (minimum(sum(each[k] for each in claims), limit_kw) for k in range(4))
         price = self.undelivered_per_kwh
-        put_off = min(now.schedule.scarcity_per_kwh, price) if now.schedule else price / 2
+        put_off = min(now.schedule.scarcity_per_kwh, price) if now.schedule else price
+        put_off = min(put_off, now.site._deferrable_per_kwh)
         bands = (
             Band(most_kw - eager_kw, 0.01 * min(now.site.typical_per_kwh, price), "charge"),
             Band(eager_kw - wanted_kw, price, "response"),

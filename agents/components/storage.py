@@ -7,12 +7,9 @@ from typing import NamedTuple
 
 from microcosim.agents.context import Ahead, Now
 from microcosim.optim.arrays import Numeric, clip, maximum, minimum
-from microcosim.optim.offers import Band, Curve, Level, Offer
+from microcosim.optim.offers import Band, Curve, Level, Offer, Stock
 from microcosim.optim.terms import Commitment, Flow, Indicator, Relation, Store, Term, Variable
 from microcosim.scenarios.percentages import ShareOf
-
-_SPARE = 0.5
-"""The value, in typical prices, of energy that the plan has no use for: forecasts are often wrong about that."""
 
 STORE_SHARES = {
     **dict.fromkeys(("min_kwh", "initial_kwh", "end_kwh"), ShareOf("capacity_kwh")),
@@ -32,6 +29,8 @@ class Reservoir(NamedTuple):
     discharge_efficiency: float = 1.0
     kept: float = 1.0
     """The share of the level that is left after one step."""
+    end_is_assumed: bool = False
+    """Whether `end_kwh` is the default, and not the user's."""
 
     def terms(self, ahead: Ahead, empty_per_kwh_h: float = 0.0, leftover_per_kwh: float = 0.0) -> Iterator[Term]:
         """The store `level`, over the bid's flows `charge` and `discharge`."""
@@ -58,6 +57,7 @@ class Reservoir(NamedTuple):
             end_kwh=self.end_kwh,
             empty_per_kwh_h=empty_per_kwh_h,
             leftover_per_kwh=leftover_per_kwh,
+            end_is_assumed=self.end_is_assumed and ahead.window.stop < ahead.site.grid.steps,
         )
 
     def reaching(self, level_kwh: Numeric, end_kwh: Numeric, step_h: float) -> Numeric:
@@ -82,39 +82,35 @@ class Reservoir(NamedTuple):
         top_kw: Numeric,
         value_per_kwh: float,
         wear: tuple[float, float] = (0.0, 0.0),
-        needed_kwh: Numeric | None = None,
     ) -> Offer:
-        """`wear` is the cost of a kWh charged and discharged. `needed_kwh` is the least level at each step from now."""
+        """Each kWh at its value: the operator's, which falls as the store fills, or with no plan `value_per_kwh`.
 
-        def priced(low_kw: Numeric, high_kw: Numeric, worth: float) -> list[Band]:
+        `wear` is the cost of a kWh charged and of one discharged.
+        """
+
+        def priced(low_kw: Numeric, high_kw: Numeric, value: float) -> list[Band]:
             zero_kw = clip(0.0, low_kw, high_kw)
             return [
-                Band(zero_kw - low_kw, worth * self.charge_efficiency - wear[0], "charge"),
-                Band(high_kw - zero_kw, worth / self.discharge_efficiency + wear[1], "discharge"),
+                Band(zero_kw - low_kw, value * self.charge_efficiency - wear[0], "charge"),
+                Band(high_kw - zero_kw, value / self.discharge_efficiency + wear[1], "discharge"),
             ]
 
         step_h, schedule = now.step_h, now.schedule
         level = Level(level_kwh, self.max_kwh, step_h * self.charge_efficiency, step_h / self.discharge_efficiency)
-        if schedule is None:
-            return Offer(Curve(floor_kw, tuple(priced(floor_kw, top_kw, value_per_kwh))), level=level)
-        # The plan's value of a kWh holds while a change of level leaves the rest of the plan possible. Above that
-        # corridor energy would be spilled later; below it, it would be missed.
-        planned_kwh = now.onward("level")
-        spare_kwh = planned_kwh - (self.min_kwh if needed_kwh is None else needed_kwh)
-        slack_kwh = max(min(float(spare_kwh.min()), float(planned_kwh[-1]) - self.end_kwh), 0.0)
-        room_kwh = max(self.max_kwh - float(planned_kwh.max()), 0.0)
-        low_kw, target_kw, high_kw = (
-            clip(self.reaching(level_kwh, float(planned_kwh[0]) + off_kwh, step_h), floor_kw, top_kw)
-            for off_kwh in (room_kwh, 0.0, -slack_kwh)
-        )
-        worth = min(float(schedule.worth["level"][now.offset]), schedule.price_cap_per_kwh * self.discharge_efficiency)
-        little = _SPARE * now.site.typical_per_kwh
-        bands = [
-            *priced(floor_kw, low_kw, worth if worth < 0 else little),
-            *priced(low_kw, high_kw, max(worth, little) if worth >= 0 else worth),
-        ]
-        dear = max(schedule.scarcity_per_kwh, worth / self.discharge_efficiency + wear[1])
-        zero_kw = clip(0.0, high_kw, top_kw)
-        refill = (dear - wear[1]) * self.discharge_efficiency * self.charge_efficiency - wear[0]
-        bands += [Band(zero_kw - high_kw, refill, "charge"), Band(top_kw - zero_kw, dear, "discharge")]
-        return Offer(Curve(floor_kw, tuple(bands)), target_kw=target_kw, level=level)
+        stock = Stock(maximum(level_kwh - self.min_kwh, 0.0) * self.discharge_efficiency, self.discharge_kw)
+        target_kw = None
+        edges_kwh: list[float] = []
+        values = [value_per_kwh]
+        if schedule is not None:
+            target_kw = clip(self.reaching(level_kwh, now.planned("level"), step_h), floor_kw, top_kw)
+            if "level" in schedule.storage_value:  # a plan from a checkpoint of format 1 has none
+                edges_kwh, values = (rows[now.offset].tolist() for rows in schedule.storage_value["level"])
+        # The lowest injection leaves the store fullest, so the bands run down the stairs from the top.
+        bands: list[Band] = []
+        low_kw = floor_kw
+        for edge_kwh, value in zip(reversed(edges_kwh), reversed(values), strict=False):
+            if edge_kwh < self.max_kwh:
+                high_kw = clip(self.reaching(level_kwh, edge_kwh, step_h), floor_kw, top_kw)
+                bands, low_kw = bands + priced(low_kw, high_kw, value), high_kw
+        bands += priced(low_kw, top_kw, values[0])
+        return Offer(Curve(floor_kw, tuple(bands)), target_kw=target_kw, level=level, stock=stock)

@@ -123,6 +123,7 @@ class Storage(Asset, Rated):
             self.charge_efficiency,
             self.discharge_efficiency,
             (1 - self.self_discharge_per_h) ** step_h,
+            self.end_kwh is None,
         )
 
     @property

@@ -16,7 +16,7 @@ from microcosim.agents.components.sessions import undelivered
 from microcosim.agents.components.storage import STORE_SHARES, Reservoir
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import clip, maximum, minimum
+from microcosim.optim.arrays import Array, clip, maximum, minimum
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Store, Term
 from microcosim.scenarios.percentages import ShareOf
@@ -113,6 +113,9 @@ class PluggedCar(Asset):
     undelivered_per_kwh: float
     value_per_kwh: float | None
 
+    def value_of_going_without(self, values: Mapping[str, Array]) -> Array | None:
+        return np.array(self.undelivered_per_kwh)
+
     @property
     def is_critical(self) -> bool:
         return False
@@ -169,8 +172,16 @@ class PluggedCar(Asset):
         yield from undelivered("elsewhere", driven / ahead.step_h, self.undelivered_per_kwh)
         flows = {"charge": car.charge_efficiency, "discharge": -1 / car.discharge_efficiency, "elsewhere": 1.0}
         level_kwh, end_kwh = ahead.mean("level_kwh"), max(self._end_kwh, float(needed[-1]))
+        assumed = car.end_kwh is None and bool(needed[-1] <= car.min_kwh) and ahead.window.stop < ahead.site.grid.steps
         yield Store(
-            "level", flows, level_kwh, car.capacity_kwh, min(car.min_kwh, level_kwh), drain_kwh=driven, end_kwh=end_kwh
+            "level",
+            flows,
+            level_kwh,
+            car.capacity_kwh,
+            min(car.min_kwh, level_kwh),
+            drain_kwh=driven,
+            end_kwh=end_kwh,
+            end_is_assumed=assumed,
         )
 
     def offer(self, now: Now) -> Offer:
@@ -187,15 +198,17 @@ class PluggedCar(Asset):
         must_kw = clip((needed_kwh - level_kwh) / (car.charge_efficiency * now.step_h), 0.0, -floor_kw)
         must = Band(must_kw, self.undelivered_per_kwh * car.charge_efficiency, "response")
         if now.schedule is None:
-            return Offer(Curve(floor_kw, (Band(-floor_kw - must_kw, must.price / 2, "response"), must)))
-        needed = data["needed"][now.step : now.step + len(now.onward("level"))]
-        offer = reservoir.offer(now, level_kwh, floor_kw, top_kw - must_kw, 0.0, (0.0, car.wear_per_kwh), needed)
+            put_off = min(self.undelivered_per_kwh * car.charge_efficiency, now.site._deferrable_per_kwh)
+            return Offer(Curve(floor_kw, (Band(-floor_kw - must_kw, put_off, "response"), must)))
+        offer = reservoir.offer(now, level_kwh, floor_kw, top_kw - must_kw, 0.0, (0.0, car.wear_per_kwh))
         target_kw = clip(
             reservoir.reaching(level_kwh, now.planned("level") - now.planned("elsewhere") * now.step_h, now.step_h),
             floor_kw,
             top_kw,
         )
-        return offer._replace(curve=Curve(floor_kw, (*offer.curve.bands, must)), target_kw=target_kw, level=None)
+        return offer._replace(
+            curve=Curve(floor_kw, (*offer.curve.bands, must)), target_kw=target_kw, level=None, stock=None
+        )
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         reservoir, level_kwh, floor_kw, top_kw = now.memo

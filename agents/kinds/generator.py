@@ -17,7 +17,7 @@ from microcosim.agents.components.cost_curves import Blocks, Fuel, bands_between
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.arrays import TOLERANCE_KW, Array, Mask, Numeric, clip, maximum, minimum, where
-from microcosim.optim.offers import Curve, Offer
+from microcosim.optim.offers import Curve, Offer, Stock
 from microcosim.optim.terms import Budget, Commitment, Flow, Region, Term, Variable
 from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.series.load import Price
@@ -218,15 +218,20 @@ class Generator(Committable, Rated):
             if self.ramp_kw_per_h or self.budget_kwh is not None or any(rise < 0 for _, rise in blocks):
                 target_kw = now.planned("output")
             if self.budget_kwh is not None:
-                price = price + min(float(np.sum(now.schedule.worth["budget"])), now.schedule.scarcity_per_kwh)
+                price = price + float(np.sum(now.schedule.worth["budget"]))
         bands = tuple(bands_between(low_kw, high_kw, price, blocks))
         if any(rise < 0 for _, rise in blocks):
             bands = tuple(in_order(bands, low_kw, target_kw or 0.0))
+        stock = None
+        if self.budget_kwh is not None:
+            left_kwh = maximum(self.budget_kwh - now.state["used_kwh"], 0.0)
+            used_up = left_kwh < max(self.min_kw - TOLERANCE_KW, TOLERANCE_KW) * now.step_h
+            stock = Stock(left_kwh, self.max_kw, used_up)
         if switch is None:
-            return Offer(Curve(low_kw, bands), target_kw=target_kw, last_kw=now.state["kw"])
+            return Offer(Curve(low_kw, bands), target_kw=target_kw, last_kw=now.state["kw"], stock=stock)
         beyond_first = sum(rise * maximum(low_kw - from_kw, 0.0) for from_kw, rise in blocks)
         own, options = self.curves(now, switch, Curve(low_kw, bands, beyond_first))
-        return Offer(own, options, target_kw, last_kw=now.state["kw"])
+        return Offer(own, options, target_kw, last_kw=now.state["kw"], stock=stock)
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         low_kw, high_kw, switch = now.memo

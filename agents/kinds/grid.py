@@ -9,8 +9,9 @@ from typing import ClassVar, Literal
 from microcosim.agents.asset import Asset
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import Array, Numeric, any_true, clip, maximum, minimum
+from microcosim.optim.arrays import TOLERANCE_KW, Array, Numeric, any_true, clip, maximum, minimum
 from microcosim.optim.offers import UNLIMITED_KW, Band, Curve, Offer
+from microcosim.optim.scarcity import Claimant
 from microcosim.optim.terms import Exclusive, Family, Flow, Peak, Term
 from microcosim.scenarios.series.load import Amount, Price
 from microcosim.scenarios.spec import Limit, NonNegative
@@ -46,7 +47,12 @@ class Grid(Asset):
         return float(expected["buy_per_kwh"].mean()) if self.import_kw else None
 
     def start(self, site: Site) -> State:
-        return {"peak_kw": 0.0}
+        return {"peak_kw": 0.0, "hours_at_peak": 0.0}
+
+    def _steps_left(self, site: Site, step: int) -> int:
+        """In the period of the demand charge, this step included."""
+        numbers = site.periods(self.peak_period)
+        return int(numbers.searchsorted(numbers[step], side="right")) - step
 
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         yield Flow("import", {ahead.bus: 1.0}, self.import_kw, price=ahead["buy_per_kwh"], role="import")
@@ -54,33 +60,42 @@ class Grid(Asset):
         if self.import_kw and self.export_kw:
             yield Exclusive("meter", ("import", "export"))
         for first, last in ahead.periods(self.peak_period) if self.peak_per_kw else ():
-            yield Peak(f"peak{first}", "import", self.peak_per_kw, 0.0 if first else ahead.mean("peak_kw"), first, last)
+            so_far_kw = 0.0 if first else ahead.mean("peak_kw")
+            share = (last - first) / self._steps_left(ahead.site, ahead.step + first)
+            yield Peak(f"peak{first}", "import", self.peak_per_kw, so_far_kw, first, last, share)
 
     def offer(self, now: Now) -> Offer:
         import_kw, export_kw = min(self.import_kw, UNLIMITED_KW), min(self.export_kw, UNLIMITED_KW)
         buy, sell = now["buy_per_kwh"], now["sell_per_kwh"]
-        bands, target_kw = [Band(export_kw, sell, "export")], None
+        exports, imports = (Band(export_kw, sell, "export"),), [Band(import_kw, buy, "import")]
         if self.peak_per_kw:
-            paid_kw, peak_price = self._above_peak(now)
-            paid_kw = minimum(paid_kw, import_kw)
-            bands += [Band(paid_kw, buy, "import"), Band(import_kw - paid_kw, maximum(peak_price, buy), "import")]
-        else:
-            bands.append(Band(import_kw, buy, "import"))
-        if now.schedule and export_kw and any_true(sell > buy):
-            # No merit order can express an export price above the import price, so the plan's choice stands.
-            target_kw = now.planned("import") - now.planned("export")
-        return Offer(Curve(-export_kw, tuple(bands)), target_kw=target_kw)
+            now.memo = paid_kw = minimum(self._paid_kw(now), import_kw)
+            imports = [Band(paid_kw, buy, "import"), Band(import_kw - paid_kw, self._above_peak_per_kwh(now), "import")]
+        if not (now.schedule and export_kw and import_kw and any_true(sell > buy)):
+            return Offer(Curve(-export_kw, (*exports, *imports)))
+        # No merit order can express an export price above the import price, so each direction is a curve of its own.
+        exporting, importing = Curve(-export_kw, exports), Curve(0.0, tuple(imports))
+        if now.planned("export") > now.planned("import"):
+            return Offer(exporting, (importing,))
+        return Offer(importing, (exporting,))
 
-    def _above_peak(self, now: Now) -> tuple[Numeric, Numeric]:
-        """The import up to the peak so far or the planned peak, and the price of importing more."""
-        numbers = now.site.periods(self.peak_period)
-        left = int(numbers.searchsorted(numbers[now.step], side="right")) - now.step
+    def _paid_kw(self, now: Now) -> Numeric:
+        """The import up to the peak so far, or the planned peak."""
+        peak_kw: Numeric = now.state["peak_kw"]
         if now.schedule is None:
-            # A higher peak serves for the rest of the period, so a rule spreads its charge over that time.
-            return now.state["peak_kw"], now["buy_per_kwh"] + self.peak_per_kw / (left * now.step_h)
-        planned_kw = float(now.onward("import")[:left].max())
-        peak_price = minimum(now["buy_per_kwh"] + self.peak_per_kw / now.step_h, now.schedule.price_cap_per_kwh)
-        return maximum(now.state["peak_kw"], planned_kw), peak_price
+            return peak_kw
+        return maximum(peak_kw, float(now.onward("import")[: self._steps_left(now.site, now.step)].max()))
+
+    def _above_peak_per_kwh(self, now: Now) -> Numeric:
+        """The price of a new peak: its charge, spread over the hours that it would serve. It never causes shedding."""
+        if now.schedule is None:
+            hours = self._steps_left(now.site, now.step) * now.step_h
+        else:
+            # The plan did not foresee this need, so it is taken to last as long again as it has lasted. A generator
+            # then holds the peak down until that has cost as much as the charge.
+            hours = now.state.get("hours_at_peak", 0.0) + now.step_h
+        buy = now["buy_per_kwh"]
+        return minimum(buy + self.peak_per_kw / hours, now.site._outbidding(Claimant.DEMAND_CHARGE, buy))
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         kw = clip(set_point.kw[now.bus], -self.export_kw, self.import_kw) * now.up
@@ -91,7 +106,10 @@ class Grid(Asset):
             peak_kw = maximum(now.state["peak_kw"], bought_kw)
             totals["peak_cost"] = (peak_kw - now.state["peak_kw"]) * self.peak_per_kw
             cost = cost + totals["peak_cost"]
-            now.state["peak_kw"] = 0.0 if now.site.ends(self.peak_period, now.step) else peak_kw
+            held_down = (bought_kw > now.memo - TOLERANCE_KW) & (set_point.price > now["buy_per_kwh"])
+            hours = now.state.get("hours_at_peak", 0.0) + held_down * now.step_h
+            period_ends = now.site.ends(self.peak_period, now.step)
+            now.state["peak_kw"], now.state["hours_at_peak"] = (0.0, 0.0) if period_ends else (peak_kw, hours)
         if self.co2_kg_per_kwh is not None:
             totals["co2_kg"] = bought_kw * now["co2_kg_per_kwh"] * now.step_h
         return Record({now.bus: kw}, cost, totals=totals)

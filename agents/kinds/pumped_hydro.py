@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from microcosim.agents.asset import Asset, not_above
+from microcosim.agents.components.start_delay import NOT_CALLED, is_ready, may_run, note_call
 from microcosim.agents.components.storage import Reservoir
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
@@ -24,8 +25,9 @@ from microcosim.optim.arrays import (
     minimum,
     where,
 )
-from microcosim.optim.offers import Curve, Offer
+from microcosim.optim.offers import Curve, Offer, Standby
 from microcosim.optim.terms import Commitment, Family, Flow, Relation, Term
+from microcosim.scenarios.durations import Duration, whole_steps
 from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.spec import Efficiency, NonNegative, Positive, Rated
 
@@ -92,6 +94,9 @@ class PumpedHydro(Asset, Rated):
     """Cost of stopping either."""
     quick_start: bool = True
     """Whether either may be started in real time although the plan left it off."""
+    start_delay: Duration = "1h"
+    """With `quick_start: false`: how long after an unplanned call it gives power. Under a plan only an outage prompts
+    that call."""
     value_per_kwh: NonNegative | None = None
     """Value of its level in `adjusted_cost`. By default a typical cost of supply in the study."""
 
@@ -125,10 +130,20 @@ class PumpedHydro(Asset, Rated):
         turbine, pump = self._machines
         volumes = (low_m3, high_m3, start_m3 if self.end_m3 is None else self.end_m3)
         low, high, end = (m3 * self._kwh_per_m3 for m3 in volumes)
-        return Reservoir(low, high, end, pump.max_kw, turbine.max_kw, self.efficiency, self.efficiency)
+        return Reservoir(
+            low, high, end, pump.max_kw, turbine.max_kw, self.efficiency, self.efficiency, 1.0, self.end_m3 is None
+        )
 
     def start(self, site: Site) -> State:
-        return {"level_kwh": self.upper.start_m3 * self._kwh_per_m3, "kw": 0.0}
+        return {"level_kwh": self.upper.start_m3 * self._kwh_per_m3, "kw": 0.0, "ready": NOT_CALLED}
+
+    def _delay_steps(self, site: Site) -> int:
+        return whole_steps(self.start_delay, site.grid.step_s)
+
+    def _standby(self, now: Now) -> Standby | None:
+        if self.quick_start:
+            return None
+        return Standby(self._delay_steps(now.site) * now.step_h, self.stored_per_kwh(now.site))
 
     def stored_per_kwh(self, site: Site) -> float:
         return site.typical_per_kwh if self.value_per_kwh is None else self.value_per_kwh
@@ -143,7 +158,15 @@ class PumpedHydro(Asset, Rated):
             # With too little water left to ramp down on, it trips.
             trips = before_kw > ramp_kw and hours_kw < before_kw**2 / (2 * ramp_kw) * ahead.step_h
             yield Commitment(
-                f"{name}_on", 0.0, self.start_cost, self.stop_cost, was_on=share_on > 0.5, quick_start=self.quick_start
+                f"{name}_on",
+                0.0,
+                self.start_cost,
+                self.stop_cost,
+                was_on=share_on > 0.5,
+                allowed=1.0
+                if self.quick_start or share_on > 0.5
+                else may_run(ahead, self._delay_steps(ahead.site), f"{name}_on"),
+                quick_start=self.quick_start,
             )
             yield Flow(
                 name,
@@ -189,7 +212,7 @@ class PumpedHydro(Asset, Rated):
             if any_true(on):
                 part = curve.only(on)
                 own = Curve(own.floor_kw + part.floor_kw, (*part.bands, *own.bands))
-            startable = running | self.quick_start | (now.schedule is None)
+            startable = running | self.quick_start | is_ready(now, self._delay_steps(now.site))
             allowed = able & logical_not(on) & startable & (logical_not(other[3]) | (machine.sign > 0))
             options.append(
                 curve._replace(fixed_per_h=where(running, 0.0, self.start_cost + self.stop_cost), allowed=allowed)
@@ -204,6 +227,8 @@ class PumpedHydro(Asset, Rated):
         for machine in self._machines:
             on, was = kw * machine.sign > TOLERANCE_KW, last_kw * machine.sign > TOLERANCE_KW
             starts, stops = starts + (on & logical_not(was)), stops + (was & logical_not(on))
+        if not self.quick_start:
+            note_call(now, self._delay_steps(now.site), magnitude(last_kw) > TOLERANCE_KW)
         now.state["kw"] = kw
         now.state["level_kwh"] = level_kwh = self._reservoir.after(now.state["level_kwh"], kw, now.step_h)
         cost = magnitude(kw) * self.cost_per_kwh * now.step_h + starts * self.start_cost + stops * self.stop_cost

@@ -88,7 +88,8 @@ class ShiftableLoad(Load):
         planned_loss = now.schedule is not None and now.planned("lost") > TOLERANCE_KW
         room_kw = (float(now.site.data["returnable_kwh"][now.step]) - owed_kwh) / now.step_h - shift_kw
         later_kw = clip(room_kw, 0.0, minimum(down_kw - shift_kw, rest_kw)) if steps_left and not planned_loss else 0.0
-        later = Band(later_kw, maximum(0.9 * price, cuts[-1].price if cuts else 0.0), "response")
+        put_off = minimum(0.9 * price, now.site._deferrable_per_kwh)
+        later = Band(later_kw, maximum(put_off, cuts[-1].price if cuts else 0.0), "response")
         now.memo = shift_kw, early_kw, cuts, later_kw, fixed_per_h
         bands = (Band(early_kw, 0.0, "charge"), *cuts, later, Band(rest_kw - later_kw, price, "lost"))
         return Offer(Curve(shift_kw - demand_kw - early_kw, bands))

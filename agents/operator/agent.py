@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -12,14 +12,14 @@ import mesa
 
 from microcosim.agents.agent import Microgrid
 from microcosim.agents.messages import Balance, DispatchPlan, Forecast, Outcome, SetPoint
+from microcosim.agents.operator.contingency import in_an_outage
+from microcosim.agents.operator.dispatch import Dispatch
 from microcosim.agents.operator.market import Market
-from microcosim.agents.operator.ranking import ByPlan
+from microcosim.agents.operator.real_time import RealTime
 from microcosim.agents.operator.rules import Overview, Roster
 from microcosim.agents.operator.schedules import dispatch_plan_of
 from microcosim.agents.operator.settings import Operator
-from microcosim.agents.operator.settlement import Positions, pay_as_bid, uniform
 from microcosim.optim.arrays import TOLERANCE_KW, any_true, mean
-from microcosim.optim.dispatch.clearing import Clearing
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Offer
 from microcosim.optim.planning.costing import cost_by_step
@@ -40,6 +40,8 @@ class OperatorContext:
     roster: Roster
     references: Mapping[str, float]
     """A typical cost of supply on each bus."""
+    repair_h: Mapping[str, float] = field(default_factory=dict)
+    """The mean time to repair of each unit that fails at random."""
 
     @property
     def typical_per_kwh(self) -> float:
@@ -77,6 +79,7 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
         self.policy = context.settings.chosen
         self.dispatch_plan: DispatchPlan | None = None
         self._rules = [rule for rule in context.settings.rules if rule.in_real_time]
+        self._real_time = RealTime(self.policy, context.settings.settlement, context.repair_h)
         self._typical = context.typical_per_kwh
 
     def plan(
@@ -93,6 +96,9 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
         from microcosim.optim.planning.solve import solve
 
         began, step = time.perf_counter(), forecast.step
+        bids = {unit: bids[unit] for unit in sorted(bids)}  # so that no tie depends on the order in the study
+        if not self.policy.foresight:
+            bids = in_an_outage(bids, forecast.steps, self.context.grid.step_h, self.context.repair_h, self._typical)
         window = self.context.window(bids, forecast)
         outcome = Outcome(step, until, window.shape[0], "fallback")
         try:
@@ -102,7 +108,7 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
                 raise PlanningError(f"There is no plan for the window from {window.times[0]}: {error}") from None
             self.dispatch_plan = None
             return outcome._replace(seconds=time.perf_counter() - began, message=str(error))
-        self.dispatch_plan = dispatch_plan_of(window, plan, bids, step, until)
+        self.dispatch_plan = dispatch_plan_of(window, plan, bids, self.context.roster.electric, forecast, until)
         return outcome._replace(
             status="optimal" if plan.proven else "unproven",
             seconds=time.perf_counter() - began,
@@ -116,34 +122,46 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
 
     def clear(self, offers: Mapping[str, Offer], step: int) -> tuple[dict[str, SetPoint], Balance]:
         """One real-time step: from every unit's offer to its set-point, and how each bus balanced."""
-        context = self.context
-        market = Market(step, offers, context.network, context.roster, self._rules, context.references, self._typical)
-        if self.dispatch_plan and step < self.dispatch_plan.until:
-            by_plan = ByPlan(self.dispatch_plan, step, self._typical)
-            clearing = market.clear_in(by_plan, by_plan.needs_recommitment)
-        else:
-            clearing = self.policy.dispatch(market)
-
-        positions, prices = clearing.positions(), clearing.margins()
-        if context.settings.settlement == "uniform":
-            paid_per_h = uniform(positions, prices)
-        else:
-            paid_per_h = pay_as_bid(positions, clearing)
+        context, step_h = self.context, self.context.grid.step_h
+        offers = {unit: offers[unit] for unit in sorted(offers)}  # so that no tie depends on the order in the study
+        market = Market(
+            step, offers, context.network, context.roster, self._rules, context.references, self._typical, step_h
+        )
+        plan = self.dispatch_plan if self.dispatch_plan and step < self.dispatch_plan.until else None
+        dispatch, calls = self._real_time.dispatch(market, plan)
         set_points = {}
-        for unit, kw in positions.items():
-            payment = paid_per_h[unit] * context.grid.step_h
-            set_points[unit] = SetPoint(step, kw, clearing.choices.get(unit, 0), prices[offers[unit].bus], payment)
-        surplus_kw = {name: bus.surplus_kw for name, bus in clearing.buses.items()}
-        deficit_kw = {name: bus.deficit_kw for name, bus in clearing.buses.items()}
-        return set_points, Balance(step, prices, surplus_kw, deficit_kw, _causes_of_imbalance(clearing, positions))
+        for unit, kw in dispatch.positions.items():
+            price, payment = dispatch.prices[offers[unit].bus], dispatch.paid_per_h[unit] * step_h
+            set_points[unit] = SetPoint(step, kw, dispatch.choices[unit], price, payment, calls.get(unit, False))
+        balance = Balance(
+            step,
+            dispatch.prices,
+            dispatch.surplus_kw,
+            dispatch.deficit_kw,
+            _causes_of_imbalance(dispatch),
+            self._real_time.shed_by_choice_kw(market, dispatch),
+            _exhausted_budgets(offers, dispatch),
+        )
+        return set_points, balance
 
 
-def _causes_of_imbalance(clearing: Clearing, positions: Positions) -> dict[str, tuple[str, ...]]:
+def _causes_of_imbalance(dispatch: Dispatch) -> dict[str, tuple[str, ...]]:
     """For each bus that has a surplus or a deficit, the units that push it that way."""
     causes = {}
-    for name, bus in clearing.buses.items():
-        for side, sign, imbalance_kw in (("surplus", 1, bus.surplus_kw), ("deficit", -1, bus.deficit_kw)):
+    for side, sign, by_bus in (("surplus", 1, dispatch.surplus_kw), ("deficit", -1, dispatch.deficit_kw)):
+        for bus, imbalance_kw in by_bus.items():
             if any_true(there := imbalance_kw > TOLERANCE_KW):
-                pushing = (unit for unit, kw in positions.items() if sign * mean(kw.get(name, 0.0) * there) > 0)
-                causes[f"{name}:{side}"] = tuple(pushing)
+                pushing = (unit for unit, kw in dispatch.positions.items() if sign * mean(kw.get(bus, 0.0) * there) > 0)
+                causes[f"{bus}:{side}"] = tuple(pushing)
     return causes
+
+
+def _exhausted_budgets(offers: Mapping[str, Offer], dispatch: Dispatch) -> tuple[str, ...]:
+    """The generators whose budget has run out in a trajectory that loses load."""
+    if not any_true(losing := dispatch.all_lost_kw > TOLERANCE_KW):
+        return ()
+    return tuple(
+        unit
+        for unit, offer in offers.items()
+        if offer.family == "generator" and offer.stock and any_true(losing & offer.stock.used_up)
+    )

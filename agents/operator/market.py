@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from microcosim.agents.operator.ranking import ByRule, Ranker, Ranking, rank_offer
+from microcosim.agents.operator.ranking import ByRule, Ranker, Ranking, rank_offer, with_endurance
 from microcosim.agents.operator.rules import Roster, Rule
 from microcosim.optim.arrays import Mask, Numeric
 from microcosim.optim.dispatch.clearing import Choices, Clearing, clear
-from microcosim.optim.dispatch.quick_start import commit, open_options
+from microcosim.optim.dispatch.quick_start import SURPLUS_PRICE, commit, open_options
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Offer
 
@@ -28,6 +28,7 @@ class Market:
     references: Mapping[str, float]
     """A typical cost of supply on each bus."""
     typical_per_kwh: float
+    step_h: float = 1.0
 
     def clear(self, ranking: Ranking, starts_count: bool = True, choices: Choices | None = None) -> Clearing:
         """Clear by a rule: the lowest rank is accepted first. Without `starts_count`, units start at no cost."""
@@ -62,11 +63,14 @@ class Market:
     ) -> Clearing:
         """Rank the offers, clear them as they stand, and then look for starts that would do better."""
         ranked = {unit: rank_offer(unit, offer, ranker) for unit, offer in offers.items()}
+        if sum(offer.stock is not None for offer in offers.values()) > 1:
+            ranked = {unit: with_endurance(each, self.step_h) for unit, each in ranked.items()}
         as_offered = clear(self.network, ranked, choices or {})
         if choices is not None or not open_options(ranked):
             return as_offered
+        surplus_per_kwh = ranker.surplus_per_kwh or SURPLUS_PRICE * self.typical_per_kwh
         allowed = needs_recommitment(as_offered) if needs_recommitment else True
-        return commit(ranked, as_offered, allowed, self.typical_per_kwh)
+        return commit(ranked, as_offered, allowed, self.typical_per_kwh, surplus_per_kwh)
 
     def electric_kw(self, clearing: Clearing) -> dict[str, Numeric]:
         """What each unit that touches an electric bus puts into them."""

@@ -153,7 +153,7 @@ class Conventional(Policy):
         def rank(name: str, offer: Offer, role: Role, price: Numeric) -> Numeric:
             place = {"supply": 1, "discharge": 10, "response": 20, "import": 30, "lost": 100}.get(role)
             if place is not None:
-                return typical * (place + order_within_tier(price, typical))  # type: ignore[no-any-return]
+                return typical * (place + order_within_tier(price, typical))
             if offer.family == "load" and role == "charge":
                 return in_tier(Tier.EARLY_DEMAND, price, typical)
             return following(role, price, typical)
@@ -162,18 +162,6 @@ class Conventional(Policy):
 
 
 class HoldingOut(Policy):
-    """The rule of a survival study: generators go first and keep the stores full, for what they cannot cover."""
+    """The policy of a survival study: the contingency rule in every step."""
 
     plans: ClassVar[bool] = False
-
-    def dispatch(self, market: Market) -> Clearing:
-        typical = market.typical_per_kwh
-
-        def rank(name: str, offer: Offer, role: Role, price: Numeric) -> Numeric:
-            # These ranks stay below the price of a surplus, so no unit is started only to spill its output.
-            place = {"supply": 1, "charge": 2, "discharge": 3}.get(role)
-            if place is None or offer.family in ("load", "converter"):
-                return following(role, price, typical)
-            return 1e-3 * typical * (place + order_within_tier(price, typical))  # type: ignore[no-any-return]
-
-        return market.clear(rank, starts_count=False)

@@ -6,12 +6,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import reduce
+from operator import or_
 from typing import Protocol
 
+from numpy import ndarray
+
 from microcosim.agents.messages import DispatchPlan
-from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, clip, maximum, minimum, where
+from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, clip, magnitude, maximum, minimum, where
 from microcosim.optim.dispatch.clearing import Clearing
-from microcosim.optim.dispatch.merit_order import Segment
+from microcosim.optim.dispatch.merit_order import Endurance, Segment
 from microcosim.optim.dispatch.ranked_offers import RankedCurve, RankedOffer, Supply
 from microcosim.optim.offers import Coupling, Curve, Offer
 from microcosim.optim.terms import Role
@@ -23,6 +26,10 @@ _NOTICED_KW = 1e-3
 
 
 class Ranker(Protocol):
+    @property
+    def surplus_per_kwh(self) -> float | None:
+        """What power that nothing can absorb costs when starts are weighed, if not the usual trifle."""
+
     def rank(self, offer: Offer, bus: str, supply: Supply, target_kw: Numeric | None) -> Sequence[Segment]:
         """The supply's segments with their ranks, from the lowest injection up. It may split them."""
 
@@ -44,6 +51,22 @@ def rank_offer(unit: str, offer: Offer, ranker: Ranker) -> RankedOffer:
         fixed_cost = ranker.fixed_cost(offer, curve) + _cost_of_floor(curve, segments) if offer.options else 0.0
         curves.append(RankedCurve(curve, [segment for segment in segments if any_true(segment.kw)], fixed_cost))
     return RankedOffer(offer, curves, _free_power(unit, offer, ranker))
+
+
+def with_endurance(ranked: RankedOffer, step_h: float) -> RankedOffer:
+    """Mark each segment of a store, or of a unit with limited fuel, with how long the unit would last from there."""
+    stock = ranked.offer.stock
+    if stock is None or not stock.max_kw:
+        return ranked
+    curves = []
+    for curve in ranked.curves:
+        edge_kw, segments = curve.curve.floor_kw, []
+        for segment in curve.segments:
+            endurance = Endurance((stock.kwh / step_h - edge_kw) / stock.max_kw, stock.max_kw)
+            segments.append(segment._replace(endurance=endurance))
+            edge_kw = edge_kw + segment.kw
+        curves.append(curve._replace(segments=segments))
+    return ranked._replace(curves=curves)
 
 
 def _with_electricity(unit: str, curve: Curve, coupling: Coupling, reference_price: float) -> list[Segment]:
@@ -97,13 +120,14 @@ class ByRule:
     ranking: Ranking
     starts_count: bool
     reference_prices: Mapping[str, float]
+    surplus_per_kwh: float | None = None
 
     def rank(self, offer: Offer, bus: str, supply: Supply, target_kw: Numeric | None) -> Sequence[Segment]:
         return [
             Segment(
                 unit, kw, price, role, self.ranking(unit, offer, role, price - electricity) + electricity, electricity
             )
-            for unit, kw, price, role, _, electricity in supply.segments
+            for unit, kw, price, role, _, electricity, _ in supply.segments
         ]
 
     def fixed_cost(self, offer: Offer, curve: Curve) -> Numeric:
@@ -121,14 +145,23 @@ class Tier(IntEnum):
     GENERATOR_TO_TARGET = 1
     PLANNED = 2
     UNPLANNED = 3
-    LOST_LOAD = 4
-    GENERATOR_BEYOND_TARGET = 5
-    STORE_BEYOND_TARGET = 6
+    """A running unit's headroom goes before a store, since it cannot be had later without a start."""
+    FREE_CHARGE = 4
+    """Charging is given up only after all free energy is in use, so that none is spilled beside an empty store."""
+    NON_CRITICAL_LOAD = 5
+    GENERATOR_BEYOND_TARGET = 6
+    STORE_BEYOND_TARGET = 7
+    UNPLANNED_IMPORT = 8
+    """What a store gives is bought back later, if at all: the forecast may yet prove wrong the other way."""
+    CATCHING_UP = 9
+    """Demand that is behind its schedule."""
+    LOST_LOAD = 10
+    """Load is shed later and not sooner, since the shortage may end."""
 
 
 # A rank is one number, so a tier shifts it, by this share of a typical price. A target's price comes from the plan's
 # duals, and its shift must exceed their noise. The others need only break exact ties.
-_SHIFTS = dict(zip(Tier, (-2e-3, -1e-3, -1e-6, 1e-6, 2e-6, 1e-3, 2e-3), strict=True))
+_SHIFTS = dict(zip(Tier, (-1e-3, -5e-4, -1e-6, 1e-6, 2e-6, 3e-4, 5e-4, 1e-3, 1.5e-3, 2e-3, 2.5e-3), strict=True))
 
 
 class ByPlan:
@@ -137,6 +170,8 @@ class ByPlan:
     A unit that is tied across time has a target. Up to it the unit asks at most the plan's marginal price, and beyond
     it at least that. With no forecast error the plan is therefore the cheapest clearing.
     """
+
+    surplus_per_kwh = None
 
     def __init__(self, plan: DispatchPlan, step: int, typical_per_kwh: float) -> None:
         self.plan, self.offset = plan, step - plan.step
@@ -153,6 +188,7 @@ class ByPlan:
             return ()
         by_bus = self.plan.kw[supply.segments[0].owner]
         planned_kw = float(by_bus[bus][self.offset]) if bus in by_bus else 0.0
+        first_import = next((segment for segment in supply.segments if segment.role == "import"), None)
         ranked, edge_kw = [], supply.floor_kw
         for segment in supply.segments:
             if not any_true(segment.kw):
@@ -160,11 +196,19 @@ class ByPlan:
             to_plan_kw = clip(planned_kw - edge_kw, 0.0, segment.kw)
             if target_kw is not None:
                 parts = self._around_target(offer, bus, segment, to_plan_kw, clip(target_kw - edge_kw, 0.0, segment.kw))
+            elif segment.role == "import" and segment is not first_import:
+                # A new peak. The plan has weighed its charge, so it never undercuts what the plan does instead.
+                price = maximum(segment.price, self.reference_price(bus))
+                parts = [
+                    (to_plan_kw, segment.price, Tier.PLANNED),
+                    (segment.kw - to_plan_kw, price, Tier.UNPLANNED_IMPORT),
+                ]
             elif segment.role == "lost":
-                parts = [(segment.kw, segment.price, Tier.LOST_LOAD)]
+                parts = [(segment.kw, segment.price, Tier.LOST_LOAD if offer.critical else Tier.NON_CRITICAL_LOAD)]
             else:
                 beyond_kw = segment.kw - to_plan_kw
-                parts = [(to_plan_kw, segment.price, Tier.PLANNED), (beyond_kw, segment.price, Tier.UNPLANNED)]
+                beyond = Tier.UNPLANNED_IMPORT if segment.role == "import" else Tier.UNPLANNED
+                parts = [(to_plan_kw, segment.price, Tier.PLANNED), (beyond_kw, segment.price, beyond)]
             ranked += [
                 Segment(segment.owner, kw, price, segment.role, price + self.shift[tier], segment.cross_carrier_cost)
                 for kw, price, tier in parts
@@ -184,10 +228,13 @@ class ByPlan:
             below, beyond = Tier.STORE_TO_TARGET, Tier.STORE_BEYOND_TARGET
         price, plans_price = segment.price, self.reference_price(bus)
         lower_kw, upper_kw = minimum(to_plan_kw, to_target_kw), maximum(to_plan_kw, to_target_kw)
+        up_to_plan = minimum(price, plans_price)
+        if segment.role == "charge" and isinstance(up_to_plan, float) and abs(up_to_plan) < -self.shift[below]:
+            up_to_plan, below = 0.0, Tier.FREE_CHARGE
         return [
-            (lower_kw, minimum(price, plans_price), below),
+            (lower_kw, up_to_plan, below),
             (to_target_kw - lower_kw, price, below),
-            (to_plan_kw - lower_kw, price, beyond),
+            (to_plan_kw - lower_kw, price, Tier.CATCHING_UP if offer.family == "load" else beyond),
             (segment.kw - upper_kw, maximum(price, plans_price), beyond),
         ]
 
@@ -200,7 +247,13 @@ class ByPlan:
         for unit, out_of_service in plan.out_of_service.items():
             for option in clearing.offers[unit].options if out_of_service[offset] else ():
                 needed = needed | option.allowed
+        for unit, offer in clearing.offers.items():
+            if offer.family == "grid" and offer.options:  # its meter could run the other way
+                off_plan_kw = clearing.positions()[unit][offer.bus] - plan.kw[unit][offer.bus][offset]
+                needed = needed | (magnitude(off_plan_kw) > _NOTICED_KW)
         above_all_tiers = 1.5 * self.shift[max(Tier)]
-        for bus, rank in clearing.margins("rank").items():
-            needed = needed | (rank > self.reference_price(bus) + above_all_tiers)
-        return needed
+        expensive = (
+            rank > self.reference_price(bus) + above_all_tiers for bus, rank in clearing.margins("rank").items()
+        )
+        needed = reduce(or_, expensive, needed)
+        return needed if isinstance(needed, ndarray) else bool(needed)

@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Literal, NamedTuple
 
 from numpy import ndarray
 
-from microcosim.optim.arrays import TOLERANCE_KW, Numeric, any_true, clip, maximum, where
+from microcosim.optim.arrays import TOLERANCE_KW, Numeric, any_true, clip, maximum, minimum, where
 from microcosim.optim.terms import Role
 
 _SHARED_PRO_RATA = ("lost", "renewable")
+
+
+class Endurance(NamedTuple):
+    """How long a store would last at full power, from where a segment of its offer begins."""
+
+    steps: Numeric
+    max_kw: float
 
 
 class Segment(NamedTuple):
@@ -23,13 +31,14 @@ class Segment(NamedTuple):
     rank: Numeric
     cross_carrier_cost: Numeric = 0.0
     """The part of the price and the rank that is a converter's electricity, and is counted on the electric bus."""
+    endurance: Endurance | None = None
 
     @property
     def own_rank(self) -> Numeric:
         return self.rank - self.cross_carrier_cost
 
     def resized(self, kw: Numeric) -> Segment:
-        return Segment(self.owner, kw, self.price, self.role, self.rank, self.cross_carrier_cost)
+        return Segment(self.owner, kw, self.price, self.role, self.rank, self.cross_carrier_cost, self.endurance)
 
 
 class MeritOrder(NamedTuple):
@@ -40,18 +49,22 @@ class MeritOrder(NamedTuple):
     total_kw: Numeric
 
     def accepted_kw(self, need_kw: Numeric) -> list[Numeric]:
-        """How much of each segment meets the need. Equally ranked loads, or renewables, share a cut pro rata."""
+        """How much of each segment meets the need.
+
+        Equally ranked loads, or renewables, share a cut pro rata. Equally ranked stores go by their endurance.
+        """
         accepted: list[Numeric] = []
-        pools: dict[tuple[Role, float], list[int]] = {}
+        pools: dict[tuple[str, float], list[int]] = {}
         for number, (segment, before_kw) in enumerate(zip(self.segments, self.before_kw, strict=True)):
             accepted.append(clip(need_kw - before_kw, 0.0, segment.kw))
-            if segment.role in _SHARED_PRO_RATA and not isinstance(segment.rank, ndarray):
-                pools.setdefault((segment.role, segment.rank), []).append(number)
-        for pool in pools.values():
+            if (segment.endurance or segment.role in _SHARED_PRO_RATA) and not isinstance(segment.rank, ndarray):
+                pools.setdefault(("stock" if segment.endurance else segment.role, segment.rank), []).append(number)
+        for (kind, _), pool in pools.items():
             if len(pool) > 1:
-                share = sum(accepted[n] for n in pool) / maximum(sum(self.segments[n].kw for n in pool), 1e-300)
-                for number in pool:
-                    accepted[number] = self.segments[number].kw * share
+                share_out = _longest_lasting_first if kind == "stock" else _pro_rata
+                shares = share_out([self.segments[number] for number in pool], sum(accepted[number] for number in pool))
+                for number, kw in zip(pool, shares, strict=True):
+                    accepted[number] = kw
         return accepted
 
     def marginal(self, need_kw: Numeric, of: Literal["price", "rank"]) -> Numeric:
@@ -70,6 +83,33 @@ class MeritOrder(NamedTuple):
             clip(high_kw - before_kw, 0.0, segment.kw) - clip(low_kw - before_kw, 0.0, segment.kw)
             for segment, before_kw in zip(self.segments, self.before_kw, strict=True)
         ]
+
+
+def _pro_rata(segments: Sequence[Segment], total_kw: Numeric) -> list[Numeric]:
+    share = total_kw / maximum(sum(segment.kw for segment in segments), 1e-300)
+    return [segment.kw * share for segment in segments]
+
+
+def _longest_lasting_first(segments: Sequence[Segment], total_kw: Numeric) -> list[Numeric]:
+    """Draw the stores down to one common endurance, which keeps the most power available for longest.
+
+    What they give is piecewise linear in that endurance, with a knot wherever a segment begins or ends.
+    """
+    stores = [(segment.kw, *segment.endurance) for segment in segments if segment.endurance]
+
+    def given_kw(steps_left: Numeric) -> list[Numeric]:
+        return [clip((steps - steps_left) * max_kw, 0.0, kw) for kw, steps, max_kw in stores]
+
+    if not any_true((total_kw > 0) & (total_kw < sum(kw for kw, _, _ in stores))):
+        return _pro_rata(segments, total_kw)
+    knots = [knot for kw, steps, max_kw in stores for knot in (steps, steps - kw / max_kw)]
+    high, low = reduce(maximum, knots), reduce(minimum, knots)
+    for knot in knots:
+        is_enough = sum(given_kw(knot)) >= total_kw
+        high, low = where(is_enough, high, minimum(high, knot)), where(is_enough, maximum(low, knot), low)
+    too_little, enough = given_kw(high), given_kw(low)
+    share = clip((total_kw - sum(too_little)) / maximum(sum(enough) - sum(too_little), 1e-300), 0.0, 1.0)
+    return [less + share * (more - less) for less, more in zip(too_little, enough, strict=True)]
 
 
 def merit_order(segments: Sequence[Segment]) -> MeritOrder:

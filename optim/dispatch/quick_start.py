@@ -18,7 +18,7 @@ from microcosim.optim.dispatch.ranked_offers import RankedOffer
 MOST_COMBINATIONS = 32
 """Up to this many combinations are all tried. Beyond it, a relaxation picks a few."""
 SURPLUS_PRICE = 0.01
-"""What a kWh that nothing can absorb costs in the objective, as a share of a typical price."""
+"""What a kWh that nothing can absorb usually costs in the objective, as a share of a typical price."""
 
 Options = Mapping[str, list[int]]
 """For each unit that has a choice, the numbers of the options that some trajectory may take."""
@@ -42,7 +42,7 @@ class Objective(NamedTuple):
         return better
 
 
-def objective(clearing: Clearing, firm_above: Numeric, typical_per_kwh: float) -> Objective:
+def objective(clearing: Clearing, firm_above: Numeric, surplus_per_kwh: float) -> Objective:
     """Load that ranks above `firm_above` is firm."""
     cost = sum((curve.fixed_cost for curve in clearing.chosen.values()), 0.0)
     firm_load_lost: Numeric = 0.0
@@ -56,7 +56,7 @@ def objective(clearing: Clearing, firm_above: Numeric, typical_per_kwh: float) -
             cost = cost + clearing.electric_kw[unit] * offer.coupling.price
     surplus_kw = sum((bus.surplus_kw for bus in clearing.buses.values()), 0.0)
     deficit_kw = sum((bus.deficit_kw for bus in clearing.buses.values()), 0.0)
-    return Objective(deficit_kw, firm_load_lost, cost + surplus_kw * (SURPLUS_PRICE * typical_per_kwh))
+    return Objective(deficit_kw, firm_load_lost, cost + surplus_kw * surplus_per_kwh)
 
 
 def open_options(ranked: Mapping[str, RankedOffer]) -> Options:
@@ -68,7 +68,13 @@ def open_options(ranked: Mapping[str, RankedOffer]) -> Options:
     return {unit: numbers for unit, numbers in every.items() if numbers}
 
 
-def commit(ranked: Mapping[str, RankedOffer], as_offered: Clearing, allowed: Mask, typical_per_kwh: float) -> Clearing:
+def commit(
+    ranked: Mapping[str, RankedOffer],
+    as_offered: Clearing,
+    allowed: Mask,
+    typical_per_kwh: float,
+    surplus_per_kwh: float,
+) -> Clearing:
     """The best clearing, where `allowed` lets a trajectory leave the one in which no option is taken."""
     options = open_options(ranked)
     dominance = _Dominance(ranked, options)
@@ -79,7 +85,7 @@ def commit(ranked: Mapping[str, RankedOffer], as_offered: Clearing, allowed: Mas
     candidates = _all_combinations(options) if exhaustive else _rounded_relaxation(ranked, options, as_offered)
     firm_above = _highest_running_cost(ranked, options)
     best_choices: Choices = {}
-    best, latest = objective(as_offered, firm_above, typical_per_kwh), as_offered
+    best, latest = objective(as_offered, firm_above, surplus_per_kwh), as_offered
     for candidate in candidates:
         possible = allowed & _where_allowed(ranked, candidate)
         if (exhaustive and dominance.rules_out(candidate)) or not any_true(possible):
@@ -87,7 +93,7 @@ def commit(ranked: Mapping[str, RankedOffer], as_offered: Clearing, allowed: Mas
         latest = clear(as_offered.network, ranked, candidate)
         if exhaustive:
             dominance.learn(latest, candidate)
-        found = objective(latest, firm_above, typical_per_kwh)
+        found = objective(latest, firm_above, surplus_per_kwh)
         if any_true(better := possible & found.beats(best, typical_per_kwh)):
             best = Objective(*(where(better, new, old) for new, old in zip(found, best, strict=True)))
             best_choices = _mixed(better, candidate, best_choices)

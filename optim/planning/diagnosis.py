@@ -8,7 +8,7 @@ from pyomo.core import quicksum
 from microcosim.optim.planning.model import Model
 from microcosim.optim.planning.solver import Solver
 from microcosim.optim.planning.window import Plan, Window, owner_of
-from microcosim.optim.terms import Budget, Flow, Indicator, Relation, Store
+from microcosim.optim.terms import Budget, Flow, Indicator, Peak, Relation, Store
 
 _REPORTED_ABOVE = 1e-3
 
@@ -38,6 +38,8 @@ def concessions(window: Window, plan: Plan, executed: int) -> dict[str, str]:
     """A message for each end level or soft constraint that the plan misses, by the term's name."""
     messages = {}
     for store in window.each(Store):
+        if store.end_is_assumed and window.each(Peak):
+            continue  # it may have been waived to keep a peak down
         if (
             f"{store.name}:short" in plan.values
             and (short_kwh := plan.expected(f"{store.name}:short")[0]) > _REPORTED_ABOVE

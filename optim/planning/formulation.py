@@ -25,6 +25,9 @@ from microcosim.optim.terms import (
     Variable,
 )
 
+_LATER_LOSS = 10.0
+"""The weight of the tie-break for shedding later. It beats that for fuller stores, down to an efficiency of 10%."""
+
 
 def build(window: Window) -> Model:
     """The unit commitment and dispatch problem of a window, without its objective."""
@@ -163,6 +166,8 @@ def add_flow(model: Model, flow: Flow, big_m_kw: Array) -> None:
         model.pay(above, rise * window.step_h)
     if flow.role == "lost":
         model.losses.append(power * window.step_h)
+        # Of two plans that shed as much, the one that sheds later is the safer: the shortage may end first.
+        model.tie_breaks.append(power * (_LATER_LOSS * np.arange(model.steps, 0, -1) / model.steps))
     if flow.role in ("dump", "conversion"):
         # Of two plans that cost the same, the one that wastes less energy is preferred.
         model.tie_breaks.append(power)
@@ -200,12 +205,16 @@ def add_store(model: Model, store: Store) -> None:
     model.pay(level[:, -1:], -store.leftover_per_kwh)
     # Of two plans that cost the same, the one that keeps its stores fuller is the safer.
     model.tie_breaks.append(level * (-1 / (model.steps * max(window.step_h, 1))))
+    if gains := [float(np.min(factor)) for factor in store.flows.values() if np.all(factor > 0)]:
+        model.tie_breaks.append(level[:, -1:] * (-2 / (min(gains) * window.step_h)))  # free energy is stored
     if store.end_kwh is not None and store.end_kwh > np.min(window.spread(store.min_kwh)[:, -1]):
         short = model.variable(f"{store.name}:short", 0, math.inf, once=True)
         model.require(f"{store.name}:end", level[:, -1:] + short, low=store.end_kwh)
         # Missing the end level must be cheaper than shedding the load that its energy could serve.
         drawn = max([1.0, *(float(np.max(np.abs(factor))) for factor in store.flows.values())])
-        model.pay(short, window.cheapest_loss_per_kwh / 2 / drawn)
+        model.pay(short, price := window.cheapest_loss_per_kwh / 2 / drawn)
+        if store.end_is_assumed:
+            model.assumed_ends.append((short, price))
         model.shortfalls.append(short)
 
 
@@ -265,7 +274,7 @@ def add_peak(model: Model, peak: Peak) -> None:
     """rise >= flow[t] - the peak so far"""
     rise = model.variable(peak.name, 0, math.inf, once=True)
     model.require(peak.name, model[peak.flow][:, peak.first : peak.last] - rise, high=peak.so_far_kw)
-    model.pay(rise, peak.price_per_kw)
+    model.pay(rise, peak.price_per_kw * peak.share)
 
 
 def add_exclusive(model: Model, term: Exclusive, cells: Flags) -> None:

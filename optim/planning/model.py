@@ -68,6 +68,8 @@ class Model:
         self.tie_breaks: list[Expressions] = []
         """Preferences among equally cheap plans, in typical prices of a kW for a step."""
         self.losses: list[Expressions] = []
+        self.assumed_ends: list[tuple[Expressions, float]] = []
+        """Each shortfall on an end level that is only assumed, with its price."""
         self.shortfalls: list[Expressions] = []
 
     def __getitem__(self, name: str) -> Expressions:

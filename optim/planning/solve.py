@@ -20,10 +20,11 @@ from microcosim.optim.planning.formulation import add_exclusive, add_objective, 
 from microcosim.optim.planning.model import Expression, Model, Row
 from microcosim.optim.planning.solver import Answer, Solver, write_lp
 from microcosim.optim.planning.window import Plan, PlanningError, Window
-from microcosim.optim.terms import Budget, Exclusive, Flow, Store, Variable
+from microcosim.optim.terms import Budget, Exclusive, Flow, Peak, Store, Variable
 
 _TIE_BREAK = 1e-5
 _ZERO = 1e-6
+_NOTICED = 1e-4
 
 
 def solve(window: Window, solver: Solver, lp_file: Path | None = None) -> Plan:
@@ -154,6 +155,8 @@ class _Search:
         while self.caps:
             self.caps.pop().deactivate()
         self._allow_imbalance(False)
+        for item in (item for short, _ in model.assumed_ends for item in short.flat):
+            item.setlb(0.0)
         self.uncapped = None
         if lp_file:
             model.pyomo.goal.set_value(self.cost)
@@ -167,7 +170,34 @@ class _Search:
                 raise PlanningError(conflict(model, self.solver))
             self._cap(imbalance)
             answer = self._feasible(self._cheapest())
+        if self.window.each(Peak):
+            answer = self._settle_peaks(answer)
         return self._reach_end_levels(answer) if model.scenarios == 1 else answer
+
+    def _settle_peaks(self, answer: Answer) -> Answer:
+        """No load is shed, and no car left uncharged, to lower a peak; and no assumed end level raises one."""
+        model, peaks = self.model, self.window.each(Peak)
+        rises = [item for peak in peaks for item in model[peak.name].flat]
+        charges = model.expected([model[peak.name] * (peak.price_per_kw * peak.share) for peak in peaks])
+        guesses = model.expected([short * price for short, price in model.assumed_ends])
+        sheds = value(model.expected(model.losses)) > _NOTICED
+        if sheds:
+            self._feasible(self._minimise((self.cost - charges - guesses) / self.unit))
+            for losses in model.losses:
+                self._cap(model.expected([losses]))
+        if model.assumed_ends and (sheds or any(item.value > _NOTICED for item in rises)):
+            # Find the peaks without the guesses, and waive what of the guesses is out of reach below those peaks.
+            self._feasible(self._minimise((self.cost - guesses) / self.unit))
+            for item in rises:
+                item.setub(max(item.value, 0.0) * (1 + 1e-7) + _ZERO)
+            self._feasible(self._minimise(self.cost / self.unit))
+            for item in rises:
+                item.setub(None)
+            for item in (item for short, _ in model.assumed_ends for item in short.flat):
+                item.setlb(max(item.value, 0.0))
+        elif not sheds:
+            return answer
+        return self._feasible(self._cheapest())
 
     def _reach_end_levels(self, answer: Answer) -> Answer:
         """Minimise the shortfall on the stores' end levels, with lost load held where it is, and then the cost again.
@@ -176,7 +206,8 @@ class _Search:
         """
         model = self.model
         short = model.expected(model.shortfalls)
-        if (missed_kwh := value(short)) <= 1e-4:
+        waived_kwh = sum(item.lb for items, _ in model.assumed_ends for item in items.flat)
+        if (missed_kwh := value(short)) <= waived_kwh + _NOTICED:
             return answer
         solution = [(item, item.value) for item in model.pyomo.x.values()]
         for losses in model.losses:

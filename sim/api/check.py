@@ -11,7 +11,7 @@ from microcosim.agents.agent import AssetAgent, Microgrid
 from microcosim.agents.messages import Forecast
 from microcosim.optim.arrays import Array
 from microcosim.optim.planning.window import Window, owner_of
-from microcosim.optim.terms import Commitment, Flow, Store
+from microcosim.optim.terms import Commitment, Flow, Store, Variable
 from microcosim.scenarios.errors import InputError, Problem
 from microcosim.scenarios.trajectories import Futures
 from microcosim.sim.study.prepare import Prepared, prepare
@@ -110,11 +110,9 @@ def _injection_limits(window: Window, buses: set[str]) -> tuple[dict[str, Array]
 
 def _end_levels(window: Window) -> Iterator[tuple[str, str]]:
     """The stores that cannot reach their final state of charge."""
-    flows = {flow.name: flow for flow in window.each(Flow)}
+    limits = {flow.name: flow.max_kw for flow in window.each(Flow)} | {v.name: v.high for v in window.each(Variable)}
     for store in window.each(Store):
-        gains = sum(
-            window.spread(flows[name].max_kw * factor) for name, factor in store.flows.items() if np.all(factor > 0)
-        )
+        gains = sum(window.spread(limits[name] * factor) for name, factor in store.flows.items() if np.all(factor > 0))
         level_kwh = store.initial_kwh
         for gain_kwh, max_kwh in zip(
             window.spread(gains * window.step_h - store.drain_kwh)[0], window.spread(store.max_kwh)[0], strict=True

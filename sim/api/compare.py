@@ -134,7 +134,7 @@ def _has_random_scenarios(prepared: Prepared) -> bool:
     if not uncertain or policy.foresight or type(policy).scenarios is Policy.scenarios:
         return False
     futures, windows = futures_of(prepared, range(1)), list(prepared.windows.items())
-    for step, (_, steps) in windows[:: max(len(windows) // _WINDOWS_ASKED, 1)]:
+    for step, (_, steps, _) in windows[:: max(len(windows) // _WINDOWS_ASKED, 1)]:
         if step:
             futures.realise(step - 1)
         one, other = (policy.scenarios(futures.outlook(step, steps).in_draw(draw), settings) for draw in (0, 1))

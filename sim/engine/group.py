@@ -9,6 +9,7 @@ from typing import Any
 from microcosim.agents.agent import AssetAgent, Microgrid
 from microcosim.agents.operator.agent import OperatorAgent
 from microcosim.scenarios.trajectories import Futures
+from microcosim.sim.engine.replanning import windows_with_replanning
 from microcosim.sim.study.prepare import Prepared
 
 
@@ -22,7 +23,7 @@ def futures_of(prepared: Prepared, trajectories: range) -> Futures:
 class Group:
     """`world.advance` moves it through time."""
 
-    def __init__(self, prepared: Prepared, trajectories: range) -> None:
+    def __init__(self, prepared: Prepared, trajectories: range, replays_shared_plans: bool = False) -> None:
         self.prepared, self.trajectories = prepared, trajectories
         self.step = 0
         """The next step to happen."""
@@ -33,6 +34,8 @@ class Group:
         }
         self.operator = OperatorAgent(self.model, prepared.context)
         self.futures = futures_of(prepared, trajectories)
+        plans_alone = len(trajectories) == 1 and not replays_shared_plans
+        self.windows = windows_with_replanning(prepared, trajectories if plans_alone else None)
 
     def state(self) -> dict[str, Any]:
         """All that the trajectories carry into the next step."""

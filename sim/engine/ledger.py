@@ -91,6 +91,12 @@ class Ledger:
         for key, units in balance.forced.items():
             if key not in self.tally.warnings:
                 self.tally.warnings[key] = self._imbalance(key, units, balance)
+        for unit in balance.exhausted:
+            if f"{(agent := self.prepared.context.roster.agents[unit])}:exhausted" not in self.tally.warnings:
+                self.tally.warnings[f"{agent}:exhausted"] = (
+                    f"The budget_kwh of {agent} had run out before load was lost at {self.grid.label(balance.step)} "
+                    "(the first time)."
+                )
         if len(self._waiting) >= self._block:
             self.flush()
 
@@ -167,6 +173,8 @@ class Ledger:
             unserved_kw[carrier] = unserved_kw[carrier] + deficit_kw
         for carrier, lost_kw in unserved_kw.items():
             self._reliability(f"carriers.{carrier}", lost_kw)
+            by_choice_kw = _stack([balance.shed_by_choice_kw.get(carrier, 0.0) for balance in balances])
+            self._total(f"carriers.{carrier}.shed_by_choice_kwh", np.minimum(by_choice_kw, lost_kw), self.grid.step_h)
             self._by_step(column("unserved_kw", "", carrier), lost_kw)
             self._by_step(column("loss_probability", "", carrier), lost_kw > TOLERANCE_KW, trace=False)
 

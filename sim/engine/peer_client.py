@@ -55,6 +55,7 @@ def description(unit: Unit, site: Site, clock: TickClock, timezone: str, folder:
             "buses": dict(site.buses),
             "data": to_json(site.data),
             "typical_per_kwh": site.typical_per_kwh,
+            "shortage_prices": list(site.shortage_prices),
             "seed": site.seed,
             "traits": to_json(site.traits._asdict()),
             "trajectories": [site.trajectories.start, site.trajectories.stop],

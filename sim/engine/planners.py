@@ -25,7 +25,9 @@ class PlanLog:
 
     def add(self, plan: DispatchPlan | None, steps: int) -> None:
         if plan is not None:
-            self.size += (steps + 100) * sum(len(schedule.values) + 2 for schedule in plan.schedules.values())
+            self.size += (steps + 100) * sum(
+                len(schedule.values) + 4 + 7 * len(schedule.storage_value) for schedule in plan.schedules.values()
+            )
         if self.plans is not None:
             self.plans = [*self.plans, plan] if self.size <= _MOST_KEPT_VALUES else None
 
@@ -42,7 +44,7 @@ class SolvingPlanner:
     log: PlanLog = field(default_factory=lambda: PlanLog(None))
 
     def __call__(self, bids: Mapping[str, Bid], forecast: Forecast) -> None:
-        operator, until = self.group.operator, self.group.prepared.windows[forecast.step].until
+        operator, until = self.group.operator, self.group.windows[forecast.step].until
         lp_file = self.lp_folder and self.lp_folder / f"window-{forecast.step}.lp"
         self.ledger.planned(operator.plan(bids, forecast, until, self.solver, self.strict, lp_file))
         self.log.add(operator.dispatch_plan, forecast.steps)

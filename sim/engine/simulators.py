@@ -21,6 +21,7 @@ from microcosim.optim.terms import Bid
 from microcosim.scenarios.trajectories import Futures, Realisation
 from microcosim.sim.study.prepare import Prepared
 from microcosim.sim.study.units import Unit
+from microcosim.sim.study.windows import PlanWindow
 
 WINDOW = "/window"
 """The feed that tells the operator of each window's length and its scenarios' probabilities."""
@@ -125,6 +126,7 @@ class FuturesSimulator(_Simulator):
         self.clock = parts["clock"]
         self.prepared: Prepared = parts["prepared"]
         self.futures: Futures = parts["futures"]
+        self.windows: Mapping[int, PlanWindow] = parts["windows"]
         self.services: Services = parts["services"]
         return self.meta
 
@@ -137,10 +139,10 @@ class FuturesSimulator(_Simulator):
         return self.clock.after(time)
 
     def _forecast(self, step: int) -> None:
-        settings, steps = self.prepared.study.operator, self.prepared.windows[step].steps
+        settings, (_, steps, after_failure) = self.prepared.study.operator, self.windows[step]
         outlook = self.futures.outlook(step, steps, settings.chosen.foresight)
         scenarios = settings.chosen.scenarios(outlook.in_draw(self.prepared.study.monte_carlo.scenario_draw), settings)
-        window = Forecast(step, steps, {}, scenarios.probabilities, None, scenarios.notes)
+        window = Forecast(step, steps, {}, scenarios.probabilities, None, scenarios.notes, after_failure)
         self.outputs[WINDOW] = {"forecast": window}
         for unit in self.prepared.units:
             values = {key: np.full((1, steps), value) for key, value in unit.constants.items()}

@@ -45,7 +45,7 @@ class _Transform(TypedDict, total=False):
 
 
 def clock_of(group: Group, last: int) -> TickClock:
-    return TickClock(group.step, last, frozenset(step for step in group.prepared.windows if group.step <= step < last))
+    return TickClock(group.step, last, frozenset(step for step in group.windows if group.step <= step < last))
 
 
 def attach(world: mosaik.World, group: Group, services: Services, clock: TickClock) -> Entities:
@@ -54,7 +54,12 @@ def attach(world: mosaik.World, group: Group, services: Services, clock: TickClo
     local = {name: agent for name, agent in group.agents.items() if not agent.asset.process}
     common = {"clock": clock, "services": services}
     futures = world.start(
-        PythonStarter(FuturesSimulator), "Futures", prepared=prepared, futures=group.futures, **common
+        PythonStarter(FuturesSimulator),
+        "Futures",
+        prepared=prepared,
+        futures=group.futures,
+        windows=group.windows,
+        **common,
     )
     local_host = world.start(PythonStarter(AssetSimulator), "Assets", agents=local, **common) if local else None
     control = world.start(PythonStarter(ControlSimulator), "Control", operator=group.operator, **common)

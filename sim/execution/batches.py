@@ -129,7 +129,7 @@ def worst_trajectory(prepared: Prepared, done: Done) -> dict[str, Array]:
     shared = bool(prepared.windows) and prepared.group_size > 1
     if (shared and done.dispatch_plans is None) or any(unit.asset.process for unit in prepared.units):
         return {}
-    group = Group(prepared, range(worst, worst + 1))
+    group = Group(prepared, range(worst, worst + 1), replays_shared_plans=shared)
     ledger = Ledger(prepared, group.trajectories, trace=1)
     with prepared.study.operator.open_solver() as solver:
         planner = (

@@ -8,6 +8,7 @@ METRICS = (
     "planned_cost",
     *RELIABILITY,
     "unserved_share",
+    "shed_by_choice_kwh",
     "curtailed_kwh",
     "surplus_kwh",
     "residual_kwh",

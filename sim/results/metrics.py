@@ -22,6 +22,8 @@ def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
     """One row of totals for each trajectory, with the headline metrics first."""
     totals = _with_derived_totals(tally.totals, prepared.grid.steps * prepared.grid.step_h)
     metrics = _cost_metrics(prepared, tally) | _energy_metrics(prepared, totals, tally.count)
+    if tally.survived:
+        metrics["survival_h"] = np.mean(list(tally.survived.values()), axis=0) * prepared.grid.step_h
     for key in ("stored_value_lost", "planned_cost"):  # these are part of the cost metrics
         totals.pop(key, None)
     table = pd.DataFrame({"group": _group_numbers(prepared, tally.count), **metrics, **totals})
@@ -63,7 +65,10 @@ def _energy_metrics(prepared: Prepared, totals: Mapping[str, Array], count: int)
     carriers = prepared.context.network.carriers
     bus = next((name for name, carrier in carriers.items() if carrier == "electricity"), next(iter(carriers)))
     carrier = carriers[bus]
-    metrics = {key: totals[f"carriers.{carrier}.{key}"] for key in (*RELIABILITY, "surplus_kwh", "residual_kwh")}
+    metrics = {
+        key: totals[f"carriers.{carrier}.{key}"]
+        for key in (*RELIABILITY, "shed_by_choice_kwh", "surplus_kwh", "residual_kwh")
+    }
     loads = {unit.agent: carriers[unit.site.bus] for unit in prepared.units if unit.family == "load"}
     served_kwh = (totals[f"agents.{agent}.consumed_kwh"] for agent in loads if loads[agent] == carrier)
     metrics["demand_kwh"] = sum(served_kwh, metrics["unserved_kwh"])

@@ -100,14 +100,15 @@ def cvar_of(values: Array, groups: Groups | None = None) -> Estimate:
     return Estimate(threshold + mean, max(threshold + low, float(values.min())), threshold + high)
 
 
-def crossed_mean_of(values: Array, groups: Groups | None = None) -> Estimate:
+def crossed_mean_of(values: Array, groups: Groups | None = None, unseen_rows: float = 1.0) -> Estimate:
     """The mean of a table with a row for each draw of scenarios and a column for each trajectory.
 
-    Each source of noise gets Student's interval, and the two half-widths add in quadrature (Banerjee 1961).
+    Each source of noise gets Student's interval, and the two half-widths add in quadrature (Banerjee 1961). Where the
+    rows are drawn from a finite number, `unseen_rows` is the share of those that was left out.
     """
     mean, _, by_trajectory = mean_of(values.mean(axis=0), groups)
     over_draws = mean_of(values.mean(axis=1))
-    half = math.hypot(by_trajectory - mean, over_draws.high - over_draws.mean)
+    half = math.hypot(by_trajectory - mean, (over_draws.high - over_draws.mean) * math.sqrt(unseen_rows))
     return Estimate(mean, mean - half, mean + half)
 
 

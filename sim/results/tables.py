@@ -65,6 +65,20 @@ def survival_table(prepared: Prepared, tally: Tally, groups: Groups | None) -> p
     return pd.DataFrame(rows, columns=["hours", "probability", "low", "high"])
 
 
+def mean_survival_h(prepared: Prepared, tally: Tally, groups: Groups | None) -> Estimate:
+    """The mean hours survived, with the noise of the trajectories and of the choice of starts."""
+    lasted_h = np.array(list(tally.survived.values())) * prepared.grid.step_h
+    longest_h = outage_steps(prepared.study) * prepared.grid.step_h
+    unseen_starts = 1 - len(lasted_h) / possible_starts(prepared.study)
+    sampled = prepared.random and tally.count > 1
+    if np.ptp(lasted_h) == 0 or (len(lasted_h) == 1 and unseen_starts):
+        others = max(statistics.never_seen(len(lasted_h)) * unseen_starts, statistics.never_seen(tally.count) * sampled)
+        mean = float(lasted_h.mean())
+        return Estimate(mean, mean * (1 - others), mean + (longest_h - mean) * others)
+    mean, low, high = statistics.crossed_mean_of(lasted_h, groups, unseen_starts)
+    return Estimate(mean, max(low, 0.0), min(high, longest_h))
+
+
 def _survival(survived: Flags, unseen_starts: float, sampled: bool, groups: Groups | None) -> Estimate:
     """The survival probability, from a flag for each start and trajectory.
 

@@ -22,6 +22,8 @@ MEANINGS = {
     "cost_cvar95": "mean of the most expensive 5%",
     "unserved_kwh": "energy not served",
     "unserved_share": "its share of the demand",
+    "shed_by_choice_kwh": "the part of it that could have been served",
+    "survival_h": "mean hours survived without the grid",
     "lole_h": "hours with lost load",
     "lolp": "their share of the time",
     "lolf": "spells of lost load",

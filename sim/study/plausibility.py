@@ -123,20 +123,15 @@ def method_warnings(builder: StudyBuilder, group_size: int, windows: Mapping[int
 
 
 def _without_plans(builder: StudyBuilder) -> Iterator[str]:
-    if slow := sorted({unit.agent for unit in builder.units if getattr(unit.asset, "quick_start", True) is False}):
-        yield f"This policy is flattered: with no plan, it starts {', '.join(slow)} at once despite quick_start."
     for rule in builder.study.operator.rules:
         if not rule.in_real_time:
             yield f"The rule {rule.type_name()} binds only plans, and this policy makes none."
 
 
 def _with_shared_plans(builder: StudyBuilder, group_size: int, windows: Mapping[int, PlanWindow]) -> Iterator[str]:
-    has_outages = any(unit.outage and unit.asset.outage for unit in builder.units)
-    random_outages = has_outages and any(unit.asset.outage and unit.asset.outage.random for unit in builder.units)
     intraday = len(windows) > 1 and windows[0].until * builder.grid.step_s < 23 * 3600
-    if random_outages or (intraday and any(data.random for data in builder.series.values())):
+    if intraday and any(data.random for data in builder.series.values()):
         yield (
-            f"{group_size:,} trajectories share each plan, so no plan reacts to one trajectory's "
-            f"{'outage' if random_outages else 'forecast error'}; only real time does. "
-            "For that, set monte_carlo.trajectories_per_plan: 1 and a short operator.replan_every."
+            f"{group_size:,} trajectories share each plan, so no plan reacts to one trajectory's forecast error; only "
+            "real time does. For that, set monte_carlo.trajectories_per_plan: 1."
         )

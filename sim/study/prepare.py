@@ -11,10 +11,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
+import numpy as np
+
 from microcosim.agents.operator.agent import OperatorContext
 from microcosim.agents.operator.rules import Roster
 from microcosim.agents.operator.settings import Operator
 from microcosim.optim.planning.solver_options import option_names
+from microcosim.scenarios.durations import seconds
 from microcosim.scenarios.outages import Outage
 from microcosim.scenarios.series.load import SeriesData
 from microcosim.scenarios.timegrid import TimeGrid
@@ -66,9 +69,21 @@ def prepare(study: Study) -> Prepared:
     checked = read_and_check(study)
     builder, carriers = checked.builder, checked.network.carriers
     typical_per_kwh = _typical_per_kwh(builder, carriers)
+    shortage_prices = _shortage_prices(builder, carriers)
     units = tuple(
-        replace(unit, site=replace(unit.site, typical_per_kwh=typical_per_kwh[unit.site.bus])) for unit in builder.units
+        replace(
+            unit,
+            site=replace(
+                unit.site,
+                typical_per_kwh=typical_per_kwh[unit.site.bus],
+                shortage_prices=shortage_prices[unit.site.bus],
+            ),
+        )
+        for unit in builder.units
     )
+    repair_h = {
+        unit.name: seconds(outage.mttr) / 3600 for unit in units if (outage := unit.asset.outage) and outage.mttr
+    }
     electric_buses = tuple(bus for bus, carrier in carriers.items() if carrier == "electricity")
     roster = Roster({unit.name: unit.agent for unit in units}, electric_buses)
     notes = [
@@ -82,7 +97,7 @@ def prepare(study: Study) -> Prepared:
     return Prepared(
         study=study,
         grid=builder.grid,
-        context=OperatorContext(study.operator, builder.grid, checked.network, roster, typical_per_kwh),
+        context=OperatorContext(study.operator, builder.grid, checked.network, roster, typical_per_kwh, repair_h),
         units=units,
         series=builder.series,
         outages=checked.outages,
@@ -115,6 +130,15 @@ def _solver_notes(settings: Operator) -> Iterator[str]:
             f"operator.gap and operator.time_limit are not passed to {settings.solver}, because its names for them "
             "are not known. Set its own in operator.solver_options. A solve that overruns the time limit is ended."
         )
+
+
+def _shortage_prices(builder: StudyBuilder, carriers: Mapping[str, str]) -> dict[str, tuple[float, ...]]:
+    """For each bus, the lowest value that each load on its carrier puts on a kWh that it goes without, rising."""
+    prices: dict[str, set[float]] = {carrier: set() for carrier in carriers.values()}
+    for unit in builder.units:
+        if (values := unit.asset.value_of_going_without(builder.expected(unit))) is not None:
+            prices[carriers[unit.site.bus]].add(float(np.min(values)))
+    return {bus: tuple(sorted(prices[carrier])) for bus, carrier in carriers.items()}
 
 
 def _typical_per_kwh(builder: StudyBuilder, carriers: Mapping[str, str]) -> dict[str, float]:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from microcosim.scenarios.durations import after, seconds
 from microcosim.scenarios.errors import Problem
-from microcosim.scenarios.outages import covered
 from microcosim.scenarios.timegrid import TimeGrid
 from microcosim.sim.study.fields import StudyFields
 
@@ -17,6 +16,8 @@ class PlanWindow(NamedTuple):
     """The step at which the next plan is made."""
     steps: int
     """How many steps the plan looks ahead."""
+    after_failure: bool = False
+    """Whether something fails in its first step."""
 
 
 def plan_windows(study: StudyFields, grid: TimeGrid, problems: list[Problem]) -> dict[int, PlanWindow]:
@@ -51,21 +52,5 @@ def plan_windows(study: StudyFields, grid: TimeGrid, problems: list[Problem]) ->
             until = max(step_after(0, every, len(windows) + 1), step + 1)
             windows[step] = PlanWindow(until, max(step_after(step, horizon), until) - step)
             step = until
-        return _after_repairs(windows, study, grid)
+        return windows
     return {}
-
-
-def _after_repairs(windows: dict[int, PlanWindow], study: StudyFields, grid: TimeGrid) -> dict[int, PlanWindow]:
-    """Split the windows at each repair, since a plan made during an outage assumes that the outage goes on."""
-    downs = [covered(a.outage.windows, grid) for a in study.agents.values() if a.outage and a.outage.windows]
-    split = {}
-    for first, (until, steps) in windows.items():
-        step = first
-        while step < until:
-            repairs = [
-                step + int(down[step:until].argmin()) for down in downs if down[step] and not down[step:until].all()
-            ]
-            replan_at = min([*repairs, until])
-            split[step] = PlanWindow(replan_at, first + steps - step)
-            step = replan_at
-    return split
