@@ -1,7 +1,7 @@
 """The vocabulary in which an asset bids and offers, and the types that a policy's hooks receive and return."""
 
 from microcosim.optim.dispatch.clearing import Clearing
-from microcosim.optim.offers import Band, Coupling, Curve, Level, Line, Offer
+from microcosim.optim.offers import Band, Coupling, Curve, Level, Line, Offer, Stock
 from microcosim.optim.planning.window import Plan, PlanningError, Window
 from microcosim.optim.terms import (
     Bid,
@@ -41,6 +41,7 @@ __all__ = [
     "Region",
     "Relation",
     "Role",
+    "Stock",
     "Store",
     "Term",
     "Variable",

@@ -173,8 +173,15 @@ class ByPlan:
 
     surplus_per_kwh = None
 
-    def __init__(self, plan: DispatchPlan, step: int, typical_per_kwh: float) -> None:
+    def __init__(self, plan: DispatchPlan, step: int, offers: Mapping[str, Offer], typical_per_kwh: float) -> None:
         self.plan, self.offset = plan, step - plan.step
+        errors_kw = (
+            sum((band.kw for band in offers[unit].curve.bands if band.role == role), -float(forecast_kw[self.offset]))
+            for role, forecasts in (("lost", plan.demand_kw), ("renewable", plan.renewable_kw))
+            for unit, forecast_kw in forecasts.items()
+        )
+        self.has_errors = any(any_true(magnitude(kw) > _NOTICED_KW) for kw in errors_kw)
+        """Whether any demand or renewable output differs from its forecast."""
         self.shift = [_SHIFTS[tier] * typical_per_kwh for tier in Tier]
 
     def reference_price(self, bus: str) -> float:
@@ -229,11 +236,12 @@ class ByPlan:
         price, plans_price = segment.price, self.reference_price(bus)
         lower_kw, upper_kw = minimum(to_plan_kw, to_target_kw), maximum(to_plan_kw, to_target_kw)
         up_to_plan = minimum(price, plans_price)
-        if segment.role == "charge" and isinstance(up_to_plan, float) and abs(up_to_plan) < -self.shift[below]:
-            up_to_plan, below = 0.0, Tier.FREE_CHARGE
+        is_free = segment.role == "charge" and isinstance(up_to_plan, float) and abs(up_to_plan) < -self.shift[below]
+        # The plan has already stored what free energy it expected.
+        more_than_planned = (0.0, Tier.FREE_CHARGE) if is_free and self.has_errors else (up_to_plan, below)
         return [
-            (lower_kw, up_to_plan, below),
-            (to_target_kw - lower_kw, price, below),
+            (lower_kw, *more_than_planned),
+            (to_target_kw - lower_kw, price, Tier.FREE_CHARGE if is_free else below),
             (to_plan_kw - lower_kw, price, Tier.CATCHING_UP if offer.family == "load" else beyond),
             (segment.kw - upper_kw, maximum(price, plans_price), beyond),
         ]

@@ -36,7 +36,7 @@ class RealTime:
             return dispatch, calls_without_a_plan(market, dispatch)
 
         # 1. Every trajectory follows the plan.
-        by_plan = ByPlan(plan, market.step, market.typical_per_kwh)
+        by_plan = ByPlan(plan, market.step, market.offers, market.typical_per_kwh)
         dispatch = Dispatch.of(market.clear_in(by_plan, by_plan.needs_recommitment), self.settlement)
         dispatch = self._with_converters(market, dispatch, float(plan.lost_kw[market.step - plan.step]))
 

@@ -185,7 +185,8 @@ class _Search:
             self._feasible(self._minimise((self.cost - charges - guesses) / self.unit))
             for losses in model.losses:
                 self._cap(model.expected([losses]))
-        if model.assumed_ends and (sheds or any(item.value > _NOTICED for item in rises)):
+        shorts = [item for short, _ in model.assumed_ends for item in short.flat]
+        if shorts and (sheds or any(item.value > _NOTICED for item in (*rises, *shorts))):
             # Find the peaks without the guesses, and waive what of the guesses is out of reach below those peaks.
             self._feasible(self._minimise((self.cost - guesses) / self.unit))
             for item in rises:
@@ -193,7 +194,7 @@ class _Search:
             self._feasible(self._minimise(self.cost / self.unit))
             for item in rises:
                 item.setub(None)
-            for item in (item for short, _ in model.assumed_ends for item in short.flat):
+            for item in shorts:
                 item.setlb(max(item.value, 0.0))
         elif not sheds:
             return answer

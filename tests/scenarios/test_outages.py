@@ -49,12 +49,12 @@ def test_maintenance_is_known_ahead_and_a_window_only_while_it_lasts():
 
 
 @pytest.mark.parametrize("n", [1, 3])
-def test_a_unit_that_is_down_now_is_assumed_down_for_its_repair_time(n):
+def test_only_a_trajectory_that_plans_alone_plans_for_its_failure(n):
     future, cases = futures(outages={"u": {"mttf": "3h", "mttr": "150min"}}, on=grid(60), n=n), set()
     for step in range(50):
         assumed = future.outlook(step, 5).forecast().up["u"].tolist()
         up = bool(np.median(future.realise(step).up["u"]))
-        assert assumed == [up, up, up, True, True]
+        assert assumed == [up or n > 1] * 5
         cases.add(up)
     assert cases == {True, False}
 

@@ -1,4 +1,4 @@
-# A dear unit ramps down to its minimum before it may stop: 50, 30, 0 kW, and pays for the stop.
+# A expensive unit ramps down to its minimum before it may stop: 50, 30, 0 kW, and pays for the stop.
 # expect agents.turbine.supplied_kwh = 80
 # expect cost = 115
 # with --set operator.horizon=1h --set operator.replan_every=1h

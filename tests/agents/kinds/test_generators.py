@@ -48,7 +48,7 @@ def test_rising_blocks_run_up_to_the_price(policy):
     assert total(result) == approx(20 * 0.1 + 20 * 0.2)
 
 
-def test_a_cheap_block_is_reached_only_through_the_dear_one():
+def test_a_cheap_block_is_reached_only_through_the_expensive_one():
     result = small({"town": load([20, 40]), "grid": grid(0.25), "unit": blocks(0.35, 0.1)}, 2)
     assert kw(result, "unit") == approx([0, 40], abs=1e-4)
     assert total(result) == approx(20 * 0.25 + 20 * 0.35 + 20 * 0.1)
@@ -133,7 +133,7 @@ def test_a_fuel_cell_follows_the_papers_part_load_curves(policy):
 CELL = {"type": "fuel_cell", "max_kw": 20, "fuel_per_kwh": 0.05, "efficiency": [0.4], "heat_ratio": [1]}
 
 
-def test_a_fuel_cell_makes_hydrogen_when_power_is_cheap_and_uses_it_when_dear():
+def test_a_fuel_cell_makes_hydrogen_when_power_is_cheap_and_uses_it_when_expensive():
     cell = CELL | {"tank": {"max_kg": 0.48, "use_kg_per_h": 1, "efficiency": 0.8, "pump_per_kwh": 0.01}}
     agents = {"homes": load(15, bus="heat"), "town": load(30), "grid": grid([0.1, 0.5]), "cell": cell}
     result = small(agents, 2, buses=HEATED)

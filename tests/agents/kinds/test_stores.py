@@ -158,7 +158,7 @@ def test_real_time_weighs_quadratic_wear():
 
 def test_a_plan_that_loses_load_and_misses_an_end_level_is_still_followed():
     agents = {"town": load([0, 20], lost_load_per_kwh=5), "grid": grid(0.1, import_kw=10)}
-    agents |= {"battery": store(20, 4, 4, end_kwh=20, charge_efficiency=0.9), "dear": generator(2, [4, 4])}
+    agents |= {"battery": store(20, 4, 4, end_kwh=20, charge_efficiency=0.9), "expensive": generator(2, [4, 4])}
     agents["second"] = store(5, 5, 5, discharge_efficiency=0.5)
     agents["pump"] = {"type": "energy_agreement", "energy_kwh": 120, "max_kw": 10, "undelivered_per_kwh": 0.25}
     result = small(agents, 2)

@@ -38,7 +38,7 @@ def test_a_stochastic_plan_counts_on_quick_starts():
     result = run(two_futures(400, policy="stochastic").change({"agents.diesel.quick_start": True}))
     high = result.trajectories["agents.town.consumed_kwh"] > 30
     assert (result.trajectories["agents.diesel.hours_on"] == high).all()
-    assert result.trajectories["cost"].round(6).tolist() == [20 if dear else 2 for dear in high]
+    assert result.trajectories["cost"].round(6).tolist() == [20 if expensive else 2 for expensive in high]
 
 
 def test_comparison_is_paired_and_values_hedging_and_foresight(tmp_path):
@@ -59,11 +59,11 @@ def test_a_difference_within_noise_is_said_to_be():
     noisy = {"forecast": 0.2, "error": {"sigma": 0.3}}
     base = study(10, {"mains": {"type": "grid", "buy_per_kwh": noisy}}, 1, 200, policy="load_following")
     comparison = compare(
-        base, variants={"flat": {"agents.mains.buy_per_kwh": 0.2}, "dear": {"series.demand.forecast": 11}}
+        base, variants={"flat": {"agents.mains.buy_per_kwh": 0.2}, "expensive": {"series.demand.forecast": 11}}
     )
     rows = comparison.differences.query("metric == 'cost'").set_index("entry")
-    assert rows["within_noise"].to_dict() == {"flat": True, "dear": False}
-    assert rows.loc["dear", "relative"] == pytest.approx(0.1)
+    assert rows["within_noise"].to_dict() == {"flat": True, "expensive": False}
+    assert rows.loc["expensive", "relative"] == pytest.approx(0.1)
     assert "within noise" in comparison.summary["findings"][0]
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import linprog
-from support.agents import assert_same
 
 from microcosim.agents import Market
 from microcosim.agents.operator.ranking import ByRule, rank_offer
@@ -164,5 +163,5 @@ def test_clearing_changes_none_of_its_arguments():
     before, first = copy.deepcopy(ranked), clear(network, ranked, {})
     positions = copy.deepcopy(first.positions())
     clear(network, ranked, {"genset0": 1})
-    assert_same(ranked, before)
-    assert_same(first.positions(), positions)
+    np.testing.assert_equal(ranked, before)
+    np.testing.assert_equal(first.positions(), positions)

@@ -81,13 +81,15 @@ def test_price_response_costs_no_more_and_keeps_the_energy(on_forecast, seed):
     assert set(factors.round(6)) <= {0.8, 0.9, 1.0, 1.1, 1.2}
 
 
-@pytest.mark.parametrize(("series", "cheap_to_dear"), [("price", (1, 0.5, 0)), ("demand", (1, 0)), ("solar", (0, 1))])
-def test_a_dearer_bound_never_lowers_the_cost_of_buying(on_forecast, series, cheap_to_dear):
+@pytest.mark.parametrize(
+    ("series", "cheap_to_expensive"), [("price", (1, 0.5, 0)), ("demand", (1, 0)), ("solar", (0, 1))]
+)
+def test_a_higher_bound_never_lowers_the_cost_of_buying(on_forecast, series, cheap_to_expensive):
     changes = HOURLY | as_changes(shaken("interval-grid", SEEDS[0], "demand", "price"))
     changes |= {"agents.grid.export_kw": 0, "operator.policy": "interval"}
     costs = [
         mean(on_forecast("interval-grid", None, changes | {f"operator.degrees.{series}": degree}), "planned_cost")
-        for degree in cheap_to_dear
+        for degree in cheap_to_expensive
     ]
     assert costs == sorted(costs)
 

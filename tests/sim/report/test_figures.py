@@ -36,9 +36,9 @@ def test_a_stack_balances_but_for_lost_load(result, where):
     assert np.sum(layers, axis=0) == pytest.approx(0, abs=1e-3)
 
 
-def test_the_worst_trajectory_is_the_dearest(result):
-    dearest = result.trajectories.loc[result.trajectories["cost"].idxmax()]
-    assert by_name(result.plot.worst())["mains"].y[:-1].sum() == pytest.approx(dearest["agents.mains.supplied_kwh"])
+def test_the_worst_trajectory_costs_most(result):
+    worst_row = result.trajectories.loc[result.trajectories["cost"].idxmax()]
+    assert by_name(result.plot.worst())["mains"].y[:-1].sum() == pytest.approx(worst_row["agents.mains.supplied_kwh"])
 
 
 def test_bands_are_the_tables(result, awkward):

@@ -86,7 +86,7 @@ def test_maintenance_is_planned_for_and_a_surprise_is_not():
         assert run(study(agents, "4h", operator={})).metrics.loc["unserved_kwh", "mean"] == pytest.approx(unserved_kwh)
 
 
-def test_an_operator_that_replans_knows_what_is_down_now():
+def test_a_failure_prompts_a_plan_however_seldom_the_operator_plans():
     agents = {
         "town": TOWN,
         "standby": DIESEL | {"no_load_per_h": 1, "quick_start": False},
@@ -96,7 +96,7 @@ def test_an_operator_that_replans_knows_what_is_down_now():
             "outage": {"windows": [["2026-01-05 01:00", "2026-01-05 04:00"]]},
         },
     }
-    for every, lost_h in [("4h", 3), ("2h", 1)]:
+    for every, lost_h in [("4h", 1), ("2h", 1)]:
         assert run(study(agents, "4h", operator={"replan_every": every})).metrics.loc["lole_h", "mean"] == lost_h
 
 
