@@ -140,6 +140,8 @@ class Offer(NamedTuple):
     """Where the agent is in service."""
     critical: bool = True
     """False for a load that gives way to others of the same value."""
+    last_band_raises_peak: bool = False
+    """Whether a grid's last band of imports carries a demand charge."""
 
     @property
     def most_kw(self) -> Numeric:

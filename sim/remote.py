@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import asyncio
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -49,8 +49,11 @@ class RemoteAsset(AssetSimulator):
         self.agents = {site["name"]: AssetAgent(Microgrid(), asset, Site(**site))}
         return super().create(num, model, **parameters)
 
-    def turn(self, agent: AssetAgent, messages: dict[str, Any]) -> dict[str, object]:
-        return dict(to_json(super().turn(agent, from_json(messages))))
+    @staticmethod
+    def turn(
+        agent: AssetAgent, messages: dict[str, Any], before_offer: Callable[[AssetAgent, int], None] | None = None
+    ) -> dict[str, object]:
+        return dict(to_json(AssetSimulator.turn(agent, from_json(messages), before_offer)))
 
 
 async def _serve(host: str, port: int, listening: bool, allow_code: bool) -> None:

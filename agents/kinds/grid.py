@@ -72,12 +72,12 @@ class Grid(Asset):
             now.memo = paid_kw = minimum(self._paid_kw(now), import_kw)
             imports = [Band(paid_kw, buy, "import"), Band(import_kw - paid_kw, self._above_peak_per_kwh(now), "import")]
         if not (now.schedule and export_kw and import_kw and any_true(sell > buy)):
-            return Offer(Curve(-export_kw, (*exports, *imports)))
+            return Offer(Curve(-export_kw, (*exports, *imports)), last_band_raises_peak=bool(self.peak_per_kw))
         # No merit order can express an export price above the import price, so each direction is a curve of its own.
         exporting, importing = Curve(-export_kw, exports), Curve(0.0, tuple(imports))
-        if now.planned("export") > now.planned("import"):
-            return Offer(exporting, (importing,))
-        return Offer(importing, (exporting,))
+        plans_to_export = now.planned("export") > now.planned("import")
+        planned, other = (exporting, importing) if plans_to_export else (importing, exporting)
+        return Offer(planned, (other,), last_band_raises_peak=bool(self.peak_per_kw))
 
     def _paid_kw(self, now: Now) -> Numeric:
         """The import up to the peak so far, or the planned peak."""
@@ -91,8 +91,8 @@ class Grid(Asset):
         if now.schedule is None:
             hours = self._steps_left(now.site, now.step) * now.step_h
         else:
-            # The plan did not foresee this need, so it is taken to last as long again as it has lasted. A generator
-            # then holds the peak down until that has cost as much as the charge.
+            # Spread over the hours for which the peak has been held down, and this step. A generator then goes on
+            # holding it down until that has cost as much as the charge.
             hours = now.state.get("hours_at_peak", 0.0) + now.step_h
         buy = now["buy_per_kwh"]
         return minimum(buy + self.peak_per_kw / hours, now.site._outbidding(Claimant.DEMAND_CHARGE, buy))

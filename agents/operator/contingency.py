@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microcosim.agents.operator.following import Tier, following, in_tier
+from microcosim.agents.operator.following import RuleTier, following, in_tier
 from microcosim.agents.operator.market import Market
 from microcosim.optim.arrays import Array, Mask, Numeric, clip, maximum, mean, where
 from microcosim.optim.dispatch.merit_order import Segment
@@ -101,7 +101,7 @@ class ByContingency:
         elif offer.stock is not None and segment.role == "charge":
             # Just below the rank at which stores give, so that none is filled from another or from limited fuel.
             yield where(self.refills, 0.0, segment.kw), following("charge", 0.0, typical)
-            yield where(self.refills, segment.kw, 0.0), self.tranches[0].rank + in_tier(Tier.CHARGE, 0.0, typical)
+            yield where(self.refills, segment.kw, 0.0), self.tranches[0].rank + in_tier(RuleTier.CHARGE, 0.0, typical)
         elif segment.role == "lost" and not offer.critical:
             yield segment.kw, following("lost", price * NON_CRITICAL_SHARE, typical)
         else:
@@ -129,11 +129,15 @@ def contingency(market: Market, prospect: Prospect | None, electricity_is_scarce
         for curve in (offer.curve, *offer.options)
         for band in curve.bands
     ]
-    floor = max([market.typical_per_kwh, *supply_prices])
+    supply_price = max([market.typical_per_kwh, *supply_prices])
     values = {unit: value for unit, offer in offers.items() if (value := _value_of_lost_load(offer)) is not None}
     # Backup energy is cheaper than any load that is worth serving at all, and so the classes start above supply.
-    classes = sorted({value for value in values.values() if value > floor}) or [2 * floor]
-    ranks = [scarcity_price(Claimant.BACKUP_ENERGY, *pair) for pair in zip([floor, *classes], classes, strict=False)]
+    classes = sorted({value for value in values.values() if value > supply_price}) or [
+        2 * supply_price
+    ]  # with no such load, any higher price
+    ranks = [
+        scarcity_price(Claimant.BACKUP_ENERGY, *pair) for pair in zip([supply_price, *classes], classes, strict=False)
+    ]
     if prospect is None:
         return ByContingency(market, [_Tranche(ranks[0], 0.0)], True, electricity_is_scarce)
 
@@ -186,12 +190,12 @@ def in_an_outage(
     if not down or not lost:
         return bids
     still_down = np.exp(-np.arange(steps) * step_h / max(repair_h.get(unit, UNKNOWN_REPAIR_H) for unit in down))
-    floor = max(min(float(np.min(flow.price)) for flow in lost), 10 * typical_per_kwh)
+    lowest_price = max(min(float(np.min(flow.price)) for flow in lost), 10 * typical_per_kwh)
 
     def weighed(term: Term, critical: bool) -> Term:
         if not isinstance(term, Flow) or term.role != "lost" or term.blocks:
             return term
-        price = np.maximum(term.price * still_down, np.minimum(term.price, floor))
+        price = np.maximum(term.price * still_down, np.minimum(term.price, lowest_price))
         return replace(term, asks=(price if critical else price * NON_CRITICAL_SHARE,))
 
     return {

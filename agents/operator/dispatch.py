@@ -24,7 +24,7 @@ class Dispatch(NamedTuple):
     lost_kw: Mapping[str, Numeric]
     """Load that is shed, by carrier."""
     unused_kw: Numeric
-    """At least as much as was on offer, load shedding aside, and was not accepted."""
+    """An upper bound on the power that was offered and not accepted, load shedding aside."""
 
     @staticmethod
     def of(clearing: Clearing, settlement: str) -> Dispatch:

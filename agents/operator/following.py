@@ -8,7 +8,7 @@ from microcosim.optim.arrays import Numeric, magnitude, maximum, where
 from microcosim.optim.terms import Role
 
 
-class Tier(IntEnum):
+class RuleTier(IntEnum):
     """What is accepted first. To accept a band that consumes is to give it up, so the least wanted use is lowest."""
 
     DUMP = -200
@@ -25,12 +25,12 @@ class Tier(IntEnum):
     """Everything that costs money. Here the price decides."""
 
 
-_BY_ROLE: dict[Role, Tier] = {
-    "dump": Tier.DUMP,
-    "renewable": Tier.RENEWABLE,
-    "export": Tier.EXPORT,
-    "charge": Tier.CHARGE,
-    "discharge": Tier.DISCHARGE,
+_BY_ROLE: dict[Role, RuleTier] = {
+    "dump": RuleTier.DUMP,
+    "renewable": RuleTier.RENEWABLE,
+    "export": RuleTier.EXPORT,
+    "charge": RuleTier.CHARGE,
+    "discharge": RuleTier.DISCHARGE,
 }
 # A rank is one number, since links and converters scale it by their efficiency. The tiers lie far enough apart to
 # survive that, and all of them far below any real price, so that no unit is started to climb one.
@@ -52,6 +52,6 @@ def following(role: Role, price: Numeric, typical_per_kwh: float) -> Numeric:
     Power to spare goes to the stores, then to export if that pays, and is then curtailed.
     """
     if role not in _BY_ROLE:
-        return maximum(price, 0.0) + in_tier(Tier.BY_PRICE, price, typical_per_kwh)
-    tier = where(price < 0, Tier.PAID_EXPORT, Tier.EXPORT) if role == "export" else _BY_ROLE[role]
+        return maximum(price, 0.0) + in_tier(RuleTier.BY_PRICE, price, typical_per_kwh)
+    tier = where(price < 0, RuleTier.PAID_EXPORT, RuleTier.EXPORT) if role == "export" else _BY_ROLE[role]
     return in_tier(tier, price, typical_per_kwh)

@@ -16,9 +16,7 @@ from microcosim.scenarios.spec import NonNegative
 
 def _top_kw(offer: Offer) -> Numeric:
     """The most electric power that an offer can put out, started if need be."""
-    top_kw: Numeric = offer.curve.top_kw
-    for option in offer.options:
-        top_kw = maximum(top_kw, option.top_kw * option.allowed)
+    top_kw = offer.most_kw
     if offer.coupling:
         top_kw = reduce(maximum, offer.coupling.high_kw or offer.coupling.range_kw(top_kw))
     return top_kw

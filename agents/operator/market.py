@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from microcosim.agents.operator.ranking import ByRule, Ranker, Ranking, rank_offer, with_endurance
+from microcosim.agents.operator.ranking import ByRanking, Ranker, Ranking, rank_offer, with_endurance
 from microcosim.agents.operator.rules import Roster, Rule
 from microcosim.optim.arrays import Mask, Numeric
 from microcosim.optim.dispatch.clearing import Choices, Clearing, clear
@@ -32,12 +32,12 @@ class Market:
 
     def clear(self, ranking: Ranking, starts_count: bool = True, choices: Choices | None = None) -> Clearing:
         """Clear by a rule: the lowest rank is accepted first. Without `starts_count`, units start at no cost."""
-        return self.clear_in(ByRule(ranking, starts_count, self.references), None, choices)
+        return self.clear_in(ByRanking(ranking, starts_count, self.references), None, choices)
 
     def clear_in(
         self, order: Ranker, unsettled: Callable[[Clearing], Mask] | None, choices: Choices | None = None
     ) -> Clearing:
-        """Clear in any order, and again within tighter limits for as long as one of the operator's rules is broken.
+        """Clear in any order, and up to three more times within the limits that a broken `Rule` sets.
 
         `choices` fixes which curve each unit is on. Without it, starts are weighed in the trajectories for which
         `unsettled` holds, or else in all.

@@ -7,7 +7,7 @@ from functools import reduce
 from operator import or_
 from typing import TYPE_CHECKING, ClassVar
 
-from microcosim.agents.operator.following import Tier, following, in_tier, order_within_tier
+from microcosim.agents.operator.following import RuleTier, following, in_tier, order_within_tier
 from microcosim.agents.operator.market import Market
 from microcosim.agents.registry import Named
 from microcosim.optim.arrays import TOLERANCE_KW, Numeric, where
@@ -131,7 +131,7 @@ class CycleCharging(Policy):
 
         def rank(name: str, offer: Offer, role: Role, price: Numeric) -> Numeric:
             usual = following(role, price, market.typical_per_kwh)
-            ahead_of_stores = in_tier(Tier.FULL_OUTPUT, price, market.typical_per_kwh)
+            ahead_of_stores = in_tier(RuleTier.FULL_OUTPUT, price, market.typical_per_kwh)
             return where(running[name], ahead_of_stores, usual) if name in running else usual
 
         return market.clear(rank, choices=choices)
@@ -151,11 +151,12 @@ class Conventional(Policy):
         typical = market.typical_per_kwh
 
         def rank(name: str, offer: Offer, role: Role, price: Numeric) -> Numeric:
+            # Far enough apart that no converter's efficiency reorders them.
             place = {"supply": 1, "discharge": 10, "response": 20, "import": 30, "lost": 100}.get(role)
             if place is not None:
                 return typical * (place + order_within_tier(price, typical))
             if offer.family == "load" and role == "charge":
-                return in_tier(Tier.EARLY_DEMAND, price, typical)
+                return in_tier(RuleTier.EARLY_DEMAND, price, typical)
             return following(role, price, typical)
 
         return market.clear(rank, starts_count=False)

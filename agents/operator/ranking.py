@@ -116,7 +116,7 @@ def _cost_of_floor(curve: Curve, segments: Sequence[Segment]) -> Numeric:
 
 
 @dataclass(frozen=True)
-class ByRule:
+class ByRanking:
     ranking: Ranking
     starts_count: bool
     reference_prices: Mapping[str, float]
@@ -138,7 +138,7 @@ class ByRule:
         return self.reference_prices[bus]
 
 
-class Tier(IntEnum):
+class TieBreak(IntEnum):
     """Which of several equally priced segments is accepted first under a plan. The lowest goes first."""
 
     STORE_TO_TARGET = 0
@@ -159,9 +159,21 @@ class Tier(IntEnum):
     """Load is shed later and not sooner, since the shortage may end."""
 
 
-# A rank is one number, so a tier shifts it, by this share of a typical price. A target's price comes from the plan's
-# duals, and its shift must exceed their noise. The others need only break exact ties.
-_SHIFTS = dict(zip(Tier, (-1e-3, -5e-4, -1e-6, 1e-6, 2e-6, 3e-4, 5e-4, 1e-3, 1.5e-3, 2e-3, 2.5e-3), strict=True))
+# A rank is one number, so a tie is broken by a shift of this share of a typical price. Shifts of 1e-6 break exact ties.
+# The larger ones compare with a price from the plan's duals, and must exceed their noise of about 1e-4.
+_SHIFTS = {
+    TieBreak.STORE_TO_TARGET: -1e-3,
+    TieBreak.GENERATOR_TO_TARGET: -5e-4,
+    TieBreak.PLANNED: -1e-6,
+    TieBreak.UNPLANNED: 1e-6,
+    TieBreak.FREE_CHARGE: 2e-6,
+    TieBreak.NON_CRITICAL_LOAD: 3e-4,
+    TieBreak.GENERATOR_BEYOND_TARGET: 5e-4,
+    TieBreak.STORE_BEYOND_TARGET: 1e-3,
+    TieBreak.UNPLANNED_IMPORT: 1.5e-3,
+    TieBreak.CATCHING_UP: 2e-3,
+    TieBreak.LOST_LOAD: 2.5e-3,
+}
 
 
 class ByPlan:
@@ -182,7 +194,7 @@ class ByPlan:
         )
         self.has_errors = any(any_true(magnitude(kw) > _NOTICED_KW) for kw in errors_kw)
         """Whether any demand or renewable output differs from its forecast."""
-        self.shift = [_SHIFTS[tier] * typical_per_kwh for tier in Tier]
+        self.shift = [_SHIFTS[tier] * typical_per_kwh for tier in TieBreak]
 
     def reference_price(self, bus: str) -> float:
         return float(self.plan.prices[bus][self.offset])
@@ -195,7 +207,6 @@ class ByPlan:
             return ()
         by_bus = self.plan.kw[supply.segments[0].owner]
         planned_kw = float(by_bus[bus][self.offset]) if bus in by_bus else 0.0
-        first_import = next((segment for segment in supply.segments if segment.role == "import"), None)
         ranked, edge_kw = [], supply.floor_kw
         for segment in supply.segments:
             if not any_true(segment.kw):
@@ -203,19 +214,21 @@ class ByPlan:
             to_plan_kw = clip(planned_kw - edge_kw, 0.0, segment.kw)
             if target_kw is not None:
                 parts = self._around_target(offer, bus, segment, to_plan_kw, clip(target_kw - edge_kw, 0.0, segment.kw))
-            elif segment.role == "import" and segment is not first_import:
+            elif offer.last_band_raises_peak and segment.role == "import" and segment is supply.segments[-1]:
                 # A new peak. The plan has weighed its charge, so it never undercuts what the plan does instead.
                 price = maximum(segment.price, self.reference_price(bus))
                 parts = [
-                    (to_plan_kw, segment.price, Tier.PLANNED),
-                    (segment.kw - to_plan_kw, price, Tier.UNPLANNED_IMPORT),
+                    (to_plan_kw, segment.price, TieBreak.PLANNED),
+                    (segment.kw - to_plan_kw, price, TieBreak.UNPLANNED_IMPORT),
                 ]
             elif segment.role == "lost":
-                parts = [(segment.kw, segment.price, Tier.LOST_LOAD if offer.critical else Tier.NON_CRITICAL_LOAD)]
+                parts = [
+                    (segment.kw, segment.price, TieBreak.LOST_LOAD if offer.critical else TieBreak.NON_CRITICAL_LOAD)
+                ]
             else:
                 beyond_kw = segment.kw - to_plan_kw
-                beyond = Tier.UNPLANNED_IMPORT if segment.role == "import" else Tier.UNPLANNED
-                parts = [(to_plan_kw, segment.price, Tier.PLANNED), (beyond_kw, segment.price, beyond)]
+                beyond = TieBreak.UNPLANNED_IMPORT if segment.role == "import" else TieBreak.UNPLANNED
+                parts = [(to_plan_kw, segment.price, TieBreak.PLANNED), (beyond_kw, segment.price, beyond)]
             ranked += [
                 Segment(segment.owner, kw, price, segment.role, price + self.shift[tier], segment.cross_carrier_cost)
                 for kw, price, tier in parts
@@ -227,22 +240,22 @@ class ByPlan:
 
     def _around_target(
         self, offer: Offer, bus: str, segment: Segment, to_plan_kw: Numeric, to_target_kw: Numeric
-    ) -> list[tuple[Numeric, Numeric, Tier]]:
+    ) -> list[tuple[Numeric, Numeric, TieBreak]]:
         """A segment in four parts. Between the plan's power and the target, the unit makes up for an earlier error."""
         if offer.family == "generator":
-            below, beyond = Tier.GENERATOR_TO_TARGET, Tier.GENERATOR_BEYOND_TARGET
+            below, beyond = TieBreak.GENERATOR_TO_TARGET, TieBreak.GENERATOR_BEYOND_TARGET
         else:
-            below, beyond = Tier.STORE_TO_TARGET, Tier.STORE_BEYOND_TARGET
+            below, beyond = TieBreak.STORE_TO_TARGET, TieBreak.STORE_BEYOND_TARGET
         price, plans_price = segment.price, self.reference_price(bus)
         lower_kw, upper_kw = minimum(to_plan_kw, to_target_kw), maximum(to_plan_kw, to_target_kw)
         up_to_plan = minimum(price, plans_price)
         is_free = segment.role == "charge" and isinstance(up_to_plan, float) and abs(up_to_plan) < -self.shift[below]
         # The plan has already stored what free energy it expected.
-        more_than_planned = (0.0, Tier.FREE_CHARGE) if is_free and self.has_errors else (up_to_plan, below)
+        more_than_planned = (0.0, TieBreak.FREE_CHARGE) if is_free and self.has_errors else (up_to_plan, below)
         return [
             (lower_kw, *more_than_planned),
-            (to_target_kw - lower_kw, price, Tier.FREE_CHARGE if is_free else below),
-            (to_plan_kw - lower_kw, price, Tier.CATCHING_UP if offer.family == "load" else beyond),
+            (to_target_kw - lower_kw, price, TieBreak.FREE_CHARGE if is_free else below),
+            (to_plan_kw - lower_kw, price, TieBreak.CATCHING_UP if offer.family == "load" else beyond),
             (segment.kw - upper_kw, maximum(price, plans_price), beyond),
         ]
 
@@ -259,7 +272,7 @@ class ByPlan:
             if offer.family == "grid" and offer.options:  # its meter could run the other way
                 off_plan_kw = clearing.positions()[unit][offer.bus] - plan.kw[unit][offer.bus][offset]
                 needed = needed | (magnitude(off_plan_kw) > _NOTICED_KW)
-        above_all_tiers = 1.5 * self.shift[max(Tier)]
+        above_all_tiers = self.shift[max(TieBreak)] - self.shift[min(TieBreak)]  # more than a tie-break explains
         expensive = (
             rank > self.reference_price(bus) + above_all_tiers for bus, rank in clearing.margins("rank").items()
         )

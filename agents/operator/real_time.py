@@ -13,7 +13,7 @@ from microcosim.agents.operator.dispatch import Dispatch, part_of, picked
 from microcosim.agents.operator.market import Market
 from microcosim.agents.operator.policies import HoldingOut, Policy
 from microcosim.agents.operator.ranking import ByPlan
-from microcosim.agents.operator.standby import calls_without_a_plan
+from microcosim.agents.operator.standby import calls_without_a_plan, loses_load_it_could_serve
 from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, logical_not, maximum, where
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Role
@@ -32,13 +32,15 @@ class RealTime:
         if isinstance(self.policy, HoldingOut):
             return self._by_contingency(market, None), dict.fromkeys(slow_units, True)
         if plan is None:
-            dispatch = self._with_converters(market, Dispatch.of(self.policy.dispatch(market), self.settlement), 0.0)
+            dispatch = self._retry_with_scarce_power(
+                market, Dispatch.of(self.policy.dispatch(market), self.settlement), 0.0
+            )
             return dispatch, calls_without_a_plan(market, dispatch)
 
         # 1. Every trajectory follows the plan.
         by_plan = ByPlan(plan, market.step, market.offers, market.typical_per_kwh)
         dispatch = Dispatch.of(market.clear_in(by_plan, by_plan.needs_recommitment), self.settlement)
-        dispatch = self._with_converters(market, dispatch, float(plan.lost_kw[market.step - plan.step]))
+        dispatch = self._retry_with_scarce_power(market, dispatch, float(plan.lost_kw[market.step - plan.step]))
 
         # 2. Those in which something that it counted on is down run the contingency rule instead.
         off_plan, prospect = self._failures(market, plan)
@@ -51,7 +53,7 @@ class RealTime:
         for unit in slow_units:
             others = {name: offer for name, offer in market.offers.items() if name != unit}
             short = firm_kw(others, market.roster.electric, "generator", "grid") < peak_demand_kw(prospect)
-            calls[unit] = off_plan & (short | (dispatch.all_lost_kw > TOLERANCE_KW))
+            calls[unit] = off_plan & (short | loses_load_it_could_serve(market, dispatch, unit))
         return dispatch, calls
 
     def _failures(self, market: Market, plan: DispatchPlan) -> tuple[Mask, Prospect | None]:
@@ -93,11 +95,13 @@ class RealTime:
         better = (saved_kw > TOLERANCE_KW) | ((saved_kw > -TOLERANCE_KW) & spares_stores & no_more_surplus)
         return dispatch.replaced(better, picked(scarce, better)) if any_true(better) else dispatch
 
-    def _with_converters(self, market: Market, dispatch: Dispatch, planned_lost_kw: float) -> Dispatch:
+    def _retry_with_scarce_power(self, market: Market, dispatch: Dispatch, planned_lost_kw: float) -> Dispatch:
         """Where load is lost unplanned, see whether CHP units and converters can serve it once power is scarce."""
         if not any(offer.coupling for offer in market.offers.values()):
             return dispatch
-        if not any_true(losing := dispatch.all_lost_kw > planned_lost_kw + TOLERANCE_KW):
+        if not any_true(
+            losing := sum(dispatch.deficit_kw.values(), dispatch.all_lost_kw) > planned_lost_kw + TOLERANCE_KW
+        ):
             return dispatch
         part = part_of(market, losing)
         scarce = Dispatch.of(part.clear_in(contingency(part, None, True), None), self.settlement)
@@ -117,7 +121,8 @@ class RealTime:
 
 
 def _shedding_last(unit: str, offer: Offer, role: Role, price: Numeric) -> Numeric:
-    return 1e3 if role == "lost" else 0.0
+    """Everything else is free, so any positive rank will do."""
+    return 1.0 if role == "lost" else 0.0
 
 
 def _from_stocks_kw(market: Market, dispatch: Dispatch) -> Numeric:

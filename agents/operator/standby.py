@@ -8,6 +8,12 @@ from microcosim.agents.operator.market import Market
 from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, maximum, minimum
 
 
+def loses_load_it_could_serve(market: Market, dispatch: Dispatch, unit: str) -> Mask:
+    """Where load is lost on a carrier that the unit supplies."""
+    carriers = {market.network.carriers[bus] for bus in dispatch.positions[unit]}
+    return sum((dispatch.lost_kw[carrier] for carrier in carriers), 0.0) > TOLERANCE_KW
+
+
 def calls_without_a_plan(market: Market, dispatch: Dispatch) -> dict[str, Mask]:
     """Call a unit if the stores could not carry the present demand until it is ready, or if it would be cheaper."""
     calls = {}
@@ -15,7 +21,7 @@ def calls_without_a_plan(market: Market, dispatch: Dispatch) -> dict[str, Mask]:
         if standby := offer.standby:
             carriers = market.network.carriers
             supplied = {carriers[bus] for bus in dispatch.positions[unit]}
-            called: Mask = dispatch.all_lost_kw > TOLERANCE_KW
+            called = loses_load_it_could_serve(market, dispatch, unit)
             for carrier in supplied:
                 buses = [bus for bus in carriers if carriers[bus] == carrier]
                 called = called | (_short_kw(market, unit, buses, standby.delay_h) > TOLERANCE_KW)

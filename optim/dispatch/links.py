@@ -74,7 +74,14 @@ def _through_link(floor_kw: Numeric, order: MeritOrder, line: Line) -> Supply:
         importing = order.between(idle_kw - max_kw * efficiency, idle_kw)
         directions = [(importing, efficiency), (order.between(idle_kw, idle_kw + max_kw), 1 / efficiency)]
     segments = [
-        Segment(segment.owner, kw[number] / factor, segment.price * factor, segment.role, segment.rank * factor)
+        Segment(
+            segment.owner,
+            kw[number] / factor,
+            segment.price * factor,
+            segment.role,
+            segment.rank * factor,
+            endurance=segment.endurance if factor == 1 else None,
+        )
         for number, segment in enumerate(order.segments)
         for kw, factor in directions
         if any_true(kw[number])
@@ -85,7 +92,7 @@ def _through_link(floor_kw: Numeric, order: MeritOrder, line: Line) -> Supply:
 def marginal_values(
     tree: Sequence[Branch], buses: Mapping[str, ClearedBus], lines: Mapping[str, Line], of: Literal["price", "rank"]
 ) -> dict[str, Numeric]:
-    """Each bus's marginal price or rank. A link with room to spare carries its parent's, less its loss."""
+    """Each bus's marginal price or rank. A link in use with room to spare carries its parent's, less its loss."""
     found: dict[str, Numeric] = {}
     for name, parent, _ in tree:
         bus = buses[name]

@@ -14,6 +14,7 @@ from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, logic
 from microcosim.optim.dispatch.clearing import Choices, Clearing, clear
 from microcosim.optim.dispatch.merit_order import Segment
 from microcosim.optim.dispatch.ranked_offers import RankedOffer
+from microcosim.optim.network import Network
 
 MOST_COMBINATIONS = 32
 """Up to this many combinations are all tried. Beyond it, a relaxation picks a few."""
@@ -82,7 +83,7 @@ def commit(
         return as_offered
 
     exhaustive = math.prod(len(numbers) + 1 for numbers in options.values()) <= MOST_COMBINATIONS
-    candidates = _all_combinations(options) if exhaustive else _rounded_relaxation(ranked, options, as_offered)
+    candidates = _all_combinations(options) if exhaustive else _likely_combinations(ranked, options, as_offered)
     firm_above = _highest_running_cost(ranked, options)
     best_choices: Choices = {}
     best, latest = objective(as_offered, firm_above, surplus_per_kwh), as_offered
@@ -166,7 +167,20 @@ def _uses_above(clearing: Clearing, rank: Numeric) -> bool:
     return any(any_true(bus.deficit_kw) for bus in clearing.buses.values())
 
 
-def _rounded_relaxation(ranked: Mapping[str, RankedOffer], options: Options, as_offered: Clearing) -> Iterator[Choices]:
+def _likely_combinations(
+    ranked: Mapping[str, RankedOffer], options: Options, as_offered: Clearing
+) -> Iterator[Choices]:
+    """A few sets of starts, with the grids' meters as planned, and again with each of them turned round."""
+    meters = [unit for unit in options if ranked[unit].offer.family == "grid"]
+    starts = {unit: numbers for unit, numbers in options.items() if unit not in meters}
+    for turned in ({}, *({unit: options[unit][0]} for unit in meters)):
+        for candidate in _rounded_relaxation(ranked, starts, as_offered.network, turned):
+            yield {**candidate, **turned}
+
+
+def _rounded_relaxation(
+    ranked: Mapping[str, RankedOffer], options: Options, network: Network, fixed: Choices
+) -> Iterator[Choices]:
     """Offer each start as one segment at its full-load cost, and round what is accepted of it in three ways."""
     relaxed, size_kw = dict(ranked), {}
     for unit, (number, *_) in options.items():
@@ -175,7 +189,7 @@ def _rounded_relaxation(ranked: Mapping[str, RankedOffer], options: Options, as_
         full_load_cost = sum((s.kw * s.rank for s in option.segments), option.fixed_cost - own.fixed_cost)
         start = Segment(unit, size_kw[unit], 0.0, "supply", full_load_cost / maximum(size_kw[unit], TOLERANCE_KW))
         relaxed[unit] = ranked[unit]._replace(curves=[own._replace(segments=[*own.segments, start])])
-    accepted = clear(as_offered.network, relaxed, {}).accepted_kw
+    accepted = clear(network, relaxed, fixed).accepted_kw
     used_kw = {unit: accepted[unit][-1] for unit in options}
     used = {unit: used_kw[unit] > TOLERANCE_KW for unit in options}
     full = {unit: used[unit] & (used_kw[unit] > size_kw[unit] - TOLERANCE_KW) for unit in options}

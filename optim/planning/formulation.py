@@ -159,7 +159,7 @@ def add_flow(model: Model, flow: Flow, big_m_kw: Array) -> None:
         add_ramp(model, flow, max_kw)
     window = model.window
     price, *rises = flow.asked
-    model.pay(power, (window.cheapest_loss_per_kwh / 2 if flow.role == "slack" else price) * window.step_h)
+    model.pay(power, (window.shortfall_per_kwh if flow.role == "slack" else price) * window.step_h)
     for number, ((from_kw, _), rise) in enumerate(zip(flow.blocks, rises, strict=True)):
         above = model.variable(f"{flow.name}:block{number}", 0, np.maximum(max_kw - from_kw, 0), flow.ahead)
         model.require(f"{flow.name}:block{number}", above - power + running * from_kw, low=0)
@@ -212,7 +212,7 @@ def add_store(model: Model, store: Store) -> None:
         model.require(f"{store.name}:end", level[:, -1:] + short, low=store.end_kwh)
         # Missing the end level must be cheaper than shedding the load that its energy could serve.
         drawn = max([1.0, *(float(np.max(np.abs(factor))) for factor in store.flows.values())])
-        model.pay(short, price := window.cheapest_loss_per_kwh / 2 / drawn)
+        model.pay(short, price := window.shortfall_per_kwh / drawn)
         if store.end_is_assumed:
             model.assumed_ends.append((short, price))
         model.shortfalls.append(short)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microcosim.optim.arrays import Array, Numeric
+from microcosim.optim.offers import UNLIMITED_KW
 from microcosim.optim.planning.window import Plan, Window
 from microcosim.optim.scarcity import Claimant, scarcity_price
 from microcosim.optim.terms import Budget, Commitment, Flow, Peak, Store
@@ -45,21 +46,21 @@ class _Room(NamedTuple):
 def storage_values(window: Window, plan: Plan, committed_steps: int) -> dict[str, StorageValue]:
     """For each store that charges from a bus and discharges into it. Later plans may commit any unit afresh."""
     flows = {flow.name: flow for flow in window.each(Flow)}
-    markets: dict[str, _Market] = {}
+    markets: dict[str, _RestOfBus] = {}
     values = {}
     for store in window.each(Store):
         by_role = {flows[name].role: flows[name] for name in store.flows if name in flows and flows[name].into}
         if "charge" in by_role and "discharge" in by_role:
             bus = next(iter(by_role["discharge"].into))
             if bus not in markets:
-                markets[bus] = _Market(list(_rooms(window, plan, bus, committed_steps)), window)
+                markets[bus] = _RestOfBus(list(_rooms(window, plan, bus, committed_steps)), window)
             values[store.name] = _value(window, plan, store, by_role["charge"], by_role["discharge"], markets[bus])
     return values
 
 
 def _mean(window: Window, values: Numeric) -> Array:
-    """Over the scenarios, by step."""
-    return np.asarray(window.probabilities @ np.minimum(window.spread(values), 1e12))
+    """Over the scenarios, by step. A limit of infinity becomes a large number."""
+    return np.asarray(window.probabilities @ np.minimum(window.spread(values), UNLIMITED_KW))
 
 
 def _rooms(window: Window, plan: Plan, bus: str, committed_steps: int) -> Iterator[_Room]:
@@ -79,9 +80,14 @@ def _rooms(window: Window, plan: Plan, bus: str, committed_steps: int) -> Iterat
             yield _Room(more_kw * np.abs(factor), less_kw * np.abs(factor), per_kwh, flow.role == "lost")
 
 
-def _budgets_price(window: Window, plan: Plan, flow: Flow) -> float:
-    budgets = (budget for budget in window.each(Budget) if flow.name in budget.terms)
-    return sum(float(np.sum(plan.worth[budget.name]) * np.mean(budget.terms[flow.name])) for budget in budgets)
+def _budgets_price(window: Window, plan: Plan, flow: Flow) -> Array:
+    """By step, what the flow's use of any budget is worth."""
+    price = np.zeros(window.shape[1])
+    for budget in window.each(Budget):
+        if flow.name in budget.terms:
+            steps = slice(budget.first, budget.last)
+            price[steps] += np.sum(plan.worth[budget.name]) * _mean(window, budget.terms[flow.name])[steps]
+    return price
 
 
 def _flows_rooms(
@@ -95,6 +101,8 @@ def _flows_rooms(
         unit, on = commitments[flow.commitment], plan.expected(flow.commitment)
         may_start = (unit.quick_start | (np.arange(len(on)) >= committed_steps)) * _mean(window, unit.allowed)
         per_h = _mean(window, unit.no_load_per_h) + unit.start_cost / max(unit.up_steps * window.step_h, 1.0)
+        for (from_kw, _), rise in zip(flow.blocks, rises, strict=True):
+            per_h = per_h + rise * np.maximum(high_kw - from_kw, 0.0)
         yield high_kw * (1 - on) * may_start, nothing, price + per_h / np.maximum(high_kw, 1e-9)
         low_kw, high_kw = low_kw * on, high_kw * on
     for peak in (peak for peak in window.each(Peak) if peak.flow == flow.name):
@@ -114,19 +122,19 @@ def _flows_rooms(
         yield edges_kw[number + 1] - point_kw, point_kw - edges_kw[number], price
 
 
-class _Market:
+class _RestOfBus:
     """The rest of a bus as one merit order for each step, measured from where the plan has it."""
 
     def __init__(self, rooms: list[_Room], window: Window) -> None:
         shape = (len(rooms), window.shape[1])
         more_kw, less_kw, price = (np.reshape([room[k] for room in rooms], shape).T for k in range(3))
         lost = np.broadcast_to([room.is_lost_load for room in rooms], price.shape).astype(bool)
-        paid = price[~lost & (more_kw + less_kw > 0) & (price > 0)]
+        on_offer = price[~lost & (more_kw + less_kw > 0) & (price > 0)]
         in_use = price[~lost & (less_kw > 1e-6) & (price > 0)]
-        self.lowest_price = float(paid.min()) if paid.size else 0.0
+        self.lowest_price = float(on_offer.min()) if on_offer.size else 0.0
         self.highest_price = float(in_use.max()) if in_use.size else self.lowest_price
         order = np.argsort(price, axis=1, kind="stable")
-        size_kw = np.take_along_axis(np.minimum(more_kw, 1e9) + less_kw, order, axis=1)
+        size_kw = np.take_along_axis(more_kw + less_kw, order, axis=1)
         self.price, self.is_lost_load = (
             np.take_along_axis(price, order, axis=1),
             np.take_along_axis(lost, order, axis=1),
@@ -140,7 +148,7 @@ class _Market:
         return np.asarray(np.clip(self.ends_kw, low_kw, high_kw) - np.clip(self.starts_kw, low_kw, high_kw))
 
 
-def _value(window: Window, plan: Plan, store: Store, charge: Flow, discharge: Flow, market: _Market) -> StorageValue:
+def _value(window: Window, plan: Plan, store: Store, charge: Flow, discharge: Flow, market: _RestOfBus) -> StorageValue:
     stored, drawn = (abs(float(np.mean(store.flows[flow.name]))) for flow in (charge, discharge))
     charge_wear, discharge_wear = (_mean(window, flow.asked[0])[:, None] for flow in (charge, discharge))
     idle_kw = plan.expected(discharge.name) - plan.expected(charge.name)  # the extra supply if the store stood still
@@ -152,18 +160,19 @@ def _value(window: Window, plan: Plan, store: Store, charge: Flow, discharge: Fl
     low_kwh, high_kwh, drain_kwh = (_mean(window, kwh) for kwh in (store.min_kwh, store.max_kwh, store.drain_kwh))
 
     # After the window, energy that the end level lacks is bought at a price that the plan has paid, and any that is
-    # left over displaces at least the cheapest supply.
+    # left over displaces at least the cheapest supply on offer.
     end_kwh = float(np.clip(store.end_kwh or 0.0, low_kwh[-1], high_kwh[-1]))
     left_over = max((market.lowest_price - float(discharge_wear[-1, 0])) / drawn, store.leftover_per_kwh, 0.0)
-    lacking = min(market.highest_price / stored, window.cheapest_loss_per_kwh / 2 / drawn)
+    lacking = min(market.highest_price / stored, window.shortfall_per_kwh / drawn)
     edges_kwh, values = np.array([low_kwh[-1], end_kwh, high_kwh[-1]]), np.array([max(lacking, left_over), left_over])
 
     steps = window.shape[1]
     found = StorageValue(np.empty((steps, STAIRS - 1)), np.empty((steps, STAIRS)))
     for step in reversed(range(steps)):
+        values = values + store.empty_per_kwh_h * window.step_h
         found.edges_kwh[step], found.per_kwh[step] = _few_stairs(edges_kwh, values, window.typical_per_kwh)
         sizes_kwh = np.concatenate([np.diff(edges_kwh), trades_kwh[step]])
-        values = np.concatenate([values + store.empty_per_kwh_h * window.step_h, trades_price[step]])
+        values = np.concatenate([values, trades_price[step]])
         order = np.argsort(-values, kind="stable")
         lowest_kwh = edges_kwh[0] - taking_kwh[step].sum() + drain_kwh[step]
         edges_kwh = (lowest_kwh + np.concatenate([[0.0], sizes_kwh[order].cumsum()])) / store.kept

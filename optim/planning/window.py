@@ -77,6 +77,11 @@ class Window:
         )
         return replace(self, terms=terms, probabilities=np.ones(1))
 
+    @property
+    def shortfall_per_kwh(self) -> float:
+        """The penalty on a missed end level or reserve: high, but never so high that load is shed to avoid it."""
+        return self.cheapest_loss_per_kwh / 2
+
     @cached_property
     def cheapest_loss_per_kwh(self) -> float:
         """The lowest value of lost load. Penalties that must not cause load shedding are set below it."""

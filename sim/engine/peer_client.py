@@ -41,10 +41,10 @@ def starter(name: str, process: Process) -> PeerStarter:
     return PeerStarter(name, process, {})
 
 
-def description(unit: Unit, site: Site, clock: TickClock, timezone: str, folder: Path) -> dict[str, Any]:
+def description(member: Unit, site: Site, clock: TickClock, timezone: str, folder: Path) -> dict[str, Any]:
     """What the other process is told in `init`."""
-    grid, process = site.grid, unit.asset.process
-    fields = unit.asset.model_dump(mode="json", by_alias=True, exclude={"process"})
+    grid, process = site.grid, member.asset.process
+    fields = member.asset.model_dump(mode="json", by_alias=True, exclude={"process"})
     return {
         "clock": {"first": clock.first, "last": clock.last, "plans": sorted(clock.plans)},
         "asset": findable(fields, folder) if process and (process.command or process.connect) else fields,

@@ -183,12 +183,17 @@ class AssetSimulator(_Simulator):
 
     def step(self, time: int, inputs: Any, max_advance: int) -> int:
         self.outputs = {
-            name: self.turn(agent, {key: _one(sources) for key, sources in inputs.get(name, {}).items()})
+            name: self.turn(
+                agent, {key: _one(sources) for key, sources in inputs.get(name, {}).items()}, self.before_offer
+            )
             for name, agent in self.agents.items()
         }
         return self.clock.after(time)
 
-    def turn(self, agent: AssetAgent, messages: dict[str, Any]) -> dict[str, object]:
+    @staticmethod
+    def turn(
+        agent: AssetAgent, messages: dict[str, Any], before_offer: Callable[[AssetAgent, int], None] | None = None
+    ) -> dict[str, object]:
         forecast, realised = messages.pop("forecast", None), messages.pop("realised", None)
         set_point, schedule = messages.pop("set_point", None), messages.pop("schedule", None)
         answers: dict[str, object] = {}
@@ -205,8 +210,8 @@ class AssetSimulator(_Simulator):
                     raise ValueError(
                         f"{agent.site.name} got {key}={value} in step {realised.step}. It takes numbers for: {known}."
                     )
-            if self.before_offer:
-                self.before_offer(agent, realised.step)
+            if before_offer:
+                before_offer(agent, realised.step)
             answers["offer"] = agent.offer(
                 realised._replace(values={**realised.values, **messages}) if messages else realised
             )

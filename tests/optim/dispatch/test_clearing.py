@@ -9,7 +9,7 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from microcosim.agents import Market
-from microcosim.agents.operator.ranking import ByRule, rank_offer
+from microcosim.agents.operator.ranking import ByRanking, rank_offer
 from microcosim.agents.operator.rules import Roster
 from microcosim.optim.dispatch.clearing import clear
 from microcosim.optim.network import Network
@@ -158,7 +158,7 @@ def test_clearing_with_starts_and_converters_equals_brute_force(seed):
 
 def test_clearing_changes_none_of_its_arguments():
     network, offers = with_starts_and_converters(3)
-    by_rule = ByRule(price_as_rank, True, dict.fromkeys(network.carriers, 0.3))
+    by_rule = ByRanking(price_as_rank, True, dict.fromkeys(network.carriers, 0.3))
     ranked = {name: rank_offer(name, offer, by_rule) for name, offer in offers.items()}
     before, first = copy.deepcopy(ranked), clear(network, ranked, {})
     positions = copy.deepcopy(first.positions())
