@@ -33,7 +33,8 @@ _FORMS: dict[str, tuple[type, str]] = {
     ),
     "Offer": (
         offers.Offer,
-        "curve options target_kw coupling line level last_kw bus family step stock standby up critical last_band_raises_peak",
+        "curve options target_kw coupling line level last_kw bus family step stock standby up critical "
+        "peak_price_cap deferrable_kw",
     ),
     "Stock": (offers.Stock, "kwh max_kw used_up"),
     "Standby": (offers.Standby, "delay_h price"),

@@ -140,8 +140,10 @@ class Offer(NamedTuple):
     """Where the agent is in service."""
     critical: bool = True
     """False for a load that gives way to others of the same value."""
-    last_band_raises_peak: bool = False
-    """Whether a grid's last band of imports carries a demand charge."""
+    peak_price_cap: Numeric | None = None
+    """For a grid whose last band of imports carries a demand charge: the most at which that band may rank."""
+    deferrable_kw: Numeric = 0.0
+    """How much of a load, from its lowest position up, could as well be served later."""
 
     @property
     def most_kw(self) -> Numeric:

@@ -43,6 +43,12 @@ def the_plan_costs_the_forecast_and_the_run_costs_the_meter(names, printed):
     assert number_after("cost", printed) == approx(12 * 4 * 0.5)
 
 
+@claim_of("own_store.py")
+def cold_cells_take_a_fifth_of_the_power_in_the_three_cheap_hours(names, printed):
+    without_battery, bought_kwh = 30 * (21 * 0.3 + 3 * 0.1), 3 * 40 * 3 / 15
+    assert f"3 °C: {without_battery + bought_kwh * (0.1 - 0.95 * 0.3):.2f}" in printed
+
+
 @claim_of("failures.md")
 def the_error_is_the_one_in_the_comment(names, printed):
     assert printed == "island.yaml:3  agents.diesel.min_kw: 600 is above max_kw (500).\n"

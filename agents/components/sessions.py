@@ -65,7 +65,9 @@ class Deadlines(Consumer):
             Band(wanted_kw - must_kw, put_off, "response"),
             Band(must_kw, price, "response"),
         )
-        return Offer(Curve(-most_kw, bands), target_kw=-wanted_kw if now.schedule else None)
+        return Offer(
+            Curve(-most_kw, bands), target_kw=-wanted_kw if now.schedule else None, deferrable_kw=most_kw - must_kw
+        )
 
     def share(self, now: Now, set_point: SetPoint, claims: Sequence[Claim]) -> list[Numeric]:
         """The power of each claim."""

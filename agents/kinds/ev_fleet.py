@@ -199,7 +199,10 @@ class PluggedCar(Asset):
         must = Band(must_kw, self.undelivered_per_kwh * car.charge_efficiency, "response")
         if now.schedule is None:
             put_off = min(self.undelivered_per_kwh * car.charge_efficiency, now.site._deferrable_per_kwh)
-            return Offer(Curve(floor_kw, (Band(-floor_kw - must_kw, put_off, "response"), must)))
+            return Offer(
+                Curve(floor_kw, (Band(-floor_kw - must_kw, put_off, "response"), must)),
+                deferrable_kw=-floor_kw - must_kw,
+            )
         offer = reservoir.offer(now, level_kwh, floor_kw, top_kw - must_kw, 0.0, (0.0, car.wear_per_kwh))
         target_kw = clip(
             reservoir.reaching(level_kwh, now.planned("level") - now.planned("elsewhere") * now.step_h, now.step_h),

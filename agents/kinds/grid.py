@@ -68,16 +68,19 @@ class Grid(Asset):
         import_kw, export_kw = min(self.import_kw, UNLIMITED_KW), min(self.export_kw, UNLIMITED_KW)
         buy, sell = now["buy_per_kwh"], now["sell_per_kwh"]
         exports, imports = (Band(export_kw, sell, "export"),), [Band(import_kw, buy, "import")]
+        cap = None
         if self.peak_per_kw:
             now.memo = paid_kw = minimum(self._paid_kw(now), import_kw)
-            imports = [Band(paid_kw, buy, "import"), Band(import_kw - paid_kw, self._above_peak_per_kwh(now), "import")]
+            cap = now.site._outbidding(Claimant.DEMAND_CHARGE, buy)  # so that it never causes shedding
+            above_peak = minimum(buy + self.peak_per_kw / self._hours_served(now), cap)
+            imports = [Band(paid_kw, buy, "import"), Band(import_kw - paid_kw, above_peak, "import")]
         if not (now.schedule and export_kw and import_kw and any_true(sell > buy)):
-            return Offer(Curve(-export_kw, (*exports, *imports)), last_band_raises_peak=bool(self.peak_per_kw))
+            return Offer(Curve(-export_kw, (*exports, *imports)), peak_price_cap=cap)
         # No merit order can express an export price above the import price, so each direction is a curve of its own.
         exporting, importing = Curve(-export_kw, exports), Curve(0.0, tuple(imports))
         plans_to_export = now.planned("export") > now.planned("import")
         planned, other = (exporting, importing) if plans_to_export else (importing, exporting)
-        return Offer(planned, (other,), last_band_raises_peak=bool(self.peak_per_kw))
+        return Offer(planned, (other,), peak_price_cap=cap)
 
     def _paid_kw(self, now: Now) -> Numeric:
         """The import up to the peak so far, or the planned peak."""
@@ -86,16 +89,14 @@ class Grid(Asset):
             return peak_kw
         return maximum(peak_kw, float(now.onward("import")[: self._steps_left(now.site, now.step)].max()))
 
-    def _above_peak_per_kwh(self, now: Now) -> Numeric:
-        """The price of a new peak: its charge, spread over the hours that it would serve. It never causes shedding."""
+    def _hours_served(self, now: Now) -> Numeric:
+        """The hours over which the charge for a new peak is spread."""
         if now.schedule is None:
-            hours = self._steps_left(now.site, now.step) * now.step_h
-        else:
-            # Spread over the hours for which the peak has been held down, and this step. A generator then goes on
-            # holding it down until that has cost as much as the charge.
-            hours = now.state.get("hours_at_peak", 0.0) + now.step_h
-        buy = now["buy_per_kwh"]
-        return minimum(buy + self.peak_per_kw / hours, now.site._outbidding(Claimant.DEMAND_CHARGE, buy))
+            return self._steps_left(now.site, now.step) * now.step_h
+        # Those for which the peak has been held down, and this step. A generator then goes on holding it down until
+        # that has cost as much as the charge.
+        held_h: Numeric = now.state.get("hours_at_peak", 0.0)
+        return held_h + now.step_h
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         kw = clip(set_point.kw[now.bus], -self.export_kw, self.import_kw) * now.up

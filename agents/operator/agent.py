@@ -12,9 +12,9 @@ import mesa
 
 from microcosim.agents.agent import Microgrid
 from microcosim.agents.messages import Balance, DispatchPlan, Forecast, Outcome, SetPoint
-from microcosim.agents.operator.contingency import in_an_outage
 from microcosim.agents.operator.dispatch import Dispatch
 from microcosim.agents.operator.market import Market
+from microcosim.agents.operator.outage_plan import is_in_an_outage, weighed_for_outage
 from microcosim.agents.operator.real_time import RealTime
 from microcosim.agents.operator.rules import Overview, Roster
 from microcosim.agents.operator.schedules import dispatch_plan_of
@@ -97,9 +97,11 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
 
         began, step = time.perf_counter(), forecast.step
         bids = {unit: bids[unit] for unit in sorted(bids)}  # so that no tie depends on the order in the study
-        if not self.policy.foresight:
-            bids = in_an_outage(bids, forecast.steps, self.context.grid.step_h, self.context.repair_h, self._typical)
-        window = self.context.window(bids, forecast)
+        window = as_bid = self.context.window(bids, forecast)
+        if in_outage := is_in_an_outage(bids) and not self.policy.foresight:
+            context = self.context
+            weighed = weighed_for_outage(bids, forecast.steps, context.grid.step_h, context.repair_h, self._typical)
+            window = context.window(weighed, forecast)
         outcome = Outcome(step, until, window.shape[0], "fallback")
         try:
             plan = self.policy.plan(window, partial(solve, solver=solver, lp_file=lp_file))
@@ -113,8 +115,9 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
             status="optimal" if plan.proven else "unproven",
             seconds=time.perf_counter() - began,
             gap=plan.gap,
-            cost=float(cost_by_step(window, plan)[: until - step].sum()),
-            warnings=concessions(window, plan, until - step) | {note: note for note in forecast.notes},
+            cost=float(cost_by_step(as_bid, plan)[: until - step].sum()),
+            warnings=concessions(window, plan, until - step, end_levels=not in_outage)
+            | {note: note for note in forecast.notes},
             kw=self.dispatch_plan.kw,
             level_kwh={store.name: plan.expected(store.name) for store in window.each(Store)},
             price=self.dispatch_plan.prices,

@@ -10,23 +10,26 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import and_
 from typing import NamedTuple
 
 import numpy as np
 
-from microcosim.agents.operator.following import RuleTier, following, in_tier
+from microcosim.agents.operator.following import following
 from microcosim.agents.operator.market import Market
-from microcosim.optim.arrays import Array, Mask, Numeric, clip, maximum, mean, where
+from microcosim.optim.arrays import Array, Mask, Numeric, any_true, clip, logical_not, maximum, mean, where
 from microcosim.optim.dispatch.merit_order import Segment
 from microcosim.optim.dispatch.ranked_offers import Supply
-from microcosim.optim.offers import Curve, Offer
+from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.scarcity import Claimant, scarcity_price
-from microcosim.optim.terms import Bid, Flow, Term
 
 UNKNOWN_REPAIR_H = 24.0
 """The mean length that an outage is taken to have if its asset has no `mttr`."""
 NON_CRITICAL_SHARE = 0.999
 """Of two loads with the same value, the one that is not critical counts for this share of it, and so gives way."""
+_APART = 1e-3
+"""Keeps apart, as a share of their rank, uses of backup energy that would otherwise tie."""
 
 
 class Prospect(NamedTuple):
@@ -96,16 +99,32 @@ class ByContingency:
     def _parts(self, offer: Offer, segment: Segment, edge_kw: Numeric) -> Iterator[tuple[Numeric, Numeric]]:
         typical, price = self.market.typical_per_kwh, segment.price - segment.cross_carrier_cost
         is_limited = offer.family == "store" or offer.stock is not None
-        if is_limited and segment.role in ("discharge", "supply"):
+        if is_limited and (rank := self._as_electricity(offer)) is not None:
+            yield segment.kw, following("charge", 0.0, typical) if segment.role == "charge" else rank
+        elif is_limited and segment.role in ("discharge", "supply"):
             yield from self._in_tranches(offer, segment.kw, edge_kw)
         elif offer.stock is not None and segment.role == "charge":
-            # Just below the rank at which stores give, so that none is filled from another or from limited fuel.
+            # Below the rank at which stores give, so that none is filled from another or from limited fuel.
             yield where(self.refills, 0.0, segment.kw), following("charge", 0.0, typical)
-            yield where(self.refills, segment.kw, 0.0), self.tranches[0].rank + in_tier(RuleTier.CHARGE, 0.0, typical)
+            yield where(self.refills, segment.kw, 0.0), self.tranches[0].rank * (1 - 2 * _APART)
         elif segment.role == "lost" and not offer.critical:
             yield segment.kw, following("lost", price * NON_CRITICAL_SHARE, typical)
         else:
             yield segment.kw, following(segment.role, price, typical)
+
+    def _as_electricity(self, offer: Offer) -> float | None:
+        """For a tank that feeds a fuel cell, the rank at which the cell's power goes in its turn among the stores."""
+        offers, electric = self.market.offers.values(), self.market.roster.electric
+        for cell in offers if offer.stock and offer.bus not in electric else ():
+            coupling = cell.coupling
+            if cell.bus == offer.bus and cell.family == "converter" and coupling and mean(coupling.low_kw[-1]) < 0:
+                intake_kw, efficiency = -mean(cell.curve.floor_kw), -mean(coupling.low_kw[-1])
+                if intake_kw > 0 and offer.stock:
+                    stocks = [other.stock for other in offers if other.stock and other.bus in electric]
+                    others_h = max((mean(stock.kwh) / stock.max_kw for stock in stocks if stock.max_kw), default=0.0)
+                    turn = -_APART if mean(offer.stock.kwh) / intake_kw >= others_h else _APART
+                    return (self.tranches[0].rank * (1 + turn) - mean(coupling.price)) * efficiency
+        return None
 
     def _in_tranches(self, offer: Offer, kw: Numeric, edge_kw: Numeric) -> Iterator[tuple[Numeric, Numeric]]:
         given_kw: Numeric = 0.0
@@ -177,27 +196,15 @@ def _needed_above(
     return needed_kwh if needed_kwh.size > 1 else float(needed_kwh[0])
 
 
-def in_an_outage(
-    bids: Mapping[str, Bid], steps: int, step_h: float, repair_h: Mapping[str, float], typical_per_kwh: float
-) -> Mapping[str, Bid]:
-    """The bids of a plan that is made while something is down, with the loads weighed as the rule weighs them.
-
-    Such a plan takes the outage to last. A later loss counts only by the chance that it does, though never for less
-    than the cheapest load, or than ten times the cost of supply, so that the plan still runs units to prevent it.
-    """
-    down = [unit for unit, bid in bids.items() if bid.out_of_service and bid.family != "load"]
-    lost = [term for bid in bids.values() for term in bid.terms if isinstance(term, Flow) and term.role == "lost"]
-    if not down or not lost:
-        return bids
-    still_down = np.exp(-np.arange(steps) * step_h / max(repair_h.get(unit, UNKNOWN_REPAIR_H) for unit in down))
-    lowest_price = max(min(float(np.min(flow.price)) for flow in lost), 10 * typical_per_kwh)
-
-    def weighed(term: Term, critical: bool) -> Term:
-        if not isinstance(term, Flow) or term.role != "lost" or term.blocks:
-            return term
-        price = np.maximum(term.price * still_down, np.minimum(term.price, lowest_price))
-        return replace(term, asks=(price if critical else price * NON_CRITICAL_SHARE,))
-
-    return {
-        unit: replace(bid, terms=tuple(weighed(term, bid.critical) for term in bid.terms)) for unit, bid in bids.items()
-    }
+def with_demand_put_off(market: Market) -> Market:
+    """For a policy with no plan: while a grid is down, demand that can wait takes only power that is to spare."""
+    grids_up = (offer.up for offer in market.offers.values() if offer.family == "grid")
+    if not any_true(islanded := logical_not(reduce(and_, grids_up, True))):
+        return market
+    offers = dict(market.offers)
+    for unit, offer in market.offers.items():
+        if any_true(waiting_kw := offer.deferrable_kw * (islanded & offer.up)):
+            floor_kw = offer.curve.floor_kw
+            rest = offer.curve.within(floor_kw + waiting_kw, math.inf).bands
+            offers[unit] = offer._replace(curve=Curve(floor_kw, (Band(waiting_kw, 0.0, "charge"), *rest)))
+    return replace(market, offers=offers)

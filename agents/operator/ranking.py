@@ -166,7 +166,7 @@ _SHIFTS = {
     TieBreak.GENERATOR_TO_TARGET: -5e-4,
     TieBreak.PLANNED: -1e-6,
     TieBreak.UNPLANNED: 1e-6,
-    TieBreak.FREE_CHARGE: 2e-6,
+    TieBreak.FREE_CHARGE: 2e-5,
     TieBreak.NON_CRITICAL_LOAD: 3e-4,
     TieBreak.GENERATOR_BEYOND_TARGET: 5e-4,
     TieBreak.STORE_BEYOND_TARGET: 1e-3,
@@ -214,17 +214,19 @@ class ByPlan:
             to_plan_kw = clip(planned_kw - edge_kw, 0.0, segment.kw)
             if target_kw is not None:
                 parts = self._around_target(offer, bus, segment, to_plan_kw, clip(target_kw - edge_kw, 0.0, segment.kw))
-            elif offer.last_band_raises_peak and segment.role == "import" and segment is supply.segments[-1]:
+            elif offer.peak_price_cap is not None and segment.role == "import" and segment is supply.segments[-1]:
                 # A new peak. The plan has weighed its charge, so it never undercuts what the plan does instead.
-                price = maximum(segment.price, self.reference_price(bus))
+                price = clip(self.reference_price(bus), segment.price, offer.peak_price_cap)
                 parts = [
                     (to_plan_kw, segment.price, TieBreak.PLANNED),
                     (segment.kw - to_plan_kw, price, TieBreak.UNPLANNED_IMPORT),
                 ]
+            elif segment.role == "lost" and not offer.critical:
+                # What the plan sheds of it, to keep energy for critical load, stays shed.
+                as_planned = (to_plan_kw, minimum(segment.price, self.reference_price(bus)), TieBreak.NON_CRITICAL_LOAD)
+                parts = [as_planned, (segment.kw - to_plan_kw, segment.price, TieBreak.NON_CRITICAL_LOAD)]
             elif segment.role == "lost":
-                parts = [
-                    (segment.kw, segment.price, TieBreak.LOST_LOAD if offer.critical else TieBreak.NON_CRITICAL_LOAD)
-                ]
+                parts = [(segment.kw, segment.price, TieBreak.LOST_LOAD)]
             else:
                 beyond_kw = segment.kw - to_plan_kw
                 beyond = TieBreak.UNPLANNED_IMPORT if segment.role == "import" else TieBreak.UNPLANNED

@@ -8,7 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from microcosim.agents.messages import DispatchPlan
-from microcosim.agents.operator.contingency import UNKNOWN_REPAIR_H, Prospect, contingency, firm_kw, peak_demand_kw
+from microcosim.agents.operator.contingency import (
+    UNKNOWN_REPAIR_H,
+    Prospect,
+    contingency,
+    firm_kw,
+    peak_demand_kw,
+    with_demand_put_off,
+)
 from microcosim.agents.operator.dispatch import Dispatch, part_of, picked
 from microcosim.agents.operator.market import Market
 from microcosim.agents.operator.policies import HoldingOut, Policy
@@ -32,6 +39,7 @@ class RealTime:
         if isinstance(self.policy, HoldingOut):
             return self._by_contingency(market, None), dict.fromkeys(slow_units, True)
         if plan is None:
+            market = with_demand_put_off(market)
             dispatch = self._retry_with_scarce_power(
                 market, Dispatch.of(self.policy.dispatch(market), self.settlement), 0.0
             )

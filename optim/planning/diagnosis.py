@@ -34,10 +34,10 @@ def conflict(model: Model, solver: Solver) -> str:
     return f"{solver.name} finds no plan, even with every rule and budget relaxed. Write the model out with --write-lp."
 
 
-def concessions(window: Window, plan: Plan, executed: int) -> dict[str, str]:
+def concessions(window: Window, plan: Plan, executed: int, end_levels: bool = True) -> dict[str, str]:
     """A message for each end level or soft constraint that the plan misses, by the term's name."""
     messages = {}
-    for store in window.each(Store):
+    for store in window.each(Store) if end_levels else ():
         if store.end_is_assumed and window.each(Peak):
             continue  # it may have been waived to keep a peak down
         if (

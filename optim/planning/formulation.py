@@ -25,6 +25,8 @@ from microcosim.optim.terms import (
     Variable,
 )
 
+_FREE_ENERGY = 6.0
+"""The weight of the tie-break for storing free energy. It beats those against charging and converting."""
 _LATER_LOSS = 10.0
 """The weight of the tie-break for shedding later. It beats that for fuller stores, down to an efficiency of 10%."""
 
@@ -206,16 +208,27 @@ def add_store(model: Model, store: Store) -> None:
     # Of two plans that cost the same, the one that keeps its stores fuller is the safer.
     model.tie_breaks.append(level * (-1 / (model.steps * max(window.step_h, 1))))
     if gains := [float(np.min(factor)) for factor in store.flows.values() if np.all(factor > 0)]:
-        model.tie_breaks.append(level[:, -1:] * (-2 / (min(gains) * window.step_h)))  # free energy is stored
+        model.tie_breaks.append(level[:, -1:] * (-_FREE_ENERGY / (min(gains) * window.step_h)))  # free energy is stored
     if store.end_kwh is not None and store.end_kwh > np.min(window.spread(store.min_kwh)[:, -1]):
         short = model.variable(f"{store.name}:short", 0, math.inf, once=True)
         model.require(f"{store.name}:end", level[:, -1:] + short, low=store.end_kwh)
         # Missing the end level must be cheaper than shedding the load that its energy could serve.
         drawn = max([1.0, *(float(np.max(np.abs(factor))) for factor in store.flows.values())])
-        model.pay(short, price := window.shortfall_per_kwh / drawn)
+        model.pay(short, price := window.shortfall_per_kwh / drawn * _onward_efficiency(window, store))
         if store.end_is_assumed:
             model.assumed_ends.append((short, price))
         model.shortfalls.append(short)
+
+
+def _onward_efficiency(window: Window, store: Store) -> float:
+    """The lowest efficiency of the links and converters through which the store's energy may reach a load."""
+    buses = {bus for flow in window.each(Flow) if flow.name in store.flows for bus in flow.into}
+    efficiencies = [1.0]
+    for flow in window.each(Flow):
+        factors = {bus: float(np.mean(factor)) for bus, factor in flow.into.items()}
+        if (taken := -sum(factors[bus] for bus in buses & factors.keys())) > 0:
+            efficiencies += [given / taken for given in factors.values() if given > 0]
+    return min(efficiencies)
 
 
 def add_indicator(model: Model, rule: Indicator) -> None:

@@ -37,7 +37,9 @@ _HIGHS_SMALL = {
 }
 _CBC_SMALL = {"heuristicsOnOff": "off"}
 # Once CBC has tightened bounds, its duals belong to another problem.
-_CBC_PRICING = {"boundPropLevel": "off", "singletonBounds": "off", "presolve": "off"}
+# The tie-breaks are below both solvers' default tolerance on reduced costs.
+_HIGHS_PRICING = {"dual_feasibility_tolerance": 1e-9}
+_CBC_PRICING = {"boundPropLevel": "off", "singletonBounds": "off", "presolve": "off", "dualTolerance": 1e-9}
 _SMALL_INTEGERS = 300
 _children: list[subprocess.Popen[str]] = []
 
@@ -103,6 +105,8 @@ def highs(request: dict[str, Any], model: Path) -> Answer:
     solver = highspy.Highs()
     options = {"output_flag": False} | request["limits"]
     options |= (_HIGHS_SMALL if request["integers"] <= _SMALL_INTEGERS else {}) | request["options"]
+    if not request["integers"]:
+        options = _HIGHS_PRICING | options
     for key, value in options.items():
         if solver.setOptionValue(key, value) == highspy.HighsStatus.kError and key in request["options"]:
             return {"status": "error", "message": f"it does not take the option {key}={value}"}

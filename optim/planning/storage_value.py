@@ -21,6 +21,10 @@ from microcosim.optim.terms import Budget, Commitment, Flow, Peak, Store
 
 STAIRS = 4
 """How many stairs real time gets. Each is a band of the store's offer."""
+_TIGHT_MARGIN = 0.25
+"""Spare supply, as a share of the demand, that ordinary forecast errors do not use up."""
+_WINS_A_TIE = 1e-3
+"""In typical prices: more than lies between a store and an import in real time, and less than between it and load."""
 _NOTHING_KWH = 1e-7
 _FREE_IN_TIME = ("supply", "renewable", "import", "export", "response", "lost", "dump")
 
@@ -90,6 +94,16 @@ def _budgets_price(window: Window, plan: Plan, flow: Flow) -> Array:
     return price
 
 
+def _next_shortage_price(window: Window, price: Array) -> Array:
+    """By step, the lowest value above this price of a kWh that is lost or not delivered."""
+    values = [float(np.min(flow.price)) for flow in window.each(Flow) if flow.role == "lost"]
+    values += [budget.short_price for budget in window.each(Budget) if budget.short_price]
+    found = 100 * np.maximum(price, window.typical_per_kwh)
+    for value in sorted(set(values), reverse=True):
+        found = np.where(value > price, value, found)
+    return np.asarray(found)
+
+
 def _flows_rooms(
     window: Window, plan: Plan, flow: Flow, commitments: Mapping[str, Commitment], committed_steps: int
 ) -> Iterator[tuple[Array, Array, Array]]:
@@ -109,7 +123,7 @@ def _flows_rooms(
         period = np.zeros(len(planned_kw), dtype=bool)
         period[peak.first : peak.last] = True
         paid_kw = np.where(period, np.minimum(max(peak.so_far_kw, planned_kw[period].max()), high_kw), high_kw)
-        cap = scarcity_price(Claimant.DEMAND_CHARGE, price, np.maximum(window.cheapest_loss_per_kwh, price))
+        cap = scarcity_price(Claimant.DEMAND_CHARGE, price, _next_shortage_price(window, price))
         yield high_kw - paid_kw, nothing, np.minimum(price + peak.price_per_kw / window.step_h, cap)
         # A forecast error that uses up the room below the peak is paid for at the whole charge, so that room is not
         # counted on at less than the period's highest price.
@@ -141,6 +155,8 @@ class _RestOfBus:
         )
         self.ends_kw = size_kw.cumsum(axis=1) - less_kw.sum(axis=1, keepdims=True)
         self.starts_kw = self.ends_kw - size_kw
+        self.headroom_kw = np.sum(more_kw * ~lost, axis=1)
+        self.demand_kw = np.sum((more_kw + less_kw) * lost, axis=1)
 
     def between(self, low_kw: Array, high_kw: Array) -> Array:
         """By step, how much of each offer lies between two amounts of extra supply."""
@@ -157,6 +173,9 @@ def _value(window: Window, plan: Plan, store: Store, charge: Flow, discharge: Fl
     taking_kwh = taking_kwh * ~market.is_lost_load  # no load is shed to fill a store
     trades_kwh = np.hstack([giving_kwh, taking_kwh])
     trades_price = np.hstack([(market.price - discharge_wear) / drawn, (market.price + charge_wear) / stored])
+    # Where the supply alone would barely carry the demand, an error may leave none to buy. Buying now then wins a tie.
+    is_tight = market.headroom_kw - idle_kw < _TIGHT_MARGIN * market.demand_kw
+    trades_price = trades_price + is_tight[:, None] * (_WINS_A_TIE * window.typical_per_kwh)
     low_kwh, high_kwh, drain_kwh = (_mean(window, kwh) for kwh in (store.min_kwh, store.max_kwh, store.drain_kwh))
 
     # After the window, energy that the end level lacks is bought at a price that the plan has paid, and any that is

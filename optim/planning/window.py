@@ -85,7 +85,7 @@ class Window:
     @cached_property
     def cheapest_loss_per_kwh(self) -> float:
         """The lowest value of lost load. Penalties that must not cause load shedding are set below it."""
-        prices = [float(np.min(flow.price)) for flow in self.each(Flow) if flow.role == "lost"]
+        prices = [float(np.min(flow.asked[0])) for flow in self.each(Flow) if flow.role == "lost"]
         prices = prices or [budget.short_price for budget in self.each(Budget) if budget.short_price]
         return min((price for price in prices if price > 0), default=100 * self.typical_per_kwh)
 

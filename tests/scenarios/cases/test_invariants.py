@@ -124,5 +124,7 @@ def test_the_homes_limits_hold_and_its_payments_balance(on_forecast, variant):
 @pytest.mark.parametrize("variant", ["load-rise", "renewables-trip"])
 def test_an_incident_is_not_foreseen(as_bundled, variant):
     normal, incident = as_bundled("home-market", "normal"), as_bundled("home-market", variant)
-    assert mean(incident, "planned_cost") == pytest.approx(mean(normal, "planned_cost"), rel=1e-4)
+    before = "2016-06-01 18:00"  # a trip at 19:00 prompts a new plan
+    planned, unharmed = (result.by_step("kw", "plan").loc[:before] for result in (incident, normal))
+    assert planned.to_numpy() == pytest.approx(unharmed.to_numpy(), abs=KW)
     assert mean(incident, "cost") > mean(normal, "cost")

@@ -1,0 +1,15 @@
+# Unlimited gas first; the diesel gives 10 x 4 = 40. Cost 5 + 12 + 30.
+# expect unserved_kwh = 0
+# expect cost = 47
+# with --set operator.replan_every=1h
+# expect unserved_kwh = 0
+# expect cost = 47
+# with --set operator.policy=stochastic
+# expect unserved_kwh = 0
+# expect cost = 47
+time: {start: 2026-02-03, duration: 6h, step: 30min}
+agents:
+  site: {type: load, demand_kw: 25}
+  diesel: {type: generator, max_kw: 25, min_kw: 5, cost_per_kwh: 0.3, budget_kwh: 40}
+  gas: {type: generator, max_kw: 15, cost_per_kwh: 0.5}
+  mains: {type: grid, buy_per_kwh: 0.1, outage: {windows: [[2026-02-03 01:00, 2026-02-03 05:00]]}}
