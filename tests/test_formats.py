@@ -49,3 +49,11 @@ def test_a_checkpoint_with_weather_lost_load_and_survival_is_continued(tmp_path)
     assert totals["cash_cost"].tolist() == pytest.approx((0.2 * totals["agents.mains.supplied_kwh"]).tolist())
     assert len(result.summary["survival"]["starts"]) == 12
     assert any("continues a checkpoint" in said for said in result.warnings)
+
+
+def test_a_checkpoint_of_format_2_is_continued_in_the_middle_of_an_outage(tmp_path):
+    two = ONE.with_name("2")
+    shutil.copytree(two / "checkpoint", tmp_path / "out.checkpoint")
+    result = run(load_study(two / "study.yaml"), tmp_path / "out", resume=True, write_lp=tmp_path / "models")
+    assert result.metrics.loc["cost", "mean"] == pytest.approx(15 + 88 + 20)
+    assert [path.name for path in (tmp_path / "models").iterdir()] == ["window-24.lp"]

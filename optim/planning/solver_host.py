@@ -36,9 +36,9 @@ _HIGHS_SMALL = {
     "mip_lp_age_limit": 2,
 }
 _CBC_SMALL = {"heuristicsOnOff": "off"}
-# Once CBC has tightened bounds, its duals belong to another problem.
 # The tie-breaks are below both solvers' default tolerance on reduced costs.
 _HIGHS_PRICING = {"dual_feasibility_tolerance": 1e-9}
+# Once CBC has tightened bounds, its duals belong to another problem.
 _CBC_PRICING = {"boundPropLevel": "off", "singletonBounds": "off", "presolve": "off", "dualTolerance": 1e-9}
 _SMALL_INTEGERS = 300
 _children: list[subprocess.Popen[str]] = []

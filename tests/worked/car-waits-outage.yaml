@@ -1,4 +1,4 @@
-# The battery holds just the homes 3 h x 10; the car has 4 h after the repair for 30 kWh at 11 kW.
+# The battery holds just what the homes need, 3 h x 10 kW. After the repair the car has 4 h for 30 kWh at 11 kW.
 # expect unserved_kwh = 0
 # expect agents.garage.undelivered_kwh = 0
 # with --set operator.replan_every=1h

@@ -1,4 +1,5 @@
-# Unlimited gas first; the diesel gives 10 x 4 = 40. Cost 5 + 12 + 30.
+# Gas has no budget, so it runs flat out and the diesel gives 10 kW x 4 h, all that it has.
+# Cost: 50 x 0.1 from the grid + 40 x 0.3 diesel + 60 x 0.5 gas = 47.
 # expect unserved_kwh = 0
 # expect cost = 47
 # with --set operator.replan_every=1h

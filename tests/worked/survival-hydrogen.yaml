@@ -1,4 +1,4 @@
-# As 09: 20 kWh / 5 kW = 4 h.
+# The fuel cell gives 15 of the 20 kW, so the battery lasts 20 kWh / 5 kW = 4 h.
 # expect survival_h = 4
 time: {start: 2026-02-03, duration: 9h, step: 1h}
 buses: {ac: electricity, h2: hydrogen}
