@@ -18,6 +18,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _ONE_NUMBER = re.compile(r"[-+]?[\d.\s']*\d(,\d+|(,\d{3})+\.\d+)?([eE][-+]?\d+)?")
+_QUOTED = re.compile(r'"[^"]*"')
 _BEFORE_TIME = re.compile(r"(?<=\d) (?=\d{1,2}:\d\d)")
 
 
@@ -76,7 +77,8 @@ def find_separator(text: str) -> str:
 def _sample_lines(text: str) -> tuple[list[str], list[str]]:
     """The first lines with quoted cells masked, and those of them that have enough digits to be data."""
     head = [line.strip(" ") for line in text[:200_000].split("\n")[:400] if line.strip() and not line.startswith("#")]
-    lines = [re.sub(r'"[^"]*"', "0", line[:2000]) for line in head]
+    # The mask keeps a quotation mark beside other cells, or two quoted cells would read as the number 0,0.
+    lines = ["0" if _QUOTED.fullmatch(line) else _QUOTED.sub('0"', line[:2000]) for line in head]
     data = [line for line in lines if len(re.findall(r"\d", line)) > len(re.findall(r"[^\W\d]", line)) / 4]
     return lines, data or lines
 

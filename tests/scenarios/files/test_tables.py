@@ -17,6 +17,7 @@ PLAIN = f"time,Wärme\n{A},1.5\n{B},2.5\n{C},1234.5\n"
 
 TABLES = {
     "utf-8": PLAIN,
+    "every cell quoted": f'"time","Wärme"\n"{A}","1.5"\n"{B}","2.5"\n"{C}","1234.5"\n',
     **{name: PLAIN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")},
     "crlf": PLAIN.replace("\n", "\r\n"),
     "tabs": PLAIN.replace(",", "\t"),
