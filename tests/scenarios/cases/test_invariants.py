@@ -126,5 +126,6 @@ def test_an_incident_is_not_foreseen(as_bundled, variant):
     normal, incident = as_bundled("home-market", "normal"), as_bundled("home-market", variant)
     before = "2016-06-01 18:00"  # a trip at 19:00 prompts a new plan
     planned, unharmed = (result.by_step("kw", "plan").loc[:before] for result in (incident, normal))
+    unharmed = unharmed.reindex(columns=planned.columns, fill_value=0)  # the rise is a load of its own
     assert planned.to_numpy() == pytest.approx(unharmed.to_numpy(), abs=KW)
     assert mean(incident, "cost") > mean(normal, "cost")
