@@ -8,12 +8,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import (
     Field,
-    ModelWrapValidatorHandler,
     PlainValidator,
     PrivateAttr,
     field_validator,
     model_validator,
 )
+from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from microcosim.agents import Asset, Operator
 from microcosim.scenarios.errors import suggest
