@@ -182,7 +182,7 @@ def savings() -> Iterator[str]:
         al. 2022 also omit the errors and the head, Ahmadi et al. 2022 the price levels, and Marzband et al. 2017 the
         bids. Each saving follows from those inputs, which is the reason for its difference. The stand-ins were chosen
         once, before any result was seen. The home's figures are realised `adjusted_cost`; its 21% has no table behind
-        it. `tests/cases` asserts what must hold for any inputs."""
+        it. `tests/scenarios/cases` asserts what must hold for any inputs."""
     yield table(
         "Case | Saving from | Without | With | Ours | Published",
         (
