@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import reduce
 from typing import Literal, NamedTuple
 
+import numpy as np
 from numpy import ndarray
 
-from microcosim.optim.arrays import TOLERANCE_KW, Numeric, any_true, clip, maximum, minimum, where
+from microcosim.optim.arrays import TOLERANCE_KW, Numeric, any_true, clip, maximum, where
 from microcosim.optim.terms import Role
 
 _SHARED_PRO_RATA = ("lost", "renewable")
@@ -102,11 +102,11 @@ def _longest_lasting_first(segments: Sequence[Segment], total_kw: Numeric) -> li
 
     if not any_true((total_kw > 0) & (total_kw < sum(kw for kw, _, _ in stores))):
         return _pro_rata(segments, total_kw)
-    knots = [knot for kw, steps, max_kw in stores for knot in (steps, steps - kw / max_kw)]
-    high, low = reduce(maximum, knots), reduce(minimum, knots)
-    for knot in knots:
-        is_enough = sum(given_kw(knot)) >= total_kw
-        high, low = where(is_enough, high, minimum(high, knot)), where(is_enough, maximum(low, knot), low)
+    ends = [end for kw, steps, max_kw in stores for end in (steps, steps - kw / max_kw)]
+    knots = np.stack(np.broadcast_arrays(total_kw, *ends)[1:])
+    is_enough = sum(given_kw(knots)) >= total_kw
+    high = np.where(is_enough, knots.max(axis=0), knots).min(axis=0)
+    low = np.where(is_enough, knots, knots.min(axis=0)).max(axis=0)
     too_little, enough = given_kw(high), given_kw(low)
     share = clip((total_kw - sum(too_little)) / maximum(sum(enough) - sum(too_little), 1e-300), 0.0, 1.0)
     return [less + share * (more - less) for less, more in zip(too_little, enough, strict=True)]
