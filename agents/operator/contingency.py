@@ -151,9 +151,8 @@ def contingency(market: Market, prospect: Prospect | None, electricity_is_scarce
     supply_price = max([market.typical_per_kwh, *supply_prices])
     values = {unit: value for unit, offer in offers.items() if (value := _value_of_lost_load(offer)) is not None}
     # Backup energy is cheaper than any load that is worth serving at all, and so the classes start above supply.
-    classes = sorted({value for value in values.values() if value > supply_price}) or [
-        2 * supply_price
-    ]  # with no such load, any higher price
+    # With no such load, any higher price will do.
+    classes = sorted({value for value in values.values() if value > supply_price}) or [2 * supply_price]
     ranks = [
         scarcity_price(Claimant.BACKUP_ENERGY, *pair) for pair in zip([supply_price, *classes], classes, strict=False)
     ]

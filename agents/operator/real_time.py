@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -92,20 +92,21 @@ class RealTime:
         return off_plan, prospect
 
     def _by_contingency(self, market: Market, prospect: Prospect | None) -> Dispatch:
-        dispatch = Dispatch.of(market.clear_in(contingency(market, prospect), None), self.settlement)
-        if not any(offer.coupling for offer in market.offers.values()):
+        rule = contingency(market, prospect)
+        dispatch = Dispatch.of(market.clear_in(rule, None), self.settlement)
+        if not _couples_carriers(market):
             return dispatch
         # Heat clears before electricity, so a CHP unit must be told beforehand that its power is wanted.
-        scarce = Dispatch.of(market.clear_in(contingency(market, prospect, True), None), self.settlement)
+        scarce = Dispatch.of(market.clear_in(replace(rule, electricity_is_scarce=True), None), self.settlement)
         saved_kw = dispatch.all_lost_kw - scarce.all_lost_kw
         spares_stores = _from_stocks_kw(market, scarce) < _from_stocks_kw(market, dispatch) - TOLERANCE_KW
         no_more_surplus = sum(scarce.surplus_kw.values()) <= sum(dispatch.surplus_kw.values()) + TOLERANCE_KW
         better = (saved_kw > TOLERANCE_KW) | ((saved_kw > -TOLERANCE_KW) & spares_stores & no_more_surplus)
-        return dispatch.replaced(better, picked(scarce, better)) if any_true(better) else dispatch
+        return _taken_where(better, scarce, dispatch)
 
     def _retry_with_scarce_power(self, market: Market, dispatch: Dispatch, planned_lost_kw: float) -> Dispatch:
         """Where load is lost unplanned, see whether CHP units and converters can serve it once power is scarce."""
-        if not any(offer.coupling for offer in market.offers.values()):
+        if not _couples_carriers(market):
             return dispatch
         if not any_true(
             losing := sum(dispatch.deficit_kw.values(), dispatch.all_lost_kw) > planned_lost_kw + TOLERANCE_KW
@@ -116,7 +117,7 @@ class RealTime:
         again = dispatch.replaced(losing, scarce)
         better = again.lost_kw.get("electricity", 0.0) < dispatch.lost_kw.get("electricity", 0.0) - TOLERANCE_KW
         better = better & (again.all_lost_kw < dispatch.all_lost_kw - TOLERANCE_KW)
-        return dispatch.replaced(better, picked(again, better)) if any_true(better) else dispatch
+        return _taken_where(better, again, dispatch)
 
     def shed_by_choice_kw(self, market: Market, dispatch: Dispatch) -> dict[str, Numeric]:
         """By carrier, the load that was shed although the step's offers could have served it."""
@@ -126,6 +127,14 @@ class RealTime:
         least_kw = dispatch.replaced(avoidable, Dispatch.of(at_any_cost, self.settlement)).lost_kw
         by_choice_kw = {carrier: maximum(kw - least_kw[carrier], 0.0) for carrier, kw in dispatch.lost_kw.items()}
         return {carrier: where(kw > TOLERANCE_KW, kw, 0.0) for carrier, kw in by_choice_kw.items()}
+
+
+def _couples_carriers(market: Market) -> bool:
+    return any(offer.coupling for offer in market.offers.values())
+
+
+def _taken_where(better: Mask, other: Dispatch, dispatch: Dispatch) -> Dispatch:
+    return dispatch.replaced(better, picked(other, better)) if any_true(better) else dispatch
 
 
 def _shedding_last(unit: str, offer: Offer, role: Role, price: Numeric) -> Numeric:
