@@ -14,7 +14,7 @@ from microcosim.agents.asset import Asset
 from microcosim.agents.bidding import REMEMBERED_STEPS
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Forecast, Realised, Record, Schedule, SetPoint
-from microcosim.optim.arrays import Flags, mean
+from microcosim.optim.arrays import Flags, Numeric, mean
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Bid, Commitment, Flow, Relation, Term
 
@@ -52,6 +52,20 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
         self.state, self.past_prices = dict(snapshot["state"]), snapshot["past_prices"]
 
     def bid(self, forecast: Forecast) -> Bid:
+        stays_down = forecast.up is not None and not forecast.up.any()
+        bid = Bid(forecast.step, self.site.traits.family, self._terms(forecast), self.asset.is_critical, stays_down)
+        if forecast.samples is None:
+            return bid
+        return replace(bid, sampled=self._terms(forecast.samples), reported=tuple(self._reported()))
+
+    def _reported(self) -> dict[str, Numeric]:
+        traits = self.site.traits
+        level = (
+            {traits.level_store: self.state[traits.level_state]} if traits.level_store and traits.level_state else {}
+        )
+        return self.asset._reported(self.state) | level
+
+    def _terms(self, forecast: Forecast) -> tuple[Term, ...]:
         terms: Iterable[Term] = list(self.asset.bid(Ahead(self.site, self.state, forecast, self.schedule)))
         if bidding := self.asset.bidding:
             price = forecast.values.get(OWN_PRICE)
@@ -62,8 +76,7 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
                 if self.site.traits.family == "load"
                 else _stopped(terms, forecast.up)
             )
-        stays_down = forecast.up is not None and not forecast.up.any()
-        return Bid(forecast.step, self.site.traits.family, tuple(terms), self.asset.is_critical, stays_down)
+        return tuple(terms)
 
     def offer(self, realised: Realised) -> Offer:
         schedule = self.schedule if self.schedule and realised.step < self.schedule.until else None
@@ -73,6 +86,8 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
             offer = bidding.on_offer(offer, realised.values.get(OWN_PRICE), self.past_prices)
         if realised.up is not True:
             offer = offer.only(realised.up)
+        if schedule and schedule.tabled:
+            offer = offer._replace(reported=self._reported())
         return offer._replace(
             bus=now.bus,
             family=self.site.traits.family,

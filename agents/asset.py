@@ -11,7 +11,7 @@ from microcosim.agents.bidding import Bidding
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.agents.registry import Named, require_consent
-from microcosim.optim.arrays import Array
+from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.offers import Offer, Standby
 from microcosim.optim.terms import Family, Term
 from microcosim.scenarios.durations import Duration
@@ -96,6 +96,10 @@ class Asset(Named):
     def _standby(self, now: Now) -> Standby | None:
         """For a unit that cannot start at once, what the operator needs in order to call it."""
         return None
+
+    def _reported(self, state: State) -> dict[str, Numeric]:
+        """The state of those of its bid's terms that a table may hold, as `Offer.reported` has it, but for a level."""
+        return {}
 
     @property
     def is_critical(self) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+from microcosim.optim.adaptive.table import CostTable, Holdings, StoredValue
 from microcosim.optim.arrays import Array, Flags, Mask, Numeric
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
@@ -23,6 +24,8 @@ class Forecast(NamedTuple):
     notes: tuple[str, ...] = ()
     after_failure: bool = False
     """Whether a failure prompts this plan, so that slow units have had no notice."""
+    samples: Forecast | None = None
+    """For the adaptive policy: the same window on many sampled paths, with no outage but maintenance."""
 
 
 class Realised(NamedTuple):
@@ -51,6 +54,8 @@ class Schedule(NamedTuple):
     """For each of the agent's stores, by step: the levels at which a kWh's value changes, and those values."""
     after_failure: bool = False
     """Whether a failure prompted the plan, so that slow units were called without notice."""
+    tabled: bool = False
+    """Whether the operator's table moves or switches the agent, whose offers then report its state."""
 
     @property
     def dear_per_kwh(self) -> float:
@@ -82,6 +87,8 @@ class DispatchPlan(NamedTuple):
     """The forecast of each electric load that can be lost."""
     renewable_kw: Mapping[str, Array] = NOTHING
     """The forecast of each electric renewable."""
+    table: CostTable | None = None
+    """The adaptive policy's expected future cost."""
 
 
 class SetPoint(NamedTuple):
@@ -149,3 +156,7 @@ class Outcome(NamedTuple):
     level_kwh: Mapping[str, Array] = NOTHING
     """By the full name of each `Store`."""
     price: Mapping[str, Array] = NOTHING
+    holdings: Holdings | None = None
+    """Under the adaptive policy, what its table held."""
+    stored_values: Mapping[str, StoredValue] = NOTHING
+    """By the first unit of each of the table's pools and budgets."""

@@ -14,27 +14,31 @@ import numpy as np
 
 from microcosim.agents import messages
 from microcosim.optim import offers, terms
+from microcosim.optim.adaptive import table
 
 _FORMS: dict[str, tuple[type, str]] = {
     "Balance": (messages.Balance, "step price surplus_kw deficit_kw forced shed_by_choice_kw exhausted"),
-    "Forecast": (messages.Forecast, "step steps values probabilities up notes after_failure"),
-    "Outcome": (messages.Outcome, "step until scenarios status seconds gap cost message warnings kw level_kwh price"),
+    "Forecast": (messages.Forecast, "step steps values probabilities up notes after_failure samples"),
+    "Outcome": (
+        messages.Outcome,
+        "step until scenarios status seconds gap cost message warnings kw level_kwh price holdings stored_values",
+    ),
     "Realised": (messages.Realised, "step values up can_start"),
     "Record": (messages.Record, "kw cost unserved_kw curtailed_kw level_kwh totals payment step unserved_cost"),
     "Schedule": (
         messages.Schedule,
         "step until values worth dear_per_kwh=scarcity_per_kwh ceiling_per_kwh=price_cap_per_kwh "
-        "storage_value after_failure",
+        "storage_value after_failure tabled",
     ),
     "SetPoint": (messages.SetPoint, "step kw choice price payment called"),
     "Brief": (
         messages.DispatchPlan,
-        "step until schedules kw prices lost_kw surplus_kw out=out_of_service counted_on demand_kw renewable_kw",
+        "step until schedules kw prices lost_kw surplus_kw out=out_of_service counted_on demand_kw renewable_kw table",
     ),
     "Offer": (
         offers.Offer,
         "curve options target_kw coupling line level last_kw bus family step stock standby up critical "
-        "peak_price_cap deferrable_kw",
+        "peak_price_cap deferrable_kw reported",
     ),
     "Stock": (offers.Stock, "kwh max_kw used_up"),
     "Standby": (offers.Standby, "delay_h price"),
@@ -43,7 +47,7 @@ _FORMS: dict[str, tuple[type, str]] = {
     "Curve": (offers.Curve, "floor_kw bands fixed_per_h allowed running"),
     "Level": (offers.Level, "kwh capacity_kwh per_charge_kw per_discharge_kw"),
     "Line": (offers.Line, "to max_kw efficiency"),
-    "Bid": (terms.Bid, "step family terms critical out_of_service"),
+    "Bid": (terms.Bid, "step family terms critical out_of_service sampled reported"),
     "Flow": (terms.Flow, "name into max_kw min_kw price role blocks commitment ramp_kw before_kw ahead asks"),
     "Variable": (terms.Variable, "name low high price ahead supply_cost ask commitment"),
     "Commitment": (
@@ -52,7 +56,8 @@ _FORMS: dict[str, tuple[type, str]] = {
     ),
     "Store": (
         terms.Store,
-        "name flows initial_kwh max_kwh min_kwh kept drain_kwh end_kwh empty_per_kwh_h leftover_per_kwh end_is_assumed",
+        "name flows initial_kwh max_kwh min_kwh kept drain_kwh end_kwh empty_per_kwh_h leftover_per_kwh "
+        "end_is_assumed end_is_default",
     ),
     "Relation": (terms.Relation, "name terms low high"),
     "Indicator": (terms.Indicator, "name state terms low"),
@@ -60,6 +65,17 @@ _FORMS: dict[str, tuple[type, str]] = {
     "Budget": (terms.Budget, "name terms low high first last short_price due"),
     "Exclusive": (terms.Exclusive, "name flows"),
     "Peak": (terms.Peak, "name flow price_per_kw so_far_kw first last share"),
+    "CostTable": (table.CostTable, "frame uncertain priced state_of_code centres costs"),
+    "Frame": (table.Frame, "hub links axes switches failing step_h surplus_per_kwh deficit_per_kwh"),
+    "Axis": (
+        table.Axis,
+        "kind units state points per_charge_kw per_discharge_kw kept peak_per_kw floor_kw segment_kw segment_price",
+    ),
+    "Switch": (table.Switch, "unit state start_cost stop_cost up_steps down_steps up_phases down_phases kind"),
+    "Uplink": (table.Uplink, "unit bus parent efficiency"),
+    "Centres": (table.Centres, "net_load_kw price first"),
+    "Holdings": (table.Holdings, "states levels budgets peaks switched outages net_load_classes price_classes on_plan"),
+    "StoredValue": (table.StoredValue, "edges_kwh per_kwh reserve_kwh"),
 }
 """Each message's name in JSON, its class, and its keys. `key=attribute` marks a key whose attribute differs.
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.floating[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
+Integers: TypeAlias = NDArray[np.int64]
 Numeric: TypeAlias = float | Array
 """In a bid, anything that broadcasts to [scenario, step]. In real time, to [trajectory]."""
 Mask: TypeAlias = bool | Flags

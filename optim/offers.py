@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from microcosim.optim.arrays import Mask, Numeric, any_true, clip, logical_not, maximum, minimum, where
@@ -144,6 +146,9 @@ class Offer(NamedTuple):
     """For a grid whose last band of imports carries a demand charge: the most at which that band may rank."""
     deferrable_kw: Numeric = 0.0
     """How much of a load, from its lowest position up, could as well be served later."""
+    reported: Mapping[str, Numeric] = MappingProxyType({})
+    """If its schedule is `tabled`, the state of its bid's terms before the step: a store's level, what is left of a
+    budget, a flow's peak so far, and the steps for which a commitment has been on, or off if negative; 0 if free."""
 
     @property
     def most_kw(self) -> Numeric:

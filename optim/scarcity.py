@@ -9,6 +9,9 @@ from microcosim.optim.arrays import Array, Numeric
 
 Price = TypeVar("Price", float, Array, Numeric)
 
+NON_CRITICAL_SHARE = 0.999
+"""Of two loads with the same value, the one that is not critical counts for this share of it, and so gives way."""
+
 
 class Claimant(Enum):
     """In rising order, each with its place on the way from the price of supply to the value of lost load.

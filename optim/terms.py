@@ -126,6 +126,8 @@ class Store:
     """What the objective credits for energy left at the end. It is no money."""
     end_is_assumed: bool = False
     """Whether `end_kwh` is only a guess at what later windows need. Such a guess never raises a peak."""
+    end_is_default: bool = False
+    """Whether the user left `end_kwh` open. The adaptive policy then values the energy that is left, in its place."""
 
 
 @dataclass(frozen=True)
@@ -213,3 +215,7 @@ class Bid:
     """False for a load that gives way to others of the same value."""
     out_of_service: bool = False
     """Whether the agent is down, and is taken to stay so."""
+    sampled: tuple[Term, ...] = ()
+    """Its terms for the forecast's `samples`."""
+    reported: tuple[str, ...] = ()
+    """The terms whose state its offers can report."""

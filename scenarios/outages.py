@@ -147,6 +147,11 @@ class Availability:
             self._goes_down = self._unavailability * relaxation
             self._stays_down = 1 - (1 - self._unavailability) * relaxation
 
+    @property
+    def chances_of_being_down(self) -> tuple[float, float]:
+        """In the next step, for an asset that `fails`: if it is up now, and if it is down."""
+        return self._goes_down, self._stays_down
+
     def working(self, before: Flags | None, drawn: Array) -> Flags:
         """In which trajectories the asset has not failed. With no step `before`, drawn from the steady state."""
         if before is None:

@@ -116,7 +116,9 @@ class Futures:
             for name, asset in self._assets.items()
         }
         forecasts = ConditionalForecasts(series, self._latent, self._probabilities, day, slot)
-        return Outlook(first, steps, self.seed, forecasts, up, self._truth(first, steps) if foresight else None)
+        in_service = {name: asset.in_service[first : first + steps] for name, asset in self._assets.items()}
+        truth = self._truth(first, steps) if foresight else None
+        return Outlook(first, steps, self.seed, forecasts, up, truth, in_service)
 
     def _fork(self) -> Futures:
         fork = copy.copy(self)
@@ -179,6 +181,7 @@ class Futures:
             ago,
             error_correlation,
             data.shares,
+            None if data.past is None or data.actual is None else data.past.forecasts,
         )
 
     def _truth(self, first: int, steps: int) -> Scenarios:

@@ -11,7 +11,7 @@ from microcosim.agents.asset import Asset
 from microcosim.agents.components.start_delay import NOT_CALLED, is_ready, may_run, note_call
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import SetPoint
-from microcosim.optim.arrays import Mask, Numeric, any_true, logical_not, where
+from microcosim.optim.arrays import Mask, Numeric, any_true, logical_not, maximum, where
 from microcosim.optim.offers import Curve, Standby
 from microcosim.optim.terms import Commitment
 from microcosim.scenarios.durations import Duration, whole_steps
@@ -91,6 +91,13 @@ class Committable(Asset):
         price = self.supply_per_kwh({key: np.asarray(value) for key, value in now.values.items()})
         return Standby(self._delay_steps(now.site) * now.step_h, math.inf if price is None else price)
 
+    def _reported(self, state: State) -> dict[str, Numeric]:
+        if "held" not in state:
+            return {}
+        # A unit that has only just changed still differs from one that is free.
+        held = maximum(state["held"], 1e-3)
+        return {"on": 0.0 if state["free"] else where(state["on"], held, -held)}
+
     def commitment(self, ahead: Ahead, quick_start: bool = False) -> Commitment:
         """The bid's term `on`. Its initial condition is that of the majority of the trajectories."""
         state = ahead.state
@@ -137,11 +144,12 @@ class Committable(Asset):
             own = own._replace(floor_kw=own.floor_kw + idle_kw * logical_not(switch.on))
         if not any_true(switch.could):
             return own._replace(fixed_per_h=0.0), ()
-        # A start is spread over an hour, so that the choice does not depend on the step.
+        # A start is spread over an hour, so that the choice does not depend on the step. A table looks ahead itself.
         change = where(now.state["on"], -self.stop_cost, 0.0 if now.state["free"] else self.start_cost)
         if now.schedule and now.onward("on")[1:2].sum() > 0.5:
             change = change - self.start_cost  # starting now saves the start that is planned for the next step
-        fixed_per_h = running.fixed_per_h + self._running_per_h + change / max(now.step_h, 1.0)
+        spread_h = now.step_h if now.schedule and now.schedule.tabled else max(now.step_h, 1.0)
+        fixed_per_h = running.fixed_per_h + self._running_per_h + change / spread_h
         return own._replace(fixed_per_h=0.0), (running._replace(fixed_per_h=fixed_per_h, allowed=switch.could),)
 
     def turn(self, now: Now, on: Mask) -> tuple[Numeric, dict[str, Numeric]]:

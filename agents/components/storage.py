@@ -58,6 +58,7 @@ class Reservoir(NamedTuple):
             empty_per_kwh_h=empty_per_kwh_h,
             leftover_per_kwh=leftover_per_kwh,
             end_is_assumed=self.end_is_assumed and ahead.window.stop < ahead.site.grid.steps,
+            end_is_default=self.end_is_assumed,
         )
 
     def reaching(self, level_kwh: Numeric, end_kwh: Numeric, step_h: float) -> Numeric:

@@ -133,6 +133,10 @@ class Generator(Committable, Rated):
         kw = 0.0 if isinstance(self.initial_kw, str) else min(self.initial_kw, self.max_kw)
         return {**self.unit_state(site, kw > 0, self.initial_kw == "free"), "kw": kw, "used_kwh": 0.0}
 
+    def _reported(self, state: State) -> dict[str, Numeric]:
+        budget = {} if self.budget_kwh is None else {"budget": maximum(self.budget_kwh - state["used_kwh"], 0.0)}
+        return super()._reported(state) | budget
+
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         price, blocks = self._curve
         ramp_kw = (self.ramp_kw_per_h or math.inf) * ahead.step_h

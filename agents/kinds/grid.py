@@ -49,6 +49,9 @@ class Grid(Asset):
     def start(self, site: Site) -> State:
         return {"peak_kw": 0.0, "hours_at_peak": 0.0}
 
+    def _reported(self, state: State) -> dict[str, Numeric]:
+        return {"import": state["peak_kw"]}
+
     def _steps_left(self, site: Site, step: int) -> int:
         """In the period of the demand charge, this step included."""
         numbers = site.periods(self.peak_period)

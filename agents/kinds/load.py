@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from microcosim.agents.asset import Consumer
-from microcosim.agents.context import Ahead, Now, Setup
+from microcosim.agents.context import Ahead, Now, Setup, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import TOLERANCE_KW, clip, logical_not, minimum
+from microcosim.optim.arrays import TOLERANCE_KW, Numeric, clip, logical_not, minimum
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Commitment, Flow, Term
 from microcosim.scenarios.series.load import Penalty, Power, Share
@@ -98,6 +98,9 @@ class SheddableLoad(Consumer):
     """What it takes while connected."""
     shed_per_h: NonNegative
     """Payment for each hour that it is disconnected."""
+
+    def _reported(self, state: State) -> dict[str, Numeric]:
+        return {"off": 0.0}
 
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         demand_kw = ahead["demand_kw"]

@@ -12,13 +12,16 @@ import mesa
 
 from microcosim.agents.agent import Microgrid
 from microcosim.agents.messages import Balance, DispatchPlan, Forecast, Outcome, SetPoint
+from microcosim.agents.operator.adaptive import AdaptiveWindow
 from microcosim.agents.operator.dispatch import Dispatch
 from microcosim.agents.operator.market import Market
 from microcosim.agents.operator.outage_plan import is_in_an_outage, weighed_for_outage
+from microcosim.agents.operator.policies import Adaptive
 from microcosim.agents.operator.real_time import RealTime
 from microcosim.agents.operator.rules import Overview, Roster
 from microcosim.agents.operator.schedules import dispatch_plan_of
 from microcosim.agents.operator.settings import Operator
+from microcosim.optim.adaptive.site import Failure
 from microcosim.optim.arrays import TOLERANCE_KW, any_true, mean
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Offer
@@ -42,6 +45,10 @@ class OperatorContext:
     """A typical cost of supply on each bus."""
     repair_h: Mapping[str, float] = field(default_factory=dict)
     """The mean time to repair of each unit that fails at random."""
+    failures: Mapping[str, Failure] = field(default_factory=dict)
+    """The chances by step of each of those units."""
+    final_per_kwh: Mapping[str, float] = field(default_factory=dict)
+    """By the full name of each store whose level enters the adjusted cost: its value there."""
 
     @property
     def typical_per_kwh(self) -> float:
@@ -103,15 +110,23 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
             weighed = weighed_for_outage(bids, forecast.steps, context.grid.step_h, context.repair_h, self._typical)
             window = context.window(weighed, forecast)
         outcome = Outcome(step, until, window.shape[0], "fallback")
+        adaptive = None
+        if isinstance(self.policy, Adaptive):
+            adaptive = AdaptiveWindow(self.context, bids, forecast, until, self.policy.max_states)
+        plan_for = partial(self.policy.plan, solve=partial(solve, solver=solver, lp_file=lp_file))
         try:
-            plan = self.policy.plan(window, partial(solve, solver=solver, lp_file=lp_file))
+            window, plan = adaptive.plan(window, plan_for) if adaptive else (window, plan_for(window))
         except PlanningError as error:
             if strict:
                 raise PlanningError(f"There is no plan for the window from {window.times[0]}: {error}") from None
             self.dispatch_plan = None
             return outcome._replace(seconds=time.perf_counter() - began, message=str(error))
         self.dispatch_plan = dispatch_plan_of(window, plan, bids, self.context.roster.electric, forecast, until)
+        if adaptive:
+            self.dispatch_plan, outcome = adaptive.with_table(plan, self.dispatch_plan, outcome)
+            as_bid = as_bid.on_average() if window.shape != as_bid.shape else as_bid
         return outcome._replace(
+            scenarios=window.shape[0],
             status="optimal" if plan.proven else "unproven",
             seconds=time.perf_counter() - began,
             gap=plan.gap,

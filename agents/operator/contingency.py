@@ -22,12 +22,10 @@ from microcosim.optim.arrays import Array, Mask, Numeric, any_true, clip, logica
 from microcosim.optim.dispatch.merit_order import Segment
 from microcosim.optim.dispatch.ranked_offers import Supply
 from microcosim.optim.offers import Band, Curve, Offer
-from microcosim.optim.scarcity import Claimant, scarcity_price
+from microcosim.optim.scarcity import NON_CRITICAL_SHARE, Claimant, scarcity_price
 
 UNKNOWN_REPAIR_H = 24.0
 """The mean length that an outage is taken to have if its asset has no `mttr`."""
-NON_CRITICAL_SHARE = 0.999
-"""Of two loads with the same value, the one that is not critical counts for this share of it, and so gives way."""
 _APART = 1e-3
 """Keeps apart, as a share of their rank, uses of backup energy that would otherwise tie."""
 

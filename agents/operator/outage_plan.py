@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from microcosim.agents.operator.contingency import NON_CRITICAL_SHARE, UNKNOWN_REPAIR_H
+from microcosim.agents.operator.contingency import UNKNOWN_REPAIR_H
 from microcosim.optim.arrays import Array
+from microcosim.optim.scarcity import NON_CRITICAL_SHARE
 from microcosim.optim.terms import Bid, Budget, Flow, Store, Term
 
 _LEAST_LOSS = 10.0

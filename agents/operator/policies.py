@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+from pydantic import Field
 
 from microcosim.agents.operator.following import RuleTier, following, in_tier, order_within_tier
 from microcosim.agents.operator.market import Market
@@ -58,6 +60,15 @@ class Stochastic(Policy):
 
     def scenarios(self, outlook: Outlook, settings: Operator) -> Scenarios:
         return outlook.scenarios(settings.scenarios)
+
+
+class Adaptive(Stochastic):
+    """Runs stores, budgets and quick-start units by a table of expected future cost, and all else by a plan."""
+
+    kind: ClassVar[str] = "adaptive"
+
+    max_states: Annotated[int, Field(ge=100, le=1_000_000)] = 20_000
+    """The most states that the table holds in a step. Its time grows with them."""
 
 
 class WaitAndSee(Policy):

@@ -21,6 +21,7 @@ from microcosim.agents.operator.market import Market
 from microcosim.agents.operator.policies import HoldingOut, Policy
 from microcosim.agents.operator.ranking import ByPlan
 from microcosim.agents.operator.standby import calls_without_a_plan, loses_load_it_could_serve
+from microcosim.optim.adaptive.table import CostTable
 from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, logical_not, maximum, where
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Role
@@ -45,16 +46,24 @@ class RealTime:
             )
             return dispatch, calls_without_a_plan(market, dispatch)
 
-        # 1. Every trajectory follows the plan.
+        # 1. Every trajectory follows the plan, or the table where there is one.
         by_plan = ByPlan(plan, market.step, market.offers, market.typical_per_kwh)
-        dispatch = Dispatch.of(market.clear_in(by_plan, by_plan.needs_recommitment), self.settlement)
+        if plan.table:
+            from microcosim.agents.operator.by_table import clear_by_table  # Numba takes a while to load
+
+            clearing = clear_by_table(market, plan, plan.table, by_plan)
+        else:
+            clearing = market.clear_in(by_plan, by_plan.needs_recommitment)
+        dispatch = Dispatch.of(clearing, self.settlement)
         dispatch = self._retry_with_scarce_power(market, dispatch, float(plan.lost_kw[market.step - plan.step]))
 
         # 2. Those in which something that it counted on is down run the contingency rule instead.
         off_plan, prospect = self._failures(market, plan)
         if prospect is None or not any_true(off_plan):
             return dispatch, {}
-        dispatch = dispatch.replaced(off_plan, self._by_contingency(part_of(market, off_plan), prospect))
+        by_rule = off_plan & _beyond_table(market, plan.table, prospect) if plan.table else off_plan
+        if any_true(by_rule):
+            dispatch = dispatch.replaced(by_rule, self._by_contingency(part_of(market, by_rule), prospect))
 
         # 3. They call the slow units, unless the others can carry the peak.
         calls = {}
@@ -127,6 +136,22 @@ class RealTime:
         least_kw = dispatch.replaced(avoidable, Dispatch.of(at_any_cost, self.settlement)).lost_kw
         by_choice_kw = {carrier: maximum(kw - least_kw[carrier], 0.0) for carrier, kw in dispatch.lost_kw.items()}
         return {carrier: where(kw > TOLERANCE_KW, kw, 0.0) for carrier, kw in by_choice_kw.items()}
+
+
+def _beyond_table(market: Market, table: CostTable, prospect: Prospect) -> Mask:
+    """Where a table is no guide in an outage: it does not hold a failure that matters, or not all backup energy."""
+    frame, offers = table.frame, market.offers
+    on_plan = (offer for unit, offer in offers.items() if unit not in frame.units)
+    if any(offer.coupling or (offer.stock and offer.stock.max_kw) for offer in on_plan):
+        return True
+    is_short = firm_kw(offers, frame.buses, "generator", "grid") < peak_demand_kw(prospect)
+    beyond: Mask = False
+    for unit, offer in offers.items():
+        if unit not in frame.failing and offer.family != "load":
+            beyond = beyond | (
+                logical_not(offer.up) & (is_short | (offer.family == "link" or offer.bus not in frame.buses))
+            )
+    return beyond
 
 
 def _couples_carriers(market: Market) -> bool:

@@ -57,7 +57,7 @@ def _excesses(term: Term, values: Mapping[str, Array], window: Window) -> Excess
             yield from _flow(term, values)
         case Variable():
             yield from _variable(term, values)
-        case Commitment():
+        case Commitment() if term.name not in window.relaxed:
             yield from _commitment(term, values)
         case Store():
             level = values[term.name]

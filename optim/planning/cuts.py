@@ -61,7 +61,7 @@ def count_identical_units(model: Model) -> None:
     identical: dict[bytes, list[Commitment]] = defaultdict(list)
     for terms in owned.values():
         match terms:
-            case [Commitment() as unit, Flow(ramp_kw=math.inf) as flow]:
+            case [Commitment() as unit, Flow(ramp_kw=math.inf) as flow] if unit.name not in model.window.relaxed:
                 numbers = [flow.min_kw, flow.max_kw, *flow.into.values(), *flow.asked]
                 numbers += [unit.no_load_per_h, unit.start_cost, unit.stop_cost, unit.up_steps, unit.down_steps]
                 numbers += [unit.allowed, unit.ahead, unit.quick_start, *(n for block in flow.blocks for n in block)]

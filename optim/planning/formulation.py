@@ -104,7 +104,7 @@ def add_commitment(model: Model, unit: Commitment) -> None:
     locked = np.arange(model.steps) < unit.owed_steps
     allowed = np.broadcast_to(unit.allowed, model.window.shape) * ~(locked & (not unit.was_on))
     must_run = np.minimum.accumulate(allowed, axis=1) * locked * bool(unit.was_on)
-    on = model.variable(unit.name, must_run, allowed, unit.ahead, integer=True)
+    on = model.variable(unit.name, must_run, allowed, unit.ahead, integer=unit.name not in model.window.relaxed)
     tied = (np.arange(model.steps) > 0) | (unit.was_on is not None)
     start = model.variable(f"{unit.name}:start", 0, tied, unit.ahead)
     stop = model.variable(f"{unit.name}:stop", 0, tied, unit.ahead)

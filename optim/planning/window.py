@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -33,12 +33,12 @@ def owner_of(name: str) -> str:
     return name.rpartition(".")[0]
 
 
-def _in_scenario(value: Any, scenario: int) -> Any:
+def _in_one_row(value: Any, one_row: Callable[[Array], Array]) -> Any:
     if isinstance(value, np.ndarray):
-        return value[[scenario]] if value.ndim == 2 and len(value) > 1 else value
+        return one_row(value) if value.ndim == 2 and len(value) > 1 else value
     if isinstance(value, Mapping):
-        return {key: _in_scenario(item, scenario) for key, item in value.items()}
-    return tuple(_in_scenario(item, scenario) for item in value) if isinstance(value, tuple) else value
+        return {key: _in_one_row(item, one_row) for key, item in value.items()}
+    return tuple(_in_one_row(item, one_row) for item in value) if isinstance(value, tuple) else value
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ class Window:
     """The size of an ordinary price, by which tie-breaks are scaled."""
     risk_weight: float = 0.0
     risk_level: float = 0.95
+    relaxed: frozenset[str] = frozenset()
+    """The commitments that may be partly on, since something else decides them."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -71,8 +73,15 @@ class Window:
 
     def alone(self, scenario: int) -> Window:
         """The deterministic problem of this scenario alone."""
+        return self._with_one_scenario(lambda rows: rows[[scenario]])
+
+    def on_average(self) -> Window:
+        """The deterministic problem of the scenarios' means."""
+        return self._with_one_scenario(lambda rows: np.average(rows, axis=0, weights=self.probabilities)[None])
+
+    def _with_one_scenario(self, one_row: Callable[[Array], Array]) -> Window:
         terms = tuple(
-            replace(term, **{item.name: _in_scenario(getattr(term, item.name), scenario) for item in fields(term)})
+            replace(term, **{item.name: _in_one_row(getattr(term, item.name), one_row) for item in fields(term)})
             for term in self.terms
         )
         return replace(self, terms=terms, probabilities=np.ones(1))

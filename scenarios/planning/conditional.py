@@ -31,6 +31,8 @@ class ConditionalForecast:
     """The autocorrelation between that error and the error at each step."""
     shares: str | None = None
     """The series whose error it takes, if not its own."""
+    past_forecasts: Array | None = None
+    """Beside `past_errors`, where what happens is a given `actual`, and is not drawn from those days."""
 
     @property
     def varies(self) -> bool:

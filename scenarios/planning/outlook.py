@@ -15,6 +15,7 @@ from microcosim.scenarios.planning.conditional import ConditionalForecasts
 from microcosim.scenarios.planning.discretised import discretised
 from microcosim.scenarios.planning.generation import Paths, monte_carlo, strata, taguchi
 from microcosim.scenarios.planning.reduction import reduced
+from microcosim.scenarios.planning.samples import sampled_paths
 from microcosim.scenarios.planning.spec import MOST_SCENARIOS, Sampling
 from microcosim.scenarios.rng import stream
 from microcosim.scenarios.spec import Array
@@ -46,6 +47,8 @@ class Outlook:
     """The forecast of each series, conditional on the errors observed so far."""
     up: dict[str, Flags]
     foreseen: Scenarios | None = None
+    in_service: dict[str, Flags] = field(default_factory=dict)
+    """Where each asset is not in maintenance."""
 
     def in_draw(self, number: int) -> Outlook:
         """The same outlook with another seed for its scenarios. Draw 0 is the study's seed itself."""
@@ -111,6 +114,11 @@ class Outlook:
         values |= {name: rows[member] for name, rows in members.values.items()}
         probabilities = members.probabilities[member] * np.concatenate([part.probabilities for part in parts])
         return self._complete(Paths(values, probabilities, members.notes + parts[0].notes))
+
+    def _sampled(self) -> Scenarios:
+        """Many paths, with no outage but maintenance, for the adaptive policy's table."""
+        paths = sampled_paths(self.beliefs, stream(self.seed, "samples", self.first))
+        return Scenarios(paths.values, paths.probabilities, self.in_service)
 
     def _members(self, sampling: Sampling) -> Paths:
         if self.beliefs.member_probabilities is None:

@@ -23,6 +23,7 @@ class PastErrors:
 
     errors: Array
     dates: tuple[str, ...]
+    forecasts: Array | None = None
 
 
 def history_grid(history: History, grid: TimeGrid) -> TimeGrid:
@@ -40,14 +41,14 @@ def history_grid(history: History, grid: TimeGrid) -> TimeGrid:
     return TimeGrid(start, grid.step_s, steps)
 
 
-def whole_days(errors: Array, past: TimeGrid) -> PastErrors:
+def whole_days(errors: Array, forecasts: Array, past: TimeGrid) -> PastErrors:
     """Days cut short by the history's ends, and those on which the clocks change, are left out."""
     day, per_day = past.periods("day"), DAY_S // past.step_s
     whole = (np.bincount(day) == per_day)[day]
     if whole.sum() < 2 * per_day:
         raise InputError("it holds fewer than two whole local days. Lengthen it.")
     dates = pd.DatetimeIndex(past.index[whole][::per_day]).strftime("%Y-%m-%d")
-    return PastErrors(errors[whole].reshape(-1, per_day), tuple(dates))
+    return PastErrors(errors[whole].reshape(-1, per_day), tuple(dates), forecasts[whole].reshape(-1, per_day))
 
 
 def hourly_autocorrelation(errors: Array, step_s: int) -> float:

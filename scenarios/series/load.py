@@ -256,4 +256,4 @@ class _Loader:
         self.notes += look_ahead_note(past, self.grid)
         if autocorrelation is None:
             autocorrelation = hourly_autocorrelation(errors, past.step_s)
-        return replace(data, past=whole_days(errors, past), autocorrelation=autocorrelation)
+        return replace(data, past=whole_days(errors, foreseen[: past.steps], past), autocorrelation=autocorrelation)

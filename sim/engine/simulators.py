@@ -16,8 +16,10 @@ import numpy as np
 from microcosim.agents.agent import AssetAgent
 from microcosim.agents.messages import Balance, Forecast, Realised, Record, SetPoint
 from microcosim.agents.operator.agent import OperatorAgent
+from microcosim.agents.operator.policies import Adaptive
 from microcosim.optim.arrays import Array, Flags, Mask, Numeric
 from microcosim.optim.terms import Bid
+from microcosim.scenarios.planning.outlook import Scenarios
 from microcosim.scenarios.trajectories import Futures, Realisation
 from microcosim.sim.study.prepare import Prepared
 from microcosim.sim.study.units import Unit
@@ -141,15 +143,21 @@ class FuturesSimulator(_Simulator):
     def _forecast(self, step: int) -> None:
         settings, (_, steps, after_failure) = self.prepared.study.operator, self.windows[step]
         outlook = self.futures.outlook(step, steps, settings.chosen.foresight)
-        scenarios = settings.chosen.scenarios(outlook.in_draw(self.prepared.study.monte_carlo.scenario_draw), settings)
-        window = Forecast(step, steps, {}, scenarios.probabilities, None, scenarios.notes, after_failure)
-        self.outputs[WINDOW] = {"forecast": window}
-        for unit in self.prepared.units:
+        outlook = outlook.in_draw(self.prepared.study.monte_carlo.scenario_draw)
+        scenarios = settings.chosen.scenarios(outlook, settings)
+        samples = outlook._sampled() if isinstance(settings.chosen, Adaptive) else None
+
+        def forecast(unit: Unit | None, futures: Scenarios) -> Forecast:
+            window = Forecast(step, steps, {}, futures.probabilities, None, futures.notes, after_failure)
+            if unit is None:
+                return window
             values = {key: np.full((1, steps), value) for key, value in unit.constants.items()}
-            values |= {key: scenarios.values[name] for key, name in unit.series.items()}
-            self.outputs[unit.name] = {
-                "forecast": window._replace(values=values, up=scenarios.up.get(unit.outage or ""))
-            }
+            values |= {key: futures.values[name] for key, name in unit.series.items()}
+            return window._replace(values=values, up=futures.up.get(unit.outage or ""))
+
+        for unit in (None, *self.prepared.units):
+            message = forecast(unit, scenarios)._replace(samples=samples and forecast(unit, samples))
+            self.outputs[unit.name if unit else WINDOW] = {"forecast": message}
 
     def _realise(self, step: int) -> None:
         realisation = (self.services.realise or self.futures.realise)(step)

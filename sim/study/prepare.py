@@ -16,9 +16,10 @@ import numpy as np
 from microcosim.agents.operator.agent import OperatorContext
 from microcosim.agents.operator.rules import Roster
 from microcosim.agents.operator.settings import Operator
+from microcosim.optim.adaptive.site import Failure
 from microcosim.optim.planning.solver_options import option_names
 from microcosim.scenarios.durations import seconds
-from microcosim.scenarios.outages import Outage
+from microcosim.scenarios.outages import Availability, Outage
 from microcosim.scenarios.series.load import SeriesData
 from microcosim.scenarios.timegrid import TimeGrid
 from microcosim.sim.study import plausibility
@@ -84,6 +85,16 @@ def prepare(study: Study) -> Prepared:
     repair_h = {
         unit.name: seconds(outage.mttr) / 3600 for unit in units if (outage := unit.asset.outage) and outage.mttr
     }
+    failures = {
+        unit.name: Failure(*Availability(outage, builder.grid).chances_of_being_down)
+        for unit in units
+        if (outage := unit.asset.outage) and outage.mttf
+    }
+    final_per_kwh = {
+        f"{unit.name}.{store}": unit.asset.stored_per_kwh(unit.site)
+        for unit in units
+        if (store := unit.site.traits.level_store)
+    }
     electric_buses = tuple(bus for bus, carrier in carriers.items() if carrier == "electricity")
     roster = Roster({unit.name: unit.agent for unit in units}, electric_buses)
     notes = [
@@ -97,7 +108,9 @@ def prepare(study: Study) -> Prepared:
     return Prepared(
         study=study,
         grid=builder.grid,
-        context=OperatorContext(study.operator, builder.grid, checked.network, roster, typical_per_kwh, repair_h),
+        context=OperatorContext(
+            study.operator, builder.grid, checked.network, roster, typical_per_kwh, repair_h, failures, final_per_kwh
+        ),
         units=units,
         series=builder.series,
         outages=checked.outages,

@@ -1,0 +1,411 @@
+"""The search for a step's cheapest decision, compiled by Numba. The recursion and real time share it.
+
+A decision is a set of running units, and a position for each control: a store, a unit with a budget, or an import under
+a demand charge. All else is one merit order, the rest. Its position and those of the controls sum to zero.
+
+Nothing here calls into another file, since Numba's cache would not notice a change there.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+import numba
+import numpy as np
+
+from microcosim.optim.adaptive.packing import Axes, Moves, Offers
+from microcosim.optim.arrays import Array, Integers
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_KW, _COST, _PRICE = 0, 1, 2
+_ROUNDING_KW = 1e-7
+_LEAST_GAIN = 1e-9
+_MOST_SWEEPS = 4
+
+
+def _compiled(function: F, **options: Any) -> F:
+    try:
+        return cast(F, numba.njit(cache=True, error_model="numpy", **options)(function))
+    except RuntimeError:  # there is no folder to keep the cache in
+        return cast(F, numba.njit(error_model="numpy", **options)(function))
+
+
+def _inner(function: F) -> F:
+    """For a function that allocates nothing. Counting references to its arrays would take most of its time."""
+    return _compiled(function, _nrt=False)
+
+
+class _Work(NamedTuple):
+    """Room for one decision. A control's number is that of its axis, and the rest comes last."""
+
+    stacks: Array
+    """By bus and then by control: the power and price of each segment, cheapest first."""
+    heights: Integers
+    floors_kw: Array
+    knots: Array
+    """By control: the power at each knot of its cost curve, the cost there, and the price above."""
+    segments: Integers
+    state: Array
+    """Where each axis stands before the decision."""
+    low_kw: Array
+    high_kw: Array
+    kw: Array
+    shares: Array
+    """How far each axis lies between two points after the decision."""
+    rows: Integers
+    """Where the table's rows for the neighbouring classes begin."""
+    weights: Array
+
+
+@_compiled
+def _room(offers: Offers, controls: int, neighbours: int) -> _Work:
+    slots, most = len(offers.parent) + controls, offers.kw.shape[1] + len(offers.parent) + 1
+    return _Work(
+        np.zeros((slots, 3, most)),
+        np.zeros(slots, np.int64),
+        np.zeros(slots),
+        np.zeros((controls + 1, 3, most)),
+        np.zeros(controls + 1, np.int64),
+        np.zeros(controls),
+        np.zeros(controls + 1),
+        np.zeros(controls + 1),
+        np.zeros(controls + 1),
+        np.zeros(controls),
+        np.zeros(neighbours, np.int64),
+        np.ones(neighbours),
+    )
+
+
+@_inner
+def _insert(stacks: Array, heights: Integers, slot: int, kw: float, price: float) -> None:
+    if kw > 0:
+        place = heights[slot]
+        while place and stacks[slot, _PRICE, place - 1] > price:
+            stacks[slot, _KW, place] = stacks[slot, _KW, place - 1]
+            stacks[slot, _PRICE, place] = stacks[slot, _PRICE, place - 1]
+            place -= 1
+        stacks[slot, _KW, place], stacks[slot, _PRICE, place] = kw, price
+        heights[slot] += 1
+
+
+@_inner
+def _pass_up(offers: Offers, case: int, bus: int, work: _Work) -> float:
+    """Hand a bus's merit order to its parent, through their link. Returns the hourly cost of what the link forces."""
+    parent, efficiency, max_kw = offers.parent[bus], offers.efficiency[bus], offers.link_kw[case, bus]
+    edge_kw, least_kw = work.floors_kw[bus], -max_kw * efficiency
+    sent_kw = min(max(edge_kw, least_kw), max_kw)
+    work.floors_kw[parent] += sent_kw * efficiency if sent_kw > 0 else sent_kw / efficiency
+    cost = max(edge_kw - max_kw, 0.0) * offers.surplus_per_kwh
+    for number in range(work.heights[bus]):
+        top_kw, price = edge_kw + work.stacks[bus, _KW, number], work.stacks[bus, _PRICE, number]
+        cost += max(min(top_kw, least_kw) - edge_kw, 0.0) * price
+        drawing_kw, giving_kw = min(top_kw, 0.0) - max(edge_kw, least_kw), min(top_kw, max_kw) - max(edge_kw, 0.0)
+        _insert(work.stacks, work.heights, parent, drawing_kw / efficiency, price * efficiency)
+        _insert(work.stacks, work.heights, parent, giving_kw * efficiency, price / efficiency)
+        edge_kw = top_kw
+    return float(cost + max(least_kw - edge_kw, 0.0) * offers.deficit_per_kwh)
+
+
+@_inner
+def _in_force(offers: Offers, curve: int, running: int) -> bool:
+    return bool(offers.switch[curve] < 0 or (running >> offers.switch[curve]) & 1 == offers.choice[curve])
+
+
+@_inner
+def _stack(offers: Offers, case: int, running: int, work: _Work) -> float:
+    """Fill in the cost curves for the units whose bits are set in `running`. Returns the step's fixed cost."""
+    cost, buses, controls = 0.0, len(offers.parent), len(work.state)
+    for slot in range(buses + controls):
+        work.heights[slot], work.floors_kw[slot] = 0, 0.0
+    for curve in range(len(offers.slot)):
+        if _in_force(offers, curve, running):
+            work.floors_kw[offers.slot[curve]] += offers.floor_kw[case, curve]
+            cost += offers.floor_per_h[case, curve]
+    if cost == math.inf:
+        return cost
+    for segment, curve in enumerate(offers.curve):
+        if _in_force(offers, curve, running):
+            _insert(
+                work.stacks, work.heights, offers.slot[curve], offers.kw[case, segment], offers.price[case, segment]
+            )
+    for bus in range(buses - 1, 0, -1):
+        cost += _pass_up(offers, case, bus, work)
+    knots = work.knots
+    for control in range(controls + 1):
+        slot = buses + control if control < controls else 0
+        work.segments[control] = work.heights[slot]
+        knots[control, _KW, 0], knots[control, _COST, 0], knots[control, _PRICE, 0] = work.floors_kw[slot], 0.0, 0.0
+        for number in range(work.heights[slot]):
+            kw, price = work.stacks[slot, _KW, number], work.stacks[slot, _PRICE, number] * offers.step_h
+            knots[control, _PRICE, number] = price
+            knots[control, _KW, number + 1] = knots[control, _KW, number] + kw
+            knots[control, _COST, number + 1] = knots[control, _COST, number] + kw * price
+    return cost * offers.step_h
+
+
+@_inner
+def _own_cost(work: _Work, control: int, kw: float) -> float:
+    knots, number = work.knots, 0
+    while number + 1 < work.segments[control] and kw > knots[control, _KW, number + 1]:
+        number += 1
+    return float(knots[control, _COST, number] + (kw - knots[control, _KW, number]) * knots[control, _PRICE, number])
+
+
+@_inner
+def _future_cost(axes: Axes, table: Array, work: _Work) -> float:
+    """The table at the state to which the positions lead, and the charge for a new peak."""
+    cost, first, controls = 0.0, 0, len(work.state)
+    for axis in range(controls):
+        kw, last = work.kw[axis], axes.size[axis] - 1
+        if axis == axes.peak:
+            cost += max(kw - work.state[axis], 0.0) * axes.peak_per_kw
+            after = min(max(kw, work.state[axis]), axes.points[axis, last])
+        else:
+            after = work.state[axis] - kw * (axes.per_discharge_kw[axis] if kw > 0 else axes.per_charge_kw[axis])
+        point = min(max(int((after - axes.points[axis, 0]) * axes.density[axis]), 0), last - 1)
+        while point and after < axes.points[axis, point]:
+            point -= 1
+        while point < last - 1 and after > axes.points[axis, point + 1]:
+            point += 1
+        below = axes.points[axis, point]
+        work.shares[axis] = (after - below) / (axes.points[axis, point + 1] - below)
+        first += point * axes.stride[axis]
+    for corner in range(1 << controls):
+        weight, cell = 1.0, first
+        for axis in range(controls):
+            upper = (corner >> axis) & 1
+            weight *= work.shares[axis] if upper else 1 - work.shares[axis]
+            cell += upper * axes.stride[axis]
+        for neighbour in range(len(work.rows)):
+            cost += weight * work.weights[neighbour] * table[work.rows[neighbour] + cell]
+    return cost
+
+
+@_inner
+def _whole_cost(axes: Axes, table: Array, work: _Work) -> float:
+    cost = _future_cost(axes, table, work)
+    for control in range(len(work.kw)):
+        cost += _own_cost(work, control, work.kw[control])
+    return cost
+
+
+@_inner
+def _reaching_kw(axes: Axes, work: _Work, axis: int, point: int) -> float:
+    """The position that leads to a point of the axis."""
+    if axis == axes.peak:
+        return float(max(axes.points[axis, point], work.state[axis]))
+    fall_kwh = work.state[axis] - axes.points[axis, point]
+    return float(fall_kwh / (axes.per_discharge_kw[axis] if fall_kwh > 0 else axes.per_charge_kw[axis]))
+
+
+@_inner
+def _trade(axes: Axes, table: Array, work: _Work, one: int, other: int, firm_kw: float, best: float) -> float:
+    """Move power between two positions to where it costs least. The cost is straight between the places tried."""
+    kw, rest = work.kw, len(work.state)
+    best_kw, both_kw = kw[one], kw[one] + kw[other]
+    low_kw = max(work.low_kw[one], both_kw - work.high_kw[other])
+    high_kw = min(work.high_kw[one], both_kw - work.low_kw[other])
+    if high_kw - low_kw < _ROUNDING_KW:
+        return best
+    for mover in (one, other):
+        knots = work.segments[mover] + 1
+        tried_kw = best_kw
+        for place in range(knots + (axes.size[mover] if mover < rest else 0)):
+            at_kw = work.knots[mover, _KW, place] if place < knots else _reaching_kw(axes, work, mover, place - knots)
+            at_kw = min(max(at_kw if mover == one else both_kw - at_kw, low_kw), high_kw)
+            if at_kw == tried_kw:
+                continue
+            kw[one], kw[other], tried_kw = at_kw, both_kw - at_kw, at_kw
+            if kw[rest] > firm_kw + _ROUNDING_KW and kw[axes.peak] < work.high_kw[axes.peak] - _ROUNDING_KW:
+                continue  # it would shed load to spare the peak
+            cost = _whole_cost(axes, table, work)
+            if cost < best - _LEAST_GAIN:
+                best, best_kw = cost, at_kw
+    kw[one], kw[other] = best_kw, both_kw - best_kw
+    return best
+
+
+@_inner
+def _shift(work: _Work, control: int, wanted_kw: float) -> None:
+    """Let a control take over as much of this power from the rest as it can."""
+    moved_kw = min(max(work.kw[control] + wanted_kw, work.low_kw[control]), work.high_kw[control]) - work.kw[control]
+    work.kw[control] += moved_kw
+    work.kw[len(work.state)] -= moved_kw
+
+
+@_inner
+def _descend(axes: Axes, table: Array, work: _Work, firm_kw: float) -> float:
+    """Trade between each pair in turn until none gains. With one control, that is exact."""
+    rest, best = len(work.state), _whole_cost(axes, table, work)
+    pairs, settled = rest * (rest + 1) // 2, 0
+    for _ in range(_MOST_SWEEPS):
+        for other in range(rest, 0, -1):
+            for one in range(other):
+                if settled == pairs:
+                    return best
+                cost = _trade(axes, table, work, one, other, firm_kw, best)
+                best, settled = cost, 1 if cost < best else settled + 1
+    return best
+
+
+@_inner
+def _firm_kw(offers: Offers, case: int, work: _Work) -> float:
+    """The position of the rest above which load goes without."""
+    rest = len(work.state)
+    for number in range(work.segments[rest]):
+        if work.knots[rest, _PRICE, number] > offers.shortage_price[case] * offers.step_h:
+            return float(work.knots[rest, _KW, number])
+    return math.inf
+
+
+@_inner
+def _cheapest(offers: Offers, case: int, axes: Axes, table: Array, work: _Work) -> float:
+    """Put the best positions within `low_kw` and `high_kw` in `work.kw`. Returns their cost, now and later."""
+    rest, kw, low_kw, high_kw = len(work.state), work.kw, work.low_kw, work.high_kw
+    low_kw[rest], high_kw[rest], kw[rest] = -math.inf, math.inf, 0.0
+    for control in range(rest + 1):
+        low_kw[control] = max(low_kw[control], work.knots[control, _KW, 0])
+        high_kw[control] = min(high_kw[control], work.knots[control, _KW, work.segments[control]])
+        if low_kw[control] > high_kw[control] + _ROUNDING_KW:
+            return math.inf
+        if control < rest:
+            kw[control] = min(max(0.0, low_kw[control]), high_kw[control])
+            kw[rest] -= kw[control]
+
+    firm_kw = _firm_kw(offers, case, work) if axes.peak >= 0 else math.inf
+    if kw[rest] > firm_kw:
+        _shift(work, axes.peak, kw[rest] - firm_kw)
+    for control in range(rest):
+        _shift(work, control, kw[rest] - min(max(kw[rest], low_kw[rest]), high_kw[rest]))
+    surplus_kw, deficit_kw = max(low_kw[rest] - kw[rest], 0.0), max(kw[rest] - high_kw[rest], 0.0)
+    if surplus_kw + deficit_kw > _ROUNDING_KW:  # every control is at its limit
+        kw[rest] += surplus_kw - deficit_kw
+        per_h = surplus_kw * offers.surplus_per_kwh + deficit_kw * offers.deficit_per_kwh
+        return float(_whole_cost(axes, table, work) + per_h * offers.step_h)
+
+    cost = _descend(axes, table, work, firm_kw)
+    if kw[rest] > firm_kw + _ROUNDING_KW:
+        # Nor may a store hold back for a later peak while load is shed: decide as if the highest were already paid.
+        peak_kw, work.state[axes.peak] = work.state[axes.peak], axes.points[axes.peak, axes.size[axes.peak] - 1]
+        _descend(axes, table, work, firm_kw)
+        work.state[axes.peak] = peak_kw
+        cost = _whole_cost(axes, table, work)
+    return cost
+
+
+@_inner
+def _best_move(moves: Moves, state: int, costs: Array, cell: int) -> float:
+    """Over the starts and stops that break the fewest minimum times. One is broken only by a unit that cannot run."""
+    best, broken = math.inf, 0
+    for move in range(moves.first[state], moves.first[state + 1]):
+        if moves.broken[move] > broken and best < math.inf:
+            break
+        cost, broken = moves.cost[move], moves.broken[move]
+        for outcome in range(moves.first_outcome[move], moves.first_outcome[move + 1]):
+            cost += moves.probability[outcome] * costs[moves.outcome[outcome], cell]
+        best = min(best, cost)
+    return best
+
+
+@_compiled
+def step_back(offers: Offers, axes: Axes, moves: Moves, limits: Array, after: Array) -> Array:
+    """From the expected cost after a step to the least cost from its start, by case, units' state and cell.
+
+    `limits` gives, by axis and point, the state after self-discharge and the control's lowest and highest position.
+    """
+    cases, states, cells = after.shape
+    work, table = _room(offers, len(axes.size), 1), after.ravel()
+    before, costs = np.empty_like(after), np.empty((states, cells))
+    for case in range(cases):
+        for state in range(states):
+            fixed = _stack(offers, case, moves.running[state], work)
+            work.rows[0] = (case * states + state) * cells
+            for cell in range(cells):
+                for axis in range(len(axes.size)):
+                    point = cell // axes.stride[axis] % axes.size[axis]
+                    work.state[axis] = limits[axis, point, 0]
+                    work.low_kw[axis], work.high_kw[axis] = limits[axis, point, 1], limits[axis, point, 2]
+                costs[state, cell] = fixed if fixed == math.inf else fixed + _cheapest(offers, case, axes, table, work)
+        for state in range(states):
+            for cell in range(cells):
+                before[case, state, cell] = _best_move(moves, state, costs, cell)
+    return before
+
+
+@_inner
+def _marginal(axes: Axes, table: Array, work: _Work, control: int, change_kw: float) -> float:
+    """What the step and the future cost for each kW by which one position alone changes."""
+    kw = work.kw[control]
+    cost = _own_cost(work, control, kw) + _future_cost(axes, table, work)
+    work.kw[control] = kw + change_kw
+    change = _own_cost(work, control, kw + change_kw) + _future_cost(axes, table, work) - cost
+    work.kw[control] = kw
+    return change / change_kw
+
+
+@_inner
+def _prices(axes: Axes, table: Array, work: _Work, step_h: float, found: Array) -> None:
+    """By control: its position, and prices below and above it at which a merit order leaves it exactly there."""
+    rest, price = len(work.state), -math.inf
+    for control in range(rest):
+        change_kw = 1e-4 / axes.density[control]
+        found[control, 0] = work.kw[control]
+        found[control, 1] = _marginal(axes, table, work, control, -change_kw)
+        found[control, 2] = _marginal(axes, table, work, control, change_kw)
+        if work.kw[control] > work.low_kw[control] + _ROUNDING_KW:
+            price = max(price, found[control, 1])
+    for number in range(work.segments[rest]):
+        if work.knots[rest, _KW, number] < work.kw[rest] - _ROUNDING_KW:
+            price = max(price, work.knots[rest, _PRICE, number])
+        if work.knots[rest, _KW, number + 1] > work.kw[rest] + _ROUNDING_KW:
+            price = min(price, work.knots[rest, _PRICE, number])
+            break
+    for control in range(rest):
+        above = max(found[control, 2], price)
+        found[control, 1] = min(found[control, 1], price if price > -math.inf else above) / step_h
+        found[control, 2] = above / step_h
+
+
+@_compiled
+def decide(
+    offers: Offers,
+    axes: Axes,
+    after: Array,
+    limits: Array,
+    cases: Integers,
+    weights: Array,
+    codes: Integers,
+    state_of_code: Integers,
+) -> tuple[Integers, Array]:
+    """For each trajectory, the bits of the options that it takes, and what `_prices` says of each control.
+
+    `cases` and `weights` place it among the table's cases. `codes` gives, by unit and choice, the unit's part in the
+    code of the next state.
+    """
+    trajectories, units, controls = len(cases), codes.shape[1], len(axes.size)
+    _, states, cells = after.shape
+    work, table = _room(offers, controls, cases.shape[1]), after.ravel()
+    choices, found = np.zeros(trajectories, np.int64), np.zeros((trajectories, controls, 3))
+    for trajectory in range(trajectories):
+        best = math.inf
+        for running in range(1 << units):
+            fixed = _stack(offers, trajectory, running, work)
+            if fixed == math.inf:
+                continue
+            code = 0
+            for unit in range(units):
+                code += codes[trajectory, unit, (running >> unit) & 1]
+            for neighbour in range(len(work.rows)):
+                work.rows[neighbour] = (cases[trajectory, neighbour] * states + state_of_code[code]) * cells
+                work.weights[neighbour] = weights[trajectory, neighbour]
+            for axis in range(controls):
+                work.state[axis] = limits[trajectory, axis, 0]
+                work.low_kw[axis], work.high_kw[axis] = limits[trajectory, axis, 1], limits[trajectory, axis, 2]
+            cost = fixed + _cheapest(offers, trajectory, axes, table, work)
+            if cost < best - _LEAST_GAIN:
+                best, choices[trajectory] = cost, running
+                _prices(axes, table, work, offers.step_h, found[trajectory])
+    return choices, found

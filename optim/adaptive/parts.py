@@ -1,0 +1,115 @@
+"""Each unit's cost curves by path and step, from its bid. What the table leaves out is held to the plan."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from microcosim.optim.adaptive.layout import Layout
+from microcosim.optim.adaptive.packing import Part
+from microcosim.optim.adaptive.reading import Bidder, is_ramped
+from microcosim.optim.adaptive.site import SampledSite
+from microcosim.optim.arrays import Numeric, clip
+from microcosim.optim.offers import UNLIMITED_KW
+from microcosim.optim.planning.window import Plan
+from microcosim.optim.scarcity import NON_CRITICAL_SHARE
+from microcosim.optim.terms import Flow, Peak
+
+
+def flow_part(unit: str, flow: Flow, bus: str, low_kw: Numeric, high_kw: Numeric, share: float = 1.0) -> Part:
+    """The flow between two powers, as a curve of what it puts into the bus, at a share of its prices."""
+    low_kw, high_kw, factor = clip(low_kw, -UNLIMITED_KW, high_kw), clip(high_kw, low_kw, UNLIMITED_KW), flow.into[bus]
+    edges_kw = [low_kw, *(clip(from_kw, low_kw, high_kw) for from_kw, _ in flow.blocks), high_kw]
+    stretches = [
+        (b - a, price * share) for (a, b), price in zip(pairwise(edges_kw), accumulate(flow.asked), strict=True)
+    ]
+    rises = zip(flow.blocks, flow.asked[1:], strict=True)
+    per_h = share * sum((rise * np.maximum(low_kw - kw, 0) for (kw, _), rise in rises), flow.asked[0] * low_kw)
+    size = np.where(factor == 0, 1.0, np.abs(factor))
+    if np.all(factor >= 0):
+        return Part(unit, bus, factor * low_kw, per_h, [(kw * factor, price / size) for kw, price in stretches])
+    per_h = sum((kw * price for kw, price in stretches), per_h)
+    return Part(unit, bus, factor * high_kw, per_h, [(-kw * factor, -price / size) for kw, price in stretches[::-1]])
+
+
+def site_parts(site: SampledSite, layout: Layout, plan: Plan) -> list[Part]:
+    axes = {bidder.name: number for number, pool in enumerate(layout.controls) for bidder in pool}
+    switched, links = {switch.unit for switch in layout.switches}, {link.unit for link in site.links}
+    parts: list[Part] = []
+    for unit, bidder in site.bidders.items():
+        if unit in axes and bidder.store:
+            pool = layout.controls[axes[unit]]
+            parts += [_pooled_store(pool, axes[unit])] if bidder is pool[0] else []
+        elif unit in switched or unit in axes:
+            parts += _tabled(bidder, unit in switched, axes.get(unit))
+        elif unit not in links:
+            stays_down = bidder.bid.out_of_service and unit not in layout.failing
+            parts += _untabled(bidder, site.buses, plan, stays_down)
+    return parts
+
+
+def pool_scale(pool: Sequence[Bidder]) -> float:
+    """A pool's size, in that of its first store."""
+    sizes_kwh = [bidder.store.usable_kwh for bidder in pool if bidder.store]
+    return sum(sizes_kwh) / sizes_kwh[0]
+
+
+def _pooled_store(pool: Sequence[Bidder], axis: int) -> Part:
+    """At its greatest power on any path. The limits of a step are applied by level."""
+    first, scale = pool[0].store, pool_scale(pool)
+    assert first is not None
+    charge, discharge = (
+        flow_part(pool[0].name, flow, first.bus, 0.0, np.atleast_2d(flow.max_kw).max(axis=0))
+        for flow in (first.charge, first.discharge)
+    )
+    segments = [(kw * scale, price) for kw, price in (*charge.segments, *discharge.segments)]
+    return Part(pool[0].name, first.bus, charge.floor_kw * scale, charge.floor_per_h * scale, segments, axis=axis)
+
+
+def _tabled(bidder: Bidder, switched: bool, axis: int | None) -> Iterator[Part]:
+    for number, flow in enumerate(bidder.flows):
+        part = flow_part(bidder.name, flow, next(iter(flow.into)), flow.min_kw, flow.max_kw, _share(bidder, flow))
+        choice = None if not switched else number if bidder.meter else 1 if flow.commitment else None
+        moves_axis = bidder.budget is not None or flow.role == "import"
+        yield part._replace(choice=choice, axis=axis if moves_axis else None)
+    if switched and (unit := bidder.quick_unit):
+        per_h = np.where(unit.allowed, unit.no_load_per_h, math.inf)
+        yield Part(bidder.name, next(iter(bidder.flows[0].into)), 0.0, per_h, (), 1)
+
+
+def _share(bidder: Bidder, flow: Flow) -> float:
+    return NON_CRITICAL_SHARE if flow.role == "lost" and not bidder.bid.critical else 1.0
+
+
+def _untabled(bidder: Bidder, buses: Sequence[str], plan: Plan, stays_down: bool) -> Iterator[Part]:
+    """A flow that is free in time goes by its price, within a ramp of the plan. Any other is as planned."""
+
+    def planned(name: str) -> Numeric:
+        return plan.expected(name) if name in plan.values else 0.0
+
+    for flow in bidder.flows:
+        low_kw, high_kw, planned_kw = flow.min_kw, flow.max_kw, planned(flow.name)
+        if flow.commitment:
+            on = np.greater(planned(flow.commitment), 0.5)
+            low_kw, high_kw = low_kw * on, np.where(on, high_kw, 0.0)
+        is_tied = flow.ahead or len(flow.into) > 1 or (flow.name in bidder.tied and flow.role != "lost")
+        if stays_down and bidder.bid.family != "load":
+            low_kw = high_kw = 0.0
+        elif is_tied:
+            low_kw = high_kw = clip(planned_kw, low_kw, high_kw)
+        elif is_ramped(flow):
+            low_kw, high_kw = (clip(planned_kw + side * flow.ramp_kw / 2, low_kw, high_kw) for side in (-1, 1))
+        for bus in flow.into.keys() & set(buses):
+            part = flow_part(bidder.name, flow, bus, low_kw, high_kw, _share(bidder, flow))
+            peaks = [peak for peak in bidder.each(Peak) if peak.flow == flow.name]
+            yield _dearer_above_peak(part, peaks, planned_kw) if peaks and len(part.segments) == 1 else part
+
+
+def _dearer_above_peak(part: Part, peaks: Sequence[Peak], planned_kw: Numeric) -> Part:
+    """For a demand charge that the table does not hold: each kWh above the planned peak bears an hour of it."""
+    (kw, price), paid_kw = part.segments[0], max(float(np.max(planned_kw)), peaks[0].so_far_kw)
+    below_kw = np.minimum(kw, paid_kw)
+    return part._replace(segments=[(below_kw, price), (kw - below_kw, price + peaks[0].price_per_kw * peaks[0].share)])
