@@ -172,7 +172,7 @@ class PluggedCar(Asset):
         yield from undelivered("elsewhere", driven / ahead.step_h, self.undelivered_per_kwh)
         flows = {"charge": car.charge_efficiency, "discharge": -1 / car.discharge_efficiency, "elsewhere": 1.0}
         level_kwh, end_kwh = ahead.mean("level_kwh"), max(self._end_kwh, float(needed[-1]))
-        assumed = car.end_kwh is None and bool(needed[-1] <= car.min_kwh) and ahead.window.stop < ahead.site.grid.steps
+        by_default = car.end_kwh is None and bool(needed[-1] <= car.min_kwh)
         yield Store(
             "level",
             flows,
@@ -181,7 +181,8 @@ class PluggedCar(Asset):
             min(car.min_kwh, level_kwh),
             drain_kwh=driven,
             end_kwh=end_kwh,
-            end_is_assumed=assumed,
+            end_is_assumed=by_default and ahead.window.stop < ahead.site.grid.steps,
+            end_is_default=by_default,
         )
 
     def offer(self, now: Now) -> Offer:

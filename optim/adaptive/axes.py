@@ -89,7 +89,7 @@ def _peak_axis(bidder: Bidder, count: int, powers_kw: Sequence[Numeric], highest
     peak = bidder.peaks[0]
     import_kw = max(float(np.max(flow.max_kw)) for flow in bidder.flows if flow.name == peak.flow)
     high_kw = min(max(highest_load_kw, 1.5 * peak.so_far_kw, 1e-3), import_kw)
-    if 0 < (measure_kw := _common_measure(powers_kw)) and high_kw / measure_kw < count - 1:
+    if (measure_kw := _common_measure(powers_kw)) and high_kw / measure_kw < count - 1:
         points = measure_kw * np.arange(math.ceil(high_kw / measure_kw - 1e-9) + 1)
     elif 0.02 * high_kw < peak.so_far_kw < 0.98 * high_kw and len(bidder.peaks) == 1:
         below = peak.so_far_kw * np.linspace(0, 1, count // 4, endpoint=False) ** 0.5

@@ -24,6 +24,8 @@ _KW, _COST, _PRICE = 0, 1, 2
 _ROUNDING_KW = 1e-7
 _LEAST_GAIN = 1e-9
 _MOST_SWEEPS = 4
+_PATIENCE = 2
+"""Interpolation leaves small bumps between points, so a trade looks past one."""
 
 
 def _compiled(function: F, **options: Any) -> F:
@@ -35,7 +37,12 @@ def _compiled(function: F, **options: Any) -> F:
 
 def _inner(function: F) -> F:
     """For a function that allocates nothing. Counting references to its arrays would take most of its time."""
-    return _compiled(function, _nrt=False)
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def _inlined(function: F) -> F:
+    """For the innermost loop, where passing the arguments would take longer than the work."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 
 
 class _Work(NamedTuple):
@@ -53,8 +60,9 @@ class _Work(NamedTuple):
     low_kw: Array
     high_kw: Array
     kw: Array
+    cells: Integers
     shares: Array
-    """How far each axis lies between two points after the decision."""
+    """The cells between which the table is interpolated, and their weights."""
     rows: Integers
     """Where the table's rows for the neighbouring classes begin."""
     weights: Array
@@ -73,13 +81,14 @@ def _room(offers: Offers, controls: int, neighbours: int) -> _Work:
         np.zeros(controls + 1),
         np.zeros(controls + 1),
         np.zeros(controls + 1),
-        np.zeros(controls),
+        np.zeros(neighbours << controls, np.int64),
+        np.zeros(neighbours << controls),
         np.zeros(neighbours, np.int64),
         np.ones(neighbours),
     )
 
 
-@_inner
+@_inlined
 def _insert(stacks: Array, heights: Integers, slot: int, kw: float, price: float) -> None:
     if kw > 0:
         place = heights[slot]
@@ -109,7 +118,7 @@ def _pass_up(offers: Offers, case: int, bus: int, work: _Work) -> float:
     return float(cost + max(least_kw - edge_kw, 0.0) * offers.deficit_per_kwh)
 
 
-@_inner
+@_inlined
 def _in_force(offers: Offers, curve: int, running: int) -> bool:
     return bool(offers.switch[curve] < 0 or (running >> offers.switch[curve]) & 1 == offers.choice[curve])
 
@@ -146,7 +155,7 @@ def _stack(offers: Offers, case: int, running: int, work: _Work) -> float:
     return cost * offers.step_h
 
 
-@_inner
+@_inlined
 def _own_cost(work: _Work, control: int, kw: float) -> float:
     knots, number = work.knots, 0
     while number + 1 < work.segments[control] and kw > knots[control, _KW, number + 1]:
@@ -154,37 +163,63 @@ def _own_cost(work: _Work, control: int, kw: float) -> float:
     return float(knots[control, _COST, number] + (kw - knots[control, _KW, number]) * knots[control, _PRICE, number])
 
 
-@_inner
-def _future_cost(axes: Axes, table: Array, work: _Work) -> float:
-    """The table at the state to which the positions lead, and the charge for a new peak."""
-    cost, first, controls = 0.0, 0, len(work.state)
-    for axis in range(controls):
-        kw, last = work.kw[axis], axes.size[axis] - 1
-        if axis == axes.peak:
-            cost += max(kw - work.state[axis], 0.0) * axes.peak_per_kw
-            after = min(max(kw, work.state[axis]), axes.points[axis, last])
-        else:
-            after = work.state[axis] - kw * (axes.per_discharge_kw[axis] if kw > 0 else axes.per_charge_kw[axis])
-        point = min(max(int((after - axes.points[axis, 0]) * axes.density[axis]), 0), last - 1)
-        while point and after < axes.points[axis, point]:
-            point -= 1
-        while point < last - 1 and after > axes.points[axis, point + 1]:
-            point += 1
-        below = axes.points[axis, point]
-        work.shares[axis] = (after - below) / (axes.points[axis, point + 1] - below)
-        first += point * axes.stride[axis]
-    for corner in range(1 << controls):
-        weight, cell = 1.0, first
-        for axis in range(controls):
-            upper = (corner >> axis) & 1
-            weight *= work.shares[axis] if upper else 1 - work.shares[axis]
-            cell += upper * axes.stride[axis]
-        for neighbour in range(len(work.rows)):
-            cost += weight * work.weights[neighbour] * table[work.rows[neighbour] + cell]
+@_inlined
+def _state_after(axes: Axes, work: _Work, axis: int, kw: float) -> float:
+    if axis == axes.peak:
+        return float(min(max(kw, work.state[axis]), axes.points[axis, axes.size[axis] - 1]))
+    return float(work.state[axis] - kw * (axes.per_discharge_kw[axis] if kw > 0 else axes.per_charge_kw[axis]))
+
+
+@_inlined
+def _interval(axes: Axes, axis: int, value: float) -> int:
+    """The lower of the two points between which a value is interpolated, or from which it is extrapolated."""
+    last = axes.size[axis] - 2
+    point = min(max(int((value - axes.points[axis, 0]) * axes.density[axis]), 0), last)
+    while point and value < axes.points[axis, point]:
+        point -= 1
+    while point < last and value > axes.points[axis, point + 1]:
+        point += 1
+    return int(point)
+
+
+@_inlined
+def _blend(axes: Axes, work: _Work, without: int) -> int:
+    """List the table's cells around the state to which the positions lead, and their weights. Returns their number."""
+    count = len(work.rows)
+    for number in range(count):
+        work.cells[number], work.shares[number] = work.rows[number], work.weights[number]
+    for axis in range(len(work.state)):
+        if axis != without:
+            after = _state_after(axes, work, axis, work.kw[axis])
+            point = _interval(axes, axis, after)
+            share = (after - axes.points[axis, point]) / (axes.points[axis, point + 1] - axes.points[axis, point])
+            for number in range(count):
+                work.cells[number] += point * axes.stride[axis]
+                work.cells[count + number] = work.cells[number] + axes.stride[axis]
+                work.shares[count + number] = work.shares[number] * share
+                work.shares[number] *= 1 - share
+            count *= 2
+    return count
+
+
+@_inlined
+def _blended(table: Array, work: _Work, count: int, offset: int) -> float:
+    cost = 0.0
+    for number in range(count):
+        cost += work.shares[number] * table[work.cells[number] + offset]
     return cost
 
 
-@_inner
+@_inlined
+def _future_cost(axes: Axes, table: Array, work: _Work) -> float:
+    """The table at the state to which the positions lead, and the charge for a new peak."""
+    cost = _blended(table, work, _blend(axes, work, -1), 0)
+    if axes.peak >= 0:
+        cost += max(work.kw[axes.peak] - work.state[axes.peak], 0.0) * axes.peak_per_kw
+    return cost
+
+
+@_inlined
 def _whole_cost(axes: Axes, table: Array, work: _Work) -> float:
     cost = _future_cost(axes, table, work)
     for control in range(len(work.kw)):
@@ -192,43 +227,103 @@ def _whole_cost(axes: Axes, table: Array, work: _Work) -> float:
     return cost
 
 
-@_inner
-def _reaching_kw(axes: Axes, work: _Work, axis: int, point: int) -> float:
-    """The position that leads to a point of the axis."""
+@_inlined
+def _to_next_knot(work: _Work, control: int, kw: float, sign: int) -> float:
+    """How far a position can move one way before its price changes, or it meets its limit."""
+    distance_kw = work.high_kw[control] - kw if sign > 0 else kw - work.low_kw[control]
+    for number in range(1, work.segments[control]):
+        if _ROUNDING_KW < sign * (work.knots[control, _KW, number] - kw) < distance_kw:
+            distance_kw = sign * (work.knots[control, _KW, number] - kw)
+    return float(distance_kw)
+
+
+@_inlined
+def _to_next_point(axes: Axes, work: _Work, axis: int, kw: float, sign: int) -> float:
+    """How far a control can move one way before the slope of the table changes."""
+    state = work.state[axis]
+    if axis == axes.peak and kw + sign * _ROUNDING_KW < state:
+        return float(state - kw if sign > 0 else math.inf)
+    point = _interval(axes, axis, _state_after(axes, work, axis, kw + sign * _ROUNDING_KW))
     if axis == axes.peak:
-        return float(max(axes.points[axis, point], work.state[axis]))
-    fall_kwh = work.state[axis] - axes.points[axis, point]
-    return float(fall_kwh / (axes.per_discharge_kw[axis] if fall_kwh > 0 else axes.per_charge_kw[axis]))
+        to_kw = axes.points[axis, point + 1] if sign > 0 else max(axes.points[axis, point], state)
+    else:
+        fall_kwh = state - axes.points[axis, point + (sign < 0)]
+        to_kw = fall_kwh / (axes.per_discharge_kw[axis] if fall_kwh > 0 else axes.per_charge_kw[axis])
+    return float(sign * (to_kw - kw) if sign * (to_kw - kw) > 0 else math.inf)
 
 
-@_inner
-def _trade(axes: Axes, table: Array, work: _Work, one: int, other: int, firm_kw: float, best: float) -> float:
-    """Move power between two positions to where it costs least. The cost is straight between the places tried."""
-    kw, rest = work.kw, len(work.state)
-    best_kw, both_kw = kw[one], kw[one] + kw[other]
-    low_kw = max(work.low_kw[one], both_kw - work.high_kw[other])
-    high_kw = min(work.high_kw[one], both_kw - work.low_kw[other])
-    if high_kw - low_kw < _ROUNDING_KW:
-        return best
-    for mover in (one, other):
-        knots = work.segments[mover] + 1
-        tried_kw = best_kw
-        for place in range(knots + (axes.size[mover] if mover < rest else 0)):
-            at_kw = work.knots[mover, _KW, place] if place < knots else _reaching_kw(axes, work, mover, place - knots)
-            at_kw = min(max(at_kw if mover == one else both_kw - at_kw, low_kw), high_kw)
-            if at_kw == tried_kw:
-                continue
-            kw[one], kw[other], tried_kw = at_kw, both_kw - at_kw, at_kw
-            if kw[rest] > firm_kw + _ROUNDING_KW and kw[axes.peak] < work.high_kw[axes.peak] - _ROUNDING_KW:
-                continue  # it would shed load to spare the peak
-            cost = _whole_cost(axes, table, work)
+@_inlined
+def _spares_the_peak(axes: Axes, work: _Work) -> bool:
+    return bool(axes.peak >= 0 and work.kw[axes.peak] < work.high_kw[axes.peak] - _ROUNDING_KW)
+
+
+@_inlined
+def _scan(axes: Axes, table: Array, work: _Work, axis: int, firm_kw: float) -> None:
+    """Move a stock, against the rest, to the best of all its positions: a knot of either, or a point of its axis."""
+    rest, points, stride = len(work.state), axes.points, axes.stride[axis]
+    best_kw, both_kw, count = work.kw[axis], work.kw[axis] + work.kw[rest], _blend(axes, work, axis)
+    most_kw = min(work.high_kw[rest], firm_kw) if _spares_the_peak(axes, work) else work.high_kw[rest]
+    kw, best = min(max(work.low_kw[axis], both_kw - most_kw), best_kw), math.inf
+    now = _own_cost(work, axis, kw) + _own_cost(work, rest, both_kw - kw)
+    level_kwh = _state_after(axes, work, axis, kw)
+    point = _interval(axes, axis, level_kwh)
+    while True:
+        below, above = _blended(table, work, count, point * stride), _blended(table, work, count, (point + 1) * stride)
+        cost = (
+            now
+            + below
+            + (above - below) * (level_kwh - points[axis, point]) / (points[axis, point + 1] - points[axis, point])
+        )
+        if cost < best - _LEAST_GAIN:
+            best, best_kw = cost, kw
+        width_kw = min(_to_next_knot(work, axis, kw, 1), _to_next_knot(work, rest, both_kw - kw, -1))
+        if width_kw <= 0:
+            break
+        # Up to the next knot, the step's cost is straight in the level.
+        next_kw = kw + width_kw
+        then = _own_cost(work, axis, next_kw) + _own_cost(work, rest, both_kw - next_kw)
+        next_kwh = _state_after(axes, work, axis, next_kw)
+        while point and points[axis, point] > next_kwh:
+            share = (level_kwh - points[axis, point]) * (1 / (level_kwh - next_kwh))
+            cost = now + share * (then - now) + _blended(table, work, count, point * stride)
             if cost < best - _LEAST_GAIN:
-                best, best_kw = cost, at_kw
+                best, best_kw = cost, kw + share * width_kw
+            point -= 1
+        if width_kw < _ROUNDING_KW:
+            break
+        kw, now, level_kwh = next_kw, then, next_kwh
+    work.kw[axis], work.kw[rest] = best_kw, both_kw - best_kw
+
+
+@_inlined
+def _trade(axes: Axes, table: Array, work: _Work, one: int, other: int, firm_kw: float, best: float) -> float:
+    """Move power between two positions, from knot to point, for as long as that pays."""
+    kw, rest = work.kw, len(work.state)
+    first_kw = best_kw = kw[one]
+    both_kw = kw[one] + kw[other]
+    for sign in (1, -1):
+        kw[one], kw[other], misses = first_kw, both_kw - first_kw, 0
+        while misses < _PATIENCE:
+            width_kw = min(_to_next_knot(work, one, kw[one], sign), _to_next_knot(work, other, kw[other], -sign))
+            if width_kw < _ROUNDING_KW:
+                break
+            width_kw = min(width_kw, _to_next_point(axes, work, one, kw[one], sign))
+            if other < rest:
+                width_kw = min(width_kw, _to_next_point(axes, work, other, kw[other], -sign))
+            kw[one] += sign * width_kw
+            kw[other] = both_kw - kw[one]
+            if kw[rest] > firm_kw + _ROUNDING_KW and _spares_the_peak(axes, work):
+                break
+            cost, misses = _whole_cost(axes, table, work), misses + 1
+            if cost < best - _LEAST_GAIN:
+                best, best_kw, misses = cost, kw[one], 0
+        if best_kw != first_kw:
+            break
     kw[one], kw[other] = best_kw, both_kw - best_kw
     return best
 
 
-@_inner
+@_inlined
 def _shift(work: _Work, control: int, wanted_kw: float) -> None:
     """Let a control take over as much of this power from the rest as it can."""
     moved_kw = min(max(work.kw[control] + wanted_kw, work.low_kw[control]), work.high_kw[control]) - work.kw[control]
@@ -238,16 +333,21 @@ def _shift(work: _Work, control: int, wanted_kw: float) -> None:
 
 @_inner
 def _descend(axes: Axes, table: Array, work: _Work, firm_kw: float) -> float:
-    """Trade between each pair in turn until none gains. With one control, that is exact."""
-    rest, best = len(work.state), _whole_cost(axes, table, work)
-    pairs, settled = rest * (rest + 1) // 2, 0
+    """Move power between each pair of positions in turn, until none gains. With one stock, that is exact."""
+    rest = len(work.state)
+    pairs, settled, best = rest * (rest + 1) // 2, 0, _whole_cost(axes, table, work)
     for _ in range(_MOST_SWEEPS):
         for other in range(rest, 0, -1):
             for one in range(other):
                 if settled == pairs:
                     return best
-                cost = _trade(axes, table, work, one, other, firm_kw, best)
-                best, settled = cost, 1 if cost < best else settled + 1
+                if other == rest and one != axes.peak:
+                    before_kw = work.kw[one]
+                    _scan(axes, table, work, one, firm_kw)
+                    cost = best if work.kw[one] == before_kw else _whole_cost(axes, table, work)
+                else:
+                    cost = _trade(axes, table, work, one, other, firm_kw, best)
+                best, settled = cost, 1 if cost < best - _LEAST_GAIN else settled + 1
     return best
 
 
@@ -263,7 +363,7 @@ def _firm_kw(offers: Offers, case: int, work: _Work) -> float:
 
 @_inner
 def _cheapest(offers: Offers, case: int, axes: Axes, table: Array, work: _Work) -> float:
-    """Put the best positions within `low_kw` and `high_kw` in `work.kw`. Returns their cost, now and later."""
+    """Move `work.kw` to the best positions within `low_kw` and `high_kw`. Returns their cost, now and later."""
     rest, kw, low_kw, high_kw = len(work.state), work.kw, work.low_kw, work.high_kw
     low_kw[rest], high_kw[rest], kw[rest] = -math.inf, math.inf, 0.0
     for control in range(rest + 1):
@@ -272,7 +372,7 @@ def _cheapest(offers: Offers, case: int, axes: Axes, table: Array, work: _Work) 
         if low_kw[control] > high_kw[control] + _ROUNDING_KW:
             return math.inf
         if control < rest:
-            kw[control] = min(max(0.0, low_kw[control]), high_kw[control])
+            kw[control] = min(max(kw[control], low_kw[control]), high_kw[control])
             kw[rest] -= kw[control]
 
     firm_kw = _firm_kw(offers, case, work) if axes.peak >= 0 else math.inf
@@ -296,7 +396,7 @@ def _cheapest(offers: Offers, case: int, axes: Axes, table: Array, work: _Work) 
     return cost
 
 
-@_inner
+@_inlined
 def _best_move(moves: Moves, state: int, costs: Array, cell: int) -> float:
     """Over the starts and stops that break the fewest minimum times. One is broken only by a unit that cannot run."""
     best, broken = math.inf, 0
@@ -402,7 +502,7 @@ def decide(
                 work.rows[neighbour] = (cases[trajectory, neighbour] * states + state_of_code[code]) * cells
                 work.weights[neighbour] = weights[trajectory, neighbour]
             for axis in range(controls):
-                work.state[axis] = limits[trajectory, axis, 0]
+                work.state[axis], work.kw[axis] = limits[trajectory, axis, 0], 0.0  # whatever other trajectories did
                 work.low_kw[axis], work.high_kw[axis] = limits[trajectory, axis, 1], limits[trajectory, axis, 2]
             cost = fixed + _cheapest(offers, trajectory, axes, table, work)
             if cost < best - _LEAST_GAIN:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -164,7 +165,7 @@ class Bidder:
         charged = [flow for flow in self.flows if {flow.name} == {peak.flow for peak in peaks}]
         if not charged or not self.consists_of(Flow, Exclusive, Peak) or not self._moves_freely:
             return []
-        in_turn = all(one.last == other.first for one, other in zip(peaks, peaks[1:], strict=False))
+        in_turn = all(one.last == other.first for one, other in pairwise(peaks))
         one_charge = in_turn and len({peak.price_per_kw for peak in peaks}) == 1
         usable = charged[0].role == "import" and _gives(charged[0], 1.0) and np.any(charged[0].max_kw)
         return peaks if one_charge and usable and self._reports(charged[0].name) else []
