@@ -207,7 +207,9 @@ class ByPlan:
             return ()
         by_bus = self.plan.kw[supply.segments[0].owner]
         planned_kw = float(by_bus[bus][self.offset]) if bus in by_bus else 0.0
-        ranked, edge_kw = [], supply.floor_kw
+        # A curve's floor is priced at its first segment, so that one stays although it is empty.
+        prices_floor = offer.options and any_true(supply.floor_kw > 0) and not any_true(supply.segments[0].kw)
+        ranked, edge_kw = [supply.segments[0]] if prices_floor else [], supply.floor_kw
         for segment in supply.segments:
             if not any_true(segment.kw):
                 continue
@@ -237,7 +239,6 @@ class ByPlan:
                 if any_true(kw)
             ]
             edge_kw = edge_kw + segment.kw
-        # A curve's floor is priced at its first segment, so that one stays although it is empty.
         return ranked or supply.segments[:1]
 
     def _around_target(
