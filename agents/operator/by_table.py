@@ -10,12 +10,13 @@ from microcosim.agents.operator.market import Market
 from microcosim.agents.operator.ranking import ByPlan, TieBreak, rank_offer
 from microcosim.optim.adaptive.decision import Target, decide
 from microcosim.optim.adaptive.table import CostTable
-from microcosim.optim.arrays import Mask, Numeric, any_true, clip, logical_not, minimum
+from microcosim.optim.arrays import Mask, Numeric, any_true, clip, logical_not, minimum, where
 from microcosim.optim.dispatch.clearing import Clearing
 from microcosim.optim.dispatch.merit_order import Segment
 from microcosim.optim.dispatch.ranked_offers import Supply
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.scarcity import NON_CRITICAL_SHARE
+from microcosim.optim.terms import Role
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ class ByTable:
     def _around_target(self, offer: Offer, supply: Supply, target: Target) -> list[Segment]:
         """It leaves the target only if something changes that the table did not weigh, such as a rule's limit."""
         unit, margin = supply.segments[0].owner, self.by_plan.shift[TieBreak.UNPLANNED]
-        is_grid, by_role = offer.peak_price_cap is not None, {}
+        is_grid = offer.peak_price_cap is not None
+        by_role: dict[Role, Segment] = {}
         above = target.above if offer.peak_price_cap is None else minimum(target.above, offer.peak_price_cap)
         for segment in supply.segments:
             first = by_role.get(segment.role)
@@ -75,7 +77,9 @@ def clear_by_table(market: Market, plan: DispatchPlan, table: CostTable, by_plan
     settled = {unit: _switched(market.offers[unit], running) for unit, running in decision.running.items()}
     market = replace(market, offers={**market.offers, **settled})
     clearing = market.clear_in(replace(ranker, targets=decision.targets), by_plan.needs_recommitment)
-    return replace(clearing, choices={**clearing.choices, **{unit: 1 * on for unit, on in decision.running.items()}})
+    return replace(
+        clearing, choices={**clearing.choices, **{unit: where(on, 1, 0) for unit, on in decision.running.items()}}
+    )
 
 
 def _converted_kw(market: Market, by_plan: ByPlan, buses: Sequence[str]) -> dict[str, Numeric]:

@@ -10,12 +10,11 @@ import numpy as np
 from microcosim.optim.adaptive.layout import Layout
 from microcosim.optim.adaptive.packing import Part
 from microcosim.optim.adaptive.parts import pool_scale
-from microcosim.optim.adaptive.reading import Bidder, StoreBid, own_name
+from microcosim.optim.adaptive.reading import Bidder, StoreBid, binding_end_kwh, own_name
 from microcosim.optim.adaptive.site import SampledSite
 from microcosim.optim.adaptive.table import Axis
 from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.offers import UNLIMITED_KW
-from microcosim.optim.terms import Store
 
 _MILLIONTHS = 1e6
 
@@ -49,11 +48,6 @@ def _even(low: float, high: float, count: int, amounts: Sequence[Numeric]) -> Ar
     """Where all amounts are multiples of one, the points include its multiples, and the table is then exact."""
     intervals = round((high - low) / (_common_measure([high - low, *amounts]) or high - low))
     return np.linspace(low, high, (count - 1) // intervals * intervals + 1 if 0 < intervals < count else count)
-
-
-def binding_end_kwh(store: Store) -> float | None:
-    """The least level at the end of the window, if the user gave one."""
-    return None if store.end_is_default or store.end_is_assumed else store.end_kwh
 
 
 def _level_axis(

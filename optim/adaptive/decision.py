@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from microcosim.optim.adaptive.classes import neighbours
 from microcosim.optim.adaptive.packing import Part, packed_axes, packed_offers
 from microcosim.optim.adaptive.table import Axis, CostTable, Switch
 from microcosim.optim.adaptive.unit_states import own_state, place_values
-from microcosim.optim.arrays import Array, Integers, Mask, Numeric, logical_not, maximum, minimum, where
+from microcosim.optim.arrays import Array, Integers, Mask, Numeric, logical_not, magnitude, maximum, minimum, where
 from microcosim.optim.dispatch.ranked_offers import RankedOffer
 from microcosim.optim.offers import Offer
 
@@ -46,8 +47,8 @@ def decide(
     caps = (offers[axis.units[0]].peak_price_cap for axis in frame.axes if axis.kind == "peak")
     shortage_price = next((cap for cap in caps if cap is not None), math.inf)
 
-    numbers = [n for part in parts for n in (part.floor_kw, part.floor_per_h, *(n for s in part.segments for n in s))]
-    numbers += [*link_kw, outages, net_load_kw, price, *(number for each in (*limits, *codes) for number in each)]
+    numbers: list[Numeric | Integers] = [*link_kw, outages, net_load_kw, price, *chain(*limits, *codes)]
+    numbers += [number for part in parts for number in chain((part.floor_kw, part.floor_per_h), *part.segments)]
     count = max(map(np.size, numbers))
     classes, weights = neighbours(table.centres[offset], np.full(count, net_load_kw), np.full(count, price))
     choices, found = kernels.decide(
@@ -61,7 +62,7 @@ def decide(
         table.state_of_code,
     )
     running = {switch.unit: (choices >> bit) & 1 == 1 for bit, switch in enumerate(frame.switches)}
-    targets = {}
+    targets: dict[str, Target] = {}
     for number, axis in enumerate(frame.axes):
         kw, below, above = (each.item() if count == 1 else each.copy() for each in found[:, number].T)
         targets |= {unit: Target(share, below, above) for unit, share in _shared_out(axis, offers, kw).items()}
@@ -145,15 +146,14 @@ def _shared_out(axis: Axis, offers: Mapping[str, Offer], kw: Numeric) -> dict[st
     """A pool's position among its stores: by the energy or the room that each has, as far as its power allows."""
     if len(axis.units) == 1:
         return {axis.units[0]: kw}
-    giving, wanted_kw = kw > 0, abs(kw)
+    giving, wanted_kw = kw > 0, magnitude(kw)
     most_kw, weights = [], []
     for offer in (offers[unit] for unit in axis.units):
         most_kw.append(maximum(where(giving, offer.curve.top_kw, -offer.curve.floor_kw), 0.0))
-        has_levels = offer.level and offer.stock
-        room_kwh = offer.level.capacity_kwh - offer.level.kwh if offer.level else 0.0
-        weights.append(
-            maximum(where(giving, offer.stock.kwh, room_kwh), 0.0) if offer.stock and has_levels else most_kw[-1]
-        )
+        if offer.level and offer.stock:
+            weights.append(maximum(where(giving, offer.stock.kwh, offer.level.capacity_kwh - offer.level.kwh), 0.0))
+        else:
+            weights.append(most_kw[-1])
     total = maximum(sum(weights), 1e-300)
     shares_kw = [minimum(wanted_kw * (weight / total), most) for weight, most in zip(weights, most_kw, strict=True)]
     topped_up = minimum((wanted_kw - sum(shares_kw)) / maximum(sum(most_kw) - sum(shares_kw), 1e-12), 1.0)

@@ -56,13 +56,14 @@ def stored_values(process: Process, table: CostTable) -> Mapping[str, StoredValu
             # Energy that is worth more than any supply is given only to serve load, or to hold down a peak.
             given_per_kwh = -np.diff(along) / np.diff(axis.points) * axis.per_discharge_kw / table.frame.step_h
             is_kept = np.logical_and.accumulate(given_per_kwh > _dearest_supply(process.site) * 1.001, axis=1)
-            found[axis.units[0]] = StoredValue(edges_kwh, per_kwh, axis.points[is_kept.sum(axis=1)] - axis.points[0])
+            found[axis.units[0]] = StoredValue(edges_kwh, per_kwh, axis.points[is_kept.sum(axis=1)])
     return found
 
 
 def _weights(points: Array, value: float) -> Array:
     """Those of linear interpolation."""
-    return np.maximum(1 - np.abs(np.arange(len(points)) - np.interp(value, points, np.arange(len(points)))), 0.0)
+    numbers = np.arange(len(points))
+    return np.asarray(np.maximum(1 - np.abs(numbers - np.interp(value, points, numbers)), 0.0))
 
 
 def _initial(process: Process, axis: int) -> float:

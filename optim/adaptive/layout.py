@@ -54,7 +54,7 @@ class Layout:
 
     @property
     def states(self) -> int:
-        return math.prod(self.points.values()) * count_states(self.switches) * 2 ** len(self.failing)
+        return math.prod(self.points.values()) * count_states(self.switches) * (1 << len(self.failing))
 
     @property
     def units(self) -> set[str]:
@@ -189,24 +189,30 @@ def _switch(bidder: Bidder, layout: Layout, site: SampledSite) -> Switch:
         for other in layout.switches
         if not {bidder.name, other.unit} & set(layout.failing) and _are_alike(bidder, site.bidders[other.unit])
     )
-    phases = (min(steps - 1, _MOST_PHASES) for steps in (unit.up_steps, unit.down_steps))
-    costs_and_times = float(unit.start_cost), float(unit.stop_cost), unit.up_steps, unit.down_steps
-    return Switch(bidder.name, own_name(unit.name), *costs_and_times, *phases, next(alike, number))  # type: ignore[call-arg]
+    return Switch(
+        bidder.name,
+        own_name(unit.name),
+        float(unit.start_cost),
+        float(unit.stop_cost),
+        unit.up_steps,
+        unit.down_steps,
+        min(unit.up_steps - 1, _MOST_PHASES),
+        min(unit.down_steps - 1, _MOST_PHASES),
+        next(alike, number),
+    )
 
 
 def _are_alike(one: Bidder, other: Bidder) -> bool:
-    def numbers(bidder: Bidder, unit: Commitment) -> list[object]:
-        found: list[object] = [unit.no_load_per_h, unit.start_cost, unit.stop_cost, unit.allowed]
-        found += [unit.up_steps, unit.down_steps]
+    def likeness(bidder: Bidder, unit: Commitment) -> list[object]:
+        numbers = [unit.no_load_per_h, unit.start_cost, unit.stop_cost, unit.allowed, unit.up_steps, unit.down_steps]
         for flow in bidder.flows:
-            found += [flow.min_kw, flow.max_kw, *flow.into, *flow.into.values(), *flow.asked, bool(flow.commitment)]
-            found += [kw for kw, _ in flow.blocks]
-        return found
+            numbers += [flow.min_kw, flow.max_kw, *flow.into.values(), *flow.asked, *(kw for kw, _ in flow.blocks)]
+        shapes = [(list(flow.into), bool(flow.commitment)) for flow in bidder.flows]
+        return [shapes, *(np.asarray(number, dtype=float).tobytes() for number in numbers)]
 
     if one.budget or other.budget or not (one.quick_unit and other.quick_unit):
         return False
-    first, second = numbers(one, one.quick_unit), numbers(other, other.quick_unit)
-    return len(first) == len(second) and all(np.array_equal(a, b) for a, b in zip(first, second, strict=True))  # type: ignore[arg-type]
+    return likeness(one, one.quick_unit) == likeness(other, other.quick_unit)
 
 
 def _distinct_net_loads(site: SampledSite) -> int:

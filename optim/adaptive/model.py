@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -124,7 +123,7 @@ def _shortage_price(site: SampledSite, layout: Layout) -> Numeric:
 
 
 def _outage_chances(site: SampledSite, failing: Sequence[str]) -> Array:
-    each = [
-        np.array([[1 - f.if_up, f.if_up], [1 - f.if_down, f.if_down]]) for f in map(site.failures.__getitem__, failing)
-    ]
-    return np.asarray(reduce(np.kron, reversed(each), np.ones((1, 1))))
+    chances: Array = np.ones((1, 1))
+    for if_up, if_down in (site.failures[unit] for unit in failing):
+        chances = np.kron(np.array([[1 - if_up, if_up], [1 - if_down, if_down]]), chances)
+    return chances

@@ -47,6 +47,11 @@ def is_ramped(flow: Flow) -> bool:
     return bool(flow.ramp_kw < np.max(flow.max_kw))
 
 
+def binding_end_kwh(store: Store) -> float | None:
+    """The least level at the end of the window, if the user gave one."""
+    return None if store.end_is_default or store.end_is_assumed else store.end_kwh
+
+
 def _is_constant(*values: Numeric) -> bool:
     return all(np.ptp(value) == 0 for value in values)
 
@@ -81,12 +86,13 @@ class StoreBid(NamedTuple):
     def likeness(self) -> bytes:
         """Equal for stores that differ only in size, and so can be pooled."""
         store, flows = self.store, (self.charge, self.discharge)
-        sized = [self.min_kwh, -1.0 if store.end_is_default else store.end_kwh or 0.0, *(f.max_kw for f in flows)]
-        sized += [kw for flow in flows for kw, _ in flow.blocks] + [limit.high for limit in self.limits]
-        same = [*self.kwh_per_kwh, store.kept, store.empty_per_kwh_h, store.leftover_per_kwh]
+        end_kwh = max(binding_end_kwh(store) or 0.0, self.min_kwh)
+        sized: list[Numeric] = [self.min_kwh, end_kwh, *(flow.max_kw for flow in flows)]
+        sized += [kw for flow in flows for kw, _ in flow.blocks]
+        sized += [limit.high for limit in self.limits]
+        same: list[Numeric] = [*self.kwh_per_kwh, store.kept, store.empty_per_kwh_h, store.leftover_per_kwh]
         same += [price for flow in flows for price in flow.asked]
         same += [factor for limit in self.limits for factor in limit.terms.values()]
-        sized[1] = np.maximum(sized[1], self.min_kwh)
         numbers = [*(np.divide(value, self.usable_kwh) for value in sized), *same]
         return self.bus.encode() + b"".join(np.round(np.asarray(value, dtype=float), 9).tobytes() for value in numbers)
 

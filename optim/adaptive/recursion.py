@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from microcosim.optim.adaptive import kernels
-from microcosim.optim.adaptive.axes import binding_end_kwh, limits_by_point
+from microcosim.optim.adaptive.axes import limits_by_point
 from microcosim.optim.adaptive.model import Process
 from microcosim.optim.adaptive.packing import packed_axes
 from microcosim.optim.adaptive.parts import pool_scale
+from microcosim.optim.adaptive.reading import binding_end_kwh
 from microcosim.optim.adaptive.table import CostTable
 from microcosim.optim.adaptive.unit_states import joint_states
 from microcosim.optim.arrays import Array
@@ -117,7 +118,8 @@ def _backwards(process: Process, steps: Sequence[int], at_end: Array, kept: int)
     limits, period_ends = limits_by_point(site, process.layout, frame.axes), _period_ends(process)
     holding, missing = _cost_of_levels(process)
     sets, states, cells = len(process.outages), len(moves.running), _cells(process)
-    after, tables = np.tile(at_end, (chain.count(steps[-1]) * sets, states, 1)), []
+    after = np.tile(at_end, (chain.count(steps[-1]) * sets, states, 1))
+    tables: list[Array] = []
     for count, step in reversed(list(enumerate(steps, 1))):
         if count in period_ends:
             after = np.repeat(after[..., :: axes.size[-1]], axes.size[-1], axis=-1)

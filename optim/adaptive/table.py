@@ -129,4 +129,4 @@ class StoredValue(NamedTuple):
     per_kwh: Array
     """By step and band between two edges."""
     reserve_kwh: Array
-    """By step: the energy above the lowest level that is worth more than the dearest supply."""
+    """By step: the level up to which a kWh is worth more than the dearest supply."""

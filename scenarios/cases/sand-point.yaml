@@ -52,6 +52,7 @@ agents:
       energy_kwh: 18
       charger_kw: 11
       chargers: 6
+operator: {policy: adaptive}
 monte_carlo: {trajectories: 1000, seed: 1}
 variants:
   no-battery: {agents.battery: null}

@@ -60,7 +60,7 @@ def _past_spells(
         unusual = forecasts - usual
         slope = np.clip((unusual * errors).sum() / max((unusual**2).sum(), 1e-9 * (errors**2).sum(), 1e-300), -1, 0)
         error = errors.ravel()[then] + slope * (each.issued - usual[slots] - unusual.ravel()[then])
-        drawn = each.issued + error * errors.any(axis=0)[slots]
+        drawn = each.issued + error * errors[:, slots].any(axis=0)
         if not each.limits.crosses_zero:
             drawn = np.maximum(drawn, np.minimum(each.issued, min((forecasts + errors).min(), 0.0)))
         values[name] = np.clip(drawn, each.limits.least, each.limits.most)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from microcosim.agents.messages import Balance, Outcome, Record
+from microcosim.optim.adaptive.table import Holdings
 from microcosim.optim.arrays import TOLERANCE_KW, Array, Flags, Numeric
 from microcosim.sim.engine.tally import TRACED, Tally, column
 from microcosim.sim.study.prepare import Prepared
@@ -114,6 +115,9 @@ class Ledger:
         fields = ("step", "status", "scenarios", "seconds", "gap", "cost", "message")
         tally.plans.append({"first_trajectory": tally.first, **{name: getattr(outcome, name) for name in fields}})
         self._total("planned_cost", np.array([[np.nan if outcome.cost is None else outcome.cost]]))
+        if outcome.holdings:
+            tally.plans[-1]["holdings"] = outcome.holdings
+            self._book_stored_values(outcome, outcome.holdings)
         for key, warning in outcome.warnings.items():
             tally.warnings.setdefault(key, warning)
         owner, expected = self.prepared.context.roster.agents, defaultdict[str, Numeric](float)
@@ -129,6 +133,18 @@ class Ledger:
             tally.planned.setdefault(key, np.full(self.grid.steps, np.nan))[outcome.step : outcome.until] = (
                 values * tally.count
             )
+
+    def _book_stored_values(self, outcome: Outcome, holdings: Holdings) -> None:
+        agents = self.prepared.context.roster.agents
+        names = {pool[0]: " + ".join(dict.fromkeys(agents[unit] for unit in pool)) for pool in holdings.levels}
+        for unit, (edges_kwh, per_kwh, reserve_kwh) in outcome.stored_values.items():
+            rows = np.column_stack(
+                [np.tile([1.0, edges_kwh[0], edges_kwh[-1]], (len(per_kwh), 1)), reserve_kwh, per_kwh]
+            )
+            sums = self.tally.stored_values.setdefault(
+                names.get(unit, unit), np.zeros((self.grid.steps, rows.shape[1]))
+            )
+            sums[outcome.step : outcome.until] = rows * self.tally.count
 
     def _total(self, key: str, block: Array | Flags, scale: float = 1.0) -> None:
         if key not in self.tally.totals:

@@ -28,6 +28,8 @@ class PlanLog:
             self.size += (steps + 100) * sum(
                 len(schedule.values) + 4 + 7 * len(schedule.storage_value) for schedule in plan.schedules.values()
             )
+            # A table is a few large arrays, which are far quicker to save and to send than many small ones.
+            self.size += sum(costs.size for costs in plan.table.costs) // 5 if plan.table else 0
         if self.plans is not None:
             self.plans = [*self.plans, plan] if self.size <= _MOST_KEPT_VALUES else None
 

@@ -156,7 +156,7 @@ class FuturesSimulator(_Simulator):
             return window._replace(values=values, up=futures.up.get(unit.outage or ""))
 
         for unit in (None, *self.prepared.units):
-            message = forecast(unit, scenarios)._replace(samples=samples and forecast(unit, samples))
+            message = forecast(unit, scenarios)._replace(samples=forecast(unit, samples) if samples else None)
             self.outputs[unit.name if unit else WINDOW] = {"forecast": message}
 
     def _realise(self, step: int) -> None:

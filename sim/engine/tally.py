@@ -31,6 +31,9 @@ class Tally:
     """The first warning about each subject."""
     survived: dict[str, Array] = field(default_factory=dict)
     """For each step at which the grid was lost, how many steps each trajectory lasted."""
+    stored_values: dict[str, Array] = field(default_factory=dict)
+    """For each store or budget of an adaptive policy, by step: the number of trajectories whose table held it, and
+    sums over them of its lowest and highest level, its reserve, and its value in each band."""
 
     @property
     def cost(self) -> Array:
@@ -74,4 +77,5 @@ def joined(tallies: Sequence[Tally]) -> Tally:
         [plan for tally in tallies for plan in tally.plans],
         {key: next(t.warnings[key] for t in tallies if key in t.warnings) for key in keys("warnings")},
         concatenated("survived"),
+        added("stored_values", 0.0),
     )

@@ -12,6 +12,7 @@ from microcosim.scenarios.errors import InputError, suggest
 from microcosim.sim.report import comparison_figures, total_figures
 from microcosim.sim.report.diagram import diagram
 from microcosim.sim.report.figures import Figure
+from microcosim.sim.report.storage_value import storage_value_figures
 from microcosim.sim.report.sweep_figures import SweepFigures
 from microcosim.sim.report.time_figures import TimeFigures
 
@@ -71,6 +72,11 @@ class RunPlots:
         steps = TimeFigures(self.result, every)
         agent = _one_of(agent, [key[1] for key in steps.keys("level_kwh")], "store")
         return _drawn(steps.against_plan(("level_kwh", agent, "")))
+
+    def storage_value(self, agent: str | None = None, *, every: str | None = None) -> go.Figure:
+        """Under the adaptive policy: what a stored kWh is worth by time and level, and the reserve that is kept."""
+        figures = storage_value_figures(self.result, every)
+        return _drawn(figures[_one_of(agent, figures, "store with a table")])
 
     def prices(self, bus: str | None = None, *, every: str | None = None) -> go.Figure:
         """A bus's real-time price, and the plans'."""

@@ -22,8 +22,9 @@ from microcosim.sim.report.parts import (
     period,
     store_values,
 )
+from microcosim.sim.report.storage_value import storage_value_figures
 from microcosim.sim.report.time_figures import MOST_VIEWS, Key, TimeFigures
-from microcosim.sim.results.text import MEANINGS, amount, shown
+from microcosim.sim.results.text import MEANINGS, amount, held_in_words, shown
 
 if TYPE_CHECKING:
     from microcosim.sim.results.result import Result
@@ -55,7 +56,7 @@ def content(result: Result) -> Content:
         else card("Renewable energy not taken", metrics["curtailed_kwh"], "kWh"),
     ]
     note = f"Totals are over the study, and cost includes lost load. {INTERVALS[sampling['intervals']]}"
-    if "planned_cost" in metrics:
+    if "planned_cost" in metrics and not summary.get("adaptive", {}).get("switched"):
         note = f"The plans expected a cost of {amount(metrics['planned_cost']['mean'])}. {note}"
     trajectories = counted(sampling["trajectories"], "trajectory", "trajectories")
     all_metrics = [(key, shown(estimate), _MEANINGS.get(key, "")) for key, estimate in metrics.items()]
@@ -131,6 +132,13 @@ def _over_time(result: Result, steps: TimeFigures) -> list[Section]:
         Section("Dispatch", mean + zoom, Chart(stacks(steps, by_bus=True))),
         bands("Plan against realised" if planned else "Power by agent", band, flows, "plan"),
         bands("Storage", store_values([result.summary]), {k[1]: k for k in steps.keys("level_kwh")}, "storage"),
+        Section(
+            "Value of stored energy",
+            "What a kWh that is in store at the end of a step is expected to save, with every unit in service and at "
+            "rest. A store gives while the price is above that, and takes while it is below. Under the reserve line a "
+            "kWh is worth more than the dearest supply, and is kept for a shortage, a peak or a start.",
+            Chart(dict(storage_value_figures(result))),
+        ),
         bands(
             "Prices",
             f"The clearing price at each bus.{spikes}",
@@ -177,6 +185,8 @@ def _plans(result: Result) -> Section:
         f"{counts['unproven'] or 'None'} stopped at the time limit, and {counts['fallback'] or 'none'} fell back to "
         "load following."
     )
+    if "adaptive" in result.summary:
+        note += f" {held_in_words(result.summary['adaptive'])}"
     not_optimal = plans["status"].isin(["fallback", "unproven"])
     listed = pd.concat([plans[not_optimal].head(_MOST_PLANS), plans[~not_optimal].head(_MOST_PLANS)]).head(_MOST_PLANS)
     rows = [

@@ -37,7 +37,7 @@ def _width_s(every: str) -> int:
 
 
 class TimeFigures:
-    def __init__(self, result: Result, every: str | None = None) -> None:
+    def __init__(self, result: Result, every: str | None = None, most_points: int = _MOST_POINTS) -> None:
         self.summary, self._table = result.summary, result.dispatch
         self.agents: dict[str, Any] = self.summary["network"]["agents"]
         self.buses: dict[str, str] = self.summary["network"]["buses"]
@@ -50,7 +50,7 @@ class TimeFigures:
         self.times = pd.DatetimeIndex(self._table["time"].iloc[:count])
         step_s = (self.times[1] - self.times[0]).total_seconds() if count > 1 else None
         self.step_s = int(step_s or seconds(result.study["time"].get("step", "1h")))
-        self.time_axis = TimeAxis(self.times, self.step_s, _MOST_POINTS, _width_s(every) if every else None)
+        self.time_axis = TimeAxis(self.times, self.step_s, most_points, _width_s(every) if every else None)
         self._columns: dict[str, Array] = {}
 
     def values(self, key: Key, column: str = "mean") -> Array:

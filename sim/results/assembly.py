@@ -9,7 +9,7 @@ import numpy as np
 from microcosim.optim.arrays import Array
 from microcosim.scenarios.durations import whole_steps
 from microcosim.sim.engine.tally import Tally
-from microcosim.sim.results import tables
+from microcosim.sim.results import adaptive, tables
 from microcosim.sim.results.metrics import groups_of, trajectory_table
 from microcosim.sim.results.result import Result
 from microcosim.sim.results.summary import summarise
@@ -48,4 +48,5 @@ def build_result(prepared: Prepared, tally: Tally, worst: Mapping[str, Array], w
         tables.dispatch_table(prepared, tally, worst),
         tables.plan_table(prepared, tally),
         survival,
+        adaptive.storage_value_table(prepared, tally),
     )

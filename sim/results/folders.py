@@ -28,7 +28,8 @@ _INCOMING, _OUTGOING = ".microcosim.new", ".microcosim.old"
 """Working folders inside a result folder that cannot itself be moved."""
 _RESULT_FILES = {_SUMMARY, _KEEP, "study.yaml", "report.html", "runs", "sweep.csv", "differences.csv"}
 _RESULT_FILES |= {
-    f"{name}.parquet" for name in ("trajectories", "dispatch", "plans", "survival", "sweep", "differences")
+    f"{name}.parquet"
+    for name in ("trajectories", "dispatch", "plans", "survival", "storage_values", "sweep", "differences")
 }
 
 

@@ -64,6 +64,8 @@ class Result(_Saved):
     plans: pd.DataFrame
     """A row for each plan, with its solver's status."""
     survival: pd.DataFrame | None = None
+    storage_values: pd.DataFrame | None = None
+    """Under the adaptive policy, a row for each `time`, `agent` and band of level: `value_per_kwh`, `reserve_kwh`."""
 
     @property
     def metrics(self) -> pd.DataFrame:
@@ -101,7 +103,7 @@ class Result(_Saved):
         return RunPlots(self)
 
     def _write(self, folder: Path) -> None:
-        for name in ("trajectories", "dispatch", "plans", "survival"):
+        for name in ("trajectories", "dispatch", "plans", "survival", "storage_values"):
             if (table := getattr(self, name)) is not None:
                 table.to_parquet(folder / f"{name}.parquet")
         super()._write(folder)
@@ -179,7 +181,8 @@ def load_result(folder: str | PathLike[str]) -> Result | Comparison | Sweep:
         if summary["kind"] == "comparison":
             runs = {name: load_result(folder / "runs" / str(number)) for number, name in enumerate(summary["entries"])}
             return Comparison(summary, study, {name: run for name, run in runs.items() if isinstance(run, Result)})
-        names = ("trajectories", "dispatch", "plans", *(["survival"] if "survival" in summary else []))
-        return Result(summary, study, *(pd.read_parquet(folder / f"{name}.parquet") for name in names))
+        names = ["trajectories", "dispatch", "plans", *["survival"] * ("survival" in summary)]
+        names += ["storage_values"] * any(summary.get("adaptive", {}).get(key) for key in ("levels", "budgets"))
+        return Result(summary, study, **{name: pd.read_parquet(folder / f"{name}.parquet") for name in names})
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{folder} is damaged: {error}") from None

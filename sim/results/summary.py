@@ -11,7 +11,7 @@ import pandas as pd
 from microcosim.optim.arrays import Array
 from microcosim.sim.engine.ledger import traced
 from microcosim.sim.engine.tally import Tally
-from microcosim.sim.results import rare_events
+from microcosim.sim.results import adaptive, rare_events
 from microcosim.sim.results.folders import FORMAT
 from microcosim.sim.results.metrics import estimates_of, groups_of
 from microcosim.sim.results.run_warnings import run_warnings
@@ -36,6 +36,7 @@ def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str
         "policy": study.operator.chosen.type_name(),
         **sections,
         "plans": _plan_counts(tally),
+        **({"adaptive": held} if (held := adaptive.held_states(prepared, tally)) else {}),
         "warnings": run_warnings(prepared, tally, table, sections, rare),
         "monte_carlo": {
             "trajectories": tally.count,

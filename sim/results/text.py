@@ -87,7 +87,27 @@ def _run(summary: Mapping[str, Any]) -> list[str | Table]:
     ]
     if "survival" in summary:
         parts.append(_survival_table(summary))
+    if "adaptive" in summary:
+        parts.append(held_in_words(summary["adaptive"]))
     return [*parts, _INTERVALS[sampling["intervals"]]]
+
+
+def held_in_words(held: Mapping[str, Any]) -> str:
+    """What the adaptive policy's tables held, from that section of a summary."""
+
+    def listed(names: Sequence[str]) -> str:
+        return ", ".join(names[:8]) + (f" and {len(names) - 8:,} more" if len(names) > 8 else "")
+
+    by_unit = {"levels": "the level", "budgets": "the budget", "switched": "the commitment", "peaks": "the peak so far"}
+    states = [f"{what} of {listed(held[key])}" for key, what in (by_unit | {"outages": "outages"}).items() if held[key]]
+    classes = {"net load": held["net_load_classes"], "price": held["price_classes"]}
+    states += [f"{count} classes of {what}" for what, count in classes.items() if count > 1]
+    said = f"The table held up to {held['states']:,} states: {'; '.join(states)}." if states else "No table was made."
+    if held["on_plan"]:
+        said += f" The plan was followed by {listed(held['on_plan'])}."
+    if held["switched"]:
+        said += " planned_cost lets the units that the table switches be partly on, so it is too low."
+    return said
 
 
 def _agent_table(summary: Mapping[str, Any]) -> Table:

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from microcosim.agents import CHP, Dump, Generator, Grid
+from microcosim.agents.operator.policies import Adaptive
 from microcosim.optim.arrays import Array
 from microcosim.scenarios.errors import Problem
 from microcosim.sim.study.units import StudyBuilder
@@ -115,11 +116,24 @@ def method_warnings(builder: StudyBuilder, group_size: int, windows: Mapping[int
         yield from _without_plans(builder)
     elif group_size > 1:
         yield from _with_shared_plans(builder, group_size, windows)
+    if isinstance(policy, Adaptive):
+        yield from _with_a_table(builder)
     if policy.kind == "interval" and not settings.degrees:
         yield "operator.degrees is empty, so the interval policy plans on the forecast."
     for unit in builder.units:
         if unit.asset.outage and unit.asset.outage.fail_to_start and not hasattr(unit.asset, "min_up"):
             yield f"{unit.agent} has no starts that can fail, so fail_to_start has no effect."
+
+
+def _with_a_table(builder: StudyBuilder) -> Iterator[str]:
+    without_error = {name: data for name, data in builder.series.items() if not data.has_error and data.members is None}
+    if blind := [name for name, data in without_error.items() if data.uncertain]:
+        yield (
+            f"The adaptive policy takes the forecast of {', '.join(blind)} as certain, and keeps no reserve for its "
+            "errors. Give the series an error, such as one of kind history."
+        )
+    if (risk := builder.study.operator.risk) and risk.weight:
+        yield "operator.risk weighs only the first stage of a plan. The adaptive policy's table minimises the mean."
 
 
 def _without_plans(builder: StudyBuilder) -> Iterator[str]:
