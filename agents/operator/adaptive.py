@@ -55,7 +55,10 @@ class AdaptiveWindow:
 
     def plan(self, window: Window, solve: Callable[[Window], Plan]) -> tuple[Window, Plan]:
         """The problem that was solved, and its plan. Scenarios are kept only where there is a first stage."""
-        window = replace(window, terms=tuple(map(self._for_the_plan, window.terms)), relaxed=self._switched)
+        # Where nothing is uncertain, the units that follow the plan can rely on exactly the starts that it makes.
+        is_exact = window.shape[0] == 1 and holdings(self.site, self.layout).on_plan
+        relaxed = frozenset() if is_exact else self._switched
+        window = replace(window, terms=tuple(map(self._for_the_plan, window.terms)), relaxed=relaxed)
         has_first_stage = any(isinstance(t, Flow | Variable | Commitment | Region) and t.ahead for t in window.terms)
         if window.shape[0] > 1 and not has_first_stage:
             try:

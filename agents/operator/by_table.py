@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from microcosim.agents.messages import DispatchPlan
 from microcosim.agents.operator.market import Market
 from microcosim.agents.operator.ranking import ByPlan, TieBreak, rank_offer
@@ -76,7 +78,10 @@ def clear_by_table(market: Market, plan: DispatchPlan, table: CostTable, by_plan
     decision = decide(table, market.step - plan.step, ranked, _converted_kw(market, by_plan, buses))
     settled = {unit: _switched(market.offers[unit], running) for unit, running in decision.running.items()}
     market = replace(market, offers={**market.offers, **settled})
-    clearing = market.clear_in(replace(ranker, targets=decision.targets), by_plan.needs_recommitment)
+    # The table's prices are not quite the plan's. Without a surprise, that is no reason to start what follows the plan.
+    surprised = by_plan.has_errors or table.priced or not all(np.all(offer.up) for offer in market.offers.values())
+    unsettled = by_plan.needs_recommitment if surprised else by_plan.no_longer_fits
+    clearing = market.clear_in(replace(ranker, targets=decision.targets), unsettled)
     return replace(
         clearing, choices={**clearing.choices, **{unit: where(on, 1, 0) for unit, on in decision.running.items()}}
     )

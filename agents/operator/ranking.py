@@ -263,7 +263,16 @@ class ByPlan:
         ]
 
     def needs_recommitment(self, clearing: Clearing) -> Mask:
-        """Where errors have made the step more expensive than planned, or a unit is back from an outage early."""
+        """Where errors have made the step more expensive than planned, or the plan no longer fits."""
+        above_all_tiers = self.shift[max(TieBreak)] - self.shift[min(TieBreak)]  # more than a tie-break explains
+        expensive = (
+            rank > self.reference_price(bus) + above_all_tiers for bus, rank in clearing.margins("rank").items()
+        )
+        needed = reduce(or_, expensive, self.no_longer_fits(clearing))
+        return needed if isinstance(needed, ndarray) else bool(needed)
+
+    def no_longer_fits(self, clearing: Clearing) -> Mask:
+        """Where more is lost or spilled than planned, or a unit is back from an outage early."""
         plan, offset = self.plan, self.offset
         surplus_kw = sum((bus.surplus_kw for bus in clearing.buses.values()), 0.0)
         needed: Mask = clearing.lost_kw() > plan.lost_kw[offset] + _NOTICED_KW
@@ -275,9 +284,4 @@ class ByPlan:
             if offer.family == "grid" and offer.options:  # its meter could run the other way
                 off_plan_kw = clearing.positions()[unit][offer.bus] - plan.kw[unit][offer.bus][offset]
                 needed = needed | (magnitude(off_plan_kw) > _NOTICED_KW)
-        above_all_tiers = self.shift[max(TieBreak)] - self.shift[min(TieBreak)]  # more than a tie-break explains
-        expensive = (
-            rank > self.reference_price(bus) + above_all_tiers for bus, rank in clearing.margins("rank").items()
-        )
-        needed = reduce(or_, expensive, needed)
         return needed if isinstance(needed, ndarray) else bool(needed)

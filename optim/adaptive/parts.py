@@ -12,7 +12,7 @@ from microcosim.optim.adaptive.layout import Layout
 from microcosim.optim.adaptive.packing import Part
 from microcosim.optim.adaptive.reading import Bidder, is_ramped
 from microcosim.optim.adaptive.site import SampledSite
-from microcosim.optim.arrays import Numeric, clip
+from microcosim.optim.arrays import Array, Numeric, clip, maximum, minimum
 from microcosim.optim.offers import UNLIMITED_KW
 from microcosim.optim.planning.window import Plan
 from microcosim.optim.scarcity import NON_CRITICAL_SHARE
@@ -101,11 +101,34 @@ def _untabled(bidder: Bidder, buses: Sequence[str], plan: Plan, stays_down: bool
         elif is_tied:
             low_kw = high_kw = clip(planned_kw, low_kw, high_kw)
         elif is_ramped(flow):
-            low_kw, high_kw = (clip(planned_kw + side * flow.ramp_kw / 2, low_kw, high_kw) for side in (-1, 1))
+            low_kw, high_kw = (clip(kw, low_kw, high_kw) for kw in _within_ramps(flow, np.atleast_1d(planned_kw)))
         for bus in flow.into.keys() & set(buses):
             part = flow_part(bidder.name, flow, bus, low_kw, high_kw, _share(bidder, flow))
+            if is_ramped(flow) and not is_tied:
+                part = _around_plan(part, planned_kw * flow.into[bus], plan.prices[bus])
             peaks = [peak for peak in bidder.each(Peak) if peak.flow == flow.name]
             yield _dearer_above_peak(part, peaks, planned_kw) if peaks and len(part.segments) == 1 else part
+
+
+def _within_ramps(flow: Flow, planned_kw: Array) -> tuple[Array, Array]:
+    """Half of the room that the planned steps on either side leave, since they may move too."""
+    first_kw = planned_kw[0] if flow.before_kw is None else flow.before_kw
+    beside_kw = np.array([[first_kw, *planned_kw[:-1]], [*planned_kw[1:], planned_kw[-1]]])
+    starting_kw = float(np.max(flow.min_kw))
+    high_kw = np.maximum(beside_kw.min(axis=0) + flow.ramp_kw, starting_kw)
+    low_kw = beside_kw.max(axis=0) - flow.ramp_kw
+    return np.minimum((low_kw + planned_kw) / 2, planned_kw), np.maximum((high_kw + planned_kw) / 2, planned_kw)
+
+
+def _around_plan(part: Part, planned_kw: Numeric, plans_price: Numeric) -> Part:
+    """As real time ranks it: up to the plan it asks at most the plan's price, and beyond it at least that."""
+    below, above, edge_kw = [], [], part.floor_kw
+    for kw, price in part.segments:
+        below_kw = clip(planned_kw - edge_kw, 0.0, kw)
+        below.append((below_kw, minimum(price, plans_price)))
+        above.append((kw - below_kw, maximum(price, plans_price)))
+        edge_kw = edge_kw + kw
+    return part._replace(segments=[*below, *above])
 
 
 def _dearer_above_peak(part: Part, peaks: Sequence[Peak], planned_kw: Numeric) -> Part:

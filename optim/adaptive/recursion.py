@@ -19,11 +19,10 @@ from microcosim.optim.adaptive.unit_states import joint_states
 from microcosim.optim.arrays import Array
 from microcosim.optim.planning.window import owner_of
 
-# Equal costs are not equal. The first makes it shed and buy later, and the second store free energy sooner.
-_DISCOUNT_PER_H = 1e-5
-_FULLER_PER_H = 1e-6
-_MOST_REPEATED_DAYS = 3
-_PEAK_POWER = 1
+# Equal costs are not equal. The first makes it shed later, and the second, in typical prices, keeps stores fuller.
+_DISCOUNT_PER_H = 3e-6
+_FULLER_PER_H = 1e-5
+_MOST_REPEATED_DAYS = 2
 
 
 def cost_table(process: Process) -> CostTable:
@@ -48,6 +47,7 @@ def _steps_ahead(process: Process) -> list[int]:
         flows = zip((bid.charge, bid.discharge), bid.kwh_per_kwh, strict=True)
         cycle_h = max(cycle_h, sum(bid.usable_kwh / max(float(np.max(f.max_kw)) * per, 1e-9) for f, per in flows))
     days = min(math.ceil((cycle_h - (site.steps - site.executed) * step_h) / 24), _MOST_REPEATED_DAYS)
+    days = _MOST_REPEATED_DAYS if any(end > site.steps for end in _period_ends(process)) else days
     again = list(range(site.steps - day, site.steps)) * days if 0 < day <= site.steps else []
     return [*range(site.steps), *again][: site.steps_left]
 
@@ -78,25 +78,47 @@ def _cost_at_end(process: Process, steps: int) -> Array:
             value = (store.leftover_per_kwh or typical) if later_steps else site.final_per_kwh.get(store.name, typical)
             cost -= _along(process, number, axis.points * value)
         elif axis.kind == "budget" and later_steps:
-            cost += _along(process, number, _rationed(process, number, later_steps / site.steps))
-        elif axis.kind == "peak" and (period_steps := _period_ends(process)[-1]) > steps:
-            # A higher peak also serves the rest of its period, which therefore bears its share of the charge.
-            share = ((steps - pool[0].peaks[-1].first) / (period_steps - pool[0].peaks[-1].first)) ** _PEAK_POWER
+            cost += _along(process, number, _rationed(process, number, later_steps))
+        elif axis.kind == "peak" and (period_steps := _period_ends(process)[-1]) > steps == site.steps:
+            # With no day to repeat, the window bears its share of the charge, as a plan does.
+            share = (steps - pool[0].peaks[-1].first) / (period_steps - pool[0].peaks[-1].first)
             cost -= _along(process, number, axis.points * axis.peak_per_kw * (1 - share))
     return cost
 
 
-def _rationed(process: Process, budget: int, windows: float) -> Array:
-    """By what is left of a budget: the cost of so many windows like this one, which share it equally."""
-    axes = list(process.frame.axes)
-    axes[budget] = axes[budget]._replace(points=axes[budget].points / max(windows, 1))
+def _with_later_days(process: Process, after: Array, a_day_later: Array, days: float) -> Array:
+    """A higher peak also serves the rest of its period. Each further day adds to its worth what the last one did.
+
+    It is never worth more than its charge, for which it could as well be bought later.
+    """
+    peak = process.frame.axes[-1]
+
+    def worth_per_kw(costs: Array) -> Array:
+        return np.asarray(-np.diff(costs.reshape(*costs.shape[:2], -1, len(peak.points))) / np.diff(peak.points))
+
+    def expected(costs: Array) -> Array:
+        """With every unit in service, and the stores full."""
+        by_class = worth_per_kw(costs)[:: len(process.outages), 0, -1]
+        return np.asarray(process.chain.probabilities[-1, : len(by_class)] @ by_class)
+
+    worth = worth_per_kw(after)
+    added = np.clip(days * (expected(after) - expected(a_day_later)), 0.0, np.maximum(peak.peak_per_kw - worth, 0.0))
+    below_top = np.cumsum((added * np.diff(peak.points))[..., ::-1], axis=-1)[..., ::-1]
+    return np.asarray(after + np.pad(below_top, [(0, 0)] * 3 + [(0, 1)]).reshape(after.shape))
+
+
+def _rationed(process: Process, budget: int, later_steps: int) -> Array:
+    """By what is left of a budget: the cost of the rest of the study, as days like the window's that share it."""
     last = replace(process.site, steps_left=process.site.steps)
+    steps = range(last.steps % min(max(round(24 / last.window.step_h), 1), last.steps), last.steps)
+    axes, repeats = list(process.frame.axes), later_steps / len(steps)
+    axes[budget] = axes[budget]._replace(points=axes[budget].points / max(repeats, 1))
     one = replace(process, site=last, frame=process.frame._replace(axes=tuple(axes)))
-    _, cost = _backwards(one, range(last.steps), _cost_at_end(one, last.steps), 0)
+    _, cost = _backwards(one, steps, _cost_at_end(one, last.steps), 0)
     by_point = np.moveaxis(cost.reshape([len(axis.points) for axis in axes]), budget, 0)
     cost = by_point.reshape(len(by_point), -1).mean(axis=1)
-    ration = process.frame.axes[budget].points / windows
-    return np.asarray(windows * np.interp(ration, axes[budget].points, cost - cost[0]))
+    ration = process.frame.axes[budget].points / repeats
+    return np.asarray(repeats * np.interp(ration, axes[budget].points, cost - cost[0]))
 
 
 def _cost_of_levels(process: Process) -> tuple[Array, Array]:
@@ -120,7 +142,11 @@ def _backwards(process: Process, steps: Sequence[int], at_end: Array, kept: int)
     sets, states, cells = len(process.outages), len(moves.running), _cells(process)
     after = np.tile(at_end, (chain.count(steps[-1]) * sets, states, 1))
     tables: list[Array] = []
-    for count, step in reversed(list(enumerate(steps, 1))):
+    day, a_day_later = round(24 / frame.step_h), None
+    for count, step in reversed(list(enumerate(steps, steps[0] + 1))):
+        a_day_later = after if count == site.steps + day else a_day_later
+        if count == site.steps and a_day_later is not None and max(period_ends, default=0) > len(steps):
+            after = _with_later_days(process, after, a_day_later, (period_ends[-1] - len(steps)) / day)
         if count in period_ends:
             after = np.repeat(after[..., :: axes.size[-1]], axes.size[-1], axis=-1)
         after = after + (holding + missing if count == site.steps else holding)
@@ -128,6 +154,8 @@ def _backwards(process: Process, steps: Sequence[int], at_end: Array, kept: int)
             tables.append(after)
         before = kernels.step_back(process.offers_in(step), axes, moves, limits[step], after)
         by_class = (process.outages @ before.reshape(chain.count(step), sets, -1)).reshape(chain.count(step), -1)
-        chances = chain.transitions(steps[count - 2], step) if count > 1 else chain.probabilities[:1, : len(by_class)]
+        chances = chain.probabilities[[step], : len(by_class)]
+        if (earlier := count - steps[0] - 2) >= 0:
+            chances = chain.transitions(steps[earlier], step)
         after = (chances * (1 - _DISCOUNT_PER_H * frame.step_h) @ by_class).reshape(-1, states, cells)
     return tables[::-1], after[0, 0]

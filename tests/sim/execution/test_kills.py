@@ -22,6 +22,7 @@ FOLLOWING = {"operator.policy": "load_following"}
 KINDS = {
     "plans and outages": {},
     "several groups": {"monte_carlo.trajectories_per_plan": 4, "time.duration": "24h"},
+    "tables": {"operator.policy": {"type": "adaptive", "max_states": 500}, "time.duration": "48h"},
     "survival": {"survival": {"duration": "6h", "starts": 3}},
     "stopping rule": {"time.duration": "24h", "monte_carlo.until": {"precision": 0.001, "max_trajectories": 30}},
 }
