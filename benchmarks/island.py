@@ -15,6 +15,8 @@ from microcosim.sim import Study, load_study, run
 
 DATA = Path(os.environ.get("MICROCOSIM_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 REAL = (DATA / "ouessant").is_dir()
+# Plans for slow gensets are slow to prove, and the differences measured on them are far above 1%.
+SLOW = {"operator.gap": 0.01}
 _ERRORS = {"demand": (0.05, 0.8), "sun": (0.2, 0.8), "breeze": (0.25, 0.9)}
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -48,8 +49,12 @@ def _steps_ahead(process: Process) -> list[int]:
         cycle_h = max(cycle_h, sum(bid.usable_kwh / max(float(np.max(f.max_kw)) * per, 1e-9) for f, per in flows))
     days = min(math.ceil((cycle_h - (site.steps - site.executed) * step_h) / 24), _MOST_REPEATED_DAYS)
     days = _MOST_REPEATED_DAYS if any(end > site.steps for end in _period_ends(process)) else days
-    again = list(range(site.steps - day, site.steps)) * days if 0 < day <= site.steps else []
-    return [*range(site.steps), *again][: site.steps_left]
+    if not 0 < day <= site.steps:
+        return list(range(site.steps))
+    again = max(days, 0) * day
+    if any(axis.kind == "budget" for axis in process.frame.axes):
+        again += (site.steps_left - site.steps) % day  # what follows is rationed in whole days
+    return [*range(site.steps), *islice(cycle(range(site.steps - day, site.steps)), again)][: site.steps_left]
 
 
 def _along(process: Process, axis: int, values: Array) -> Array:

@@ -92,7 +92,7 @@ def test_a_budget_is_rationed_over_windows():
     hydro = {"type": "generator", "max_kw": 10, "budget_kwh": 400}
     agents = {"town": load(10), "hydro": hydro, "mains": grid([0.2] * 18 + [1.0] * 4 + [0.2] * 2)}
     result = run(study_of(agents, 240))
-    assert mean(result) == approx(200 * 10 * 0.2, rel=0.01)
+    assert mean(result) == approx(200 * 10 * 0.2, rel=0.005)
     assert result.summary["adaptive"]["budgets"] == ["hydro"]
 
 
