@@ -1,16 +1,17 @@
-"""What each policy is worth. `python benchmarks/policies.py [distance] [reducers] [backtest]` prints the tables."""
+"""What each policy is worth. `python benchmarks/policies.py [distance] [sites] [sharing] [cases] [reducers]`."""
 
 from __future__ import annotations
 
 import sys
 
-from island import DATA, island
+from island import SLOW, island
+from sites import rye, solar_home
 
-from microcosim.sim import Result, compare, run
+from microcosim.sim import Result, compare, load_study, run
 from microcosim.sim.results.text import shown
 
-# Plans for slow gensets are slow to prove, and the differences measured here are far above 1%.
-SLOW = {"operator.gap": 0.01}
+PLANNING = ("deterministic", "stochastic", "adaptive")
+OWN_PLAN = {"monte_carlo.trajectories_per_plan": 1}
 
 
 def row(name: str, result: Result) -> None:
@@ -20,14 +21,43 @@ def row(name: str, result: Result) -> None:
 
 
 def distance() -> None:
-    """The share of the distance from load following to perfect foresight, on 16 trajectories of two weeks."""
-    own = {"monte_carlo.trajectories_per_plan": 1}
-    variants = {name: {"operator.policy": name} for name in ("cycle_charging", "deterministic", "stochastic")}
-    variants["own plan every 6 h"] = {"operator.policy": "deterministic", "operator.replan_every": "6h", **own}
-    variants["perfect_foresight"] = {"operator.policy": "perfect_foresight"}
-    study = island({"operator.policy": "load_following", "monte_carlo.trajectories": 16})
-    print(compare(study, variants=variants), flush=True)
-    print(compare(island(), ["load_following", "cycle_charging", "deterministic", "stochastic"]), flush=True)
+    """The share of the distance from load following to perfect foresight, on 32 trajectories of two weeks."""
+    variants = {name: {"operator.policy": name} for name in ("cycle_charging", *PLANNING, "perfect_foresight")}
+    study = island({"operator.policy": "load_following", "monte_carlo.trajectories": 32})
+    print(compare(study, variants=variants, foresight_trajectories=32), flush=True)
+    print(compare(island(), ["load_following", "cycle_charging", *PLANNING]), flush=True)
+
+
+def sites() -> None:
+    """Two months that really happened. Foresight plans each at once."""
+    for study in (solar_home(), rye()):
+        entries = {name: {"operator.policy": name} for name in ("load_following", "cycle_charging", *PLANNING)}
+        entries["perfect_foresight"] = {"operator": {"policy": "perfect_foresight", "horizon": "study"}}
+        entries["perfect_foresight"]["operator"] |= {"replan_every": "30d", "gap": 0}
+        for name, changes in entries.items():
+            metrics = run(study.change(changes)).summary["metrics"]
+            print(
+                f"| {study.name}, {name} | {shown(metrics['cost'])} | {shown(metrics['adjusted_cost'])} |", flush=True
+            )
+
+
+def sharing() -> None:
+    """One table for all trajectories, against a table for each, where units fail."""
+    failing = {f"agents.{unit}.outage": {"mttf": "200h", "mttr": "10h"} for unit in ("large", "small")}
+    week = {"operator.policy": "adaptive", "time.duration": "7d", "monte_carlo.trajectories": 60}
+    for study in (island(week | failing), load_study("sand-point", changes=week)):
+        print(compare(study, variants={"own plans": OWN_PLAN}), flush=True)
+
+
+def cases() -> None:
+    """Every bundled case, and the island with gensets that cannot start unplanned, against `adaptive`."""
+    count = {"monte_carlo.trajectories": 500}
+    names = ("sand-point", "hybrid-ac-dc", "interval-grid", "home-market", "chp-fuel-cell", "green-island")
+    studies = [load_study(name, changes=count) for name in names]
+    for start in ("2016-02-08", "2016-10-10"):
+        studies.append(island({"time.start": start, "time.duration": "7d", **SLOW}, quick_start=False))
+    for study in studies:
+        print(compare(study, PLANNING[::-1]), flush=True)
 
 
 def reducers() -> None:
@@ -42,25 +72,7 @@ def reducers() -> None:
             )
 
 
-def backtest() -> None:
-    """RTS-GMLC's day-ahead forecasts and outcomes for one wind farm, as the island's turbine, with slow gensets."""
-
-    def wind(name: str) -> dict[str, object]:
-        return {"file": str(DATA / "rts-gmlc" / f"{name}_wind.csv"), "column": "122_WIND_1", "scale": 900 / 713.5}
-
-    learnt = {"kind": "history", "history": {"start": "2020-01-01", "duration": "182d"}}
-    changes = {
-        "series.breeze": {"forecast": wind("DAY_AHEAD"), "actual": wind("REAL_TIME"), "error": learnt, "max": 900}
-    }
-    changes |= {"series.demand.forecast.year": 2016, "series.sun.forecast.year": 2016, "time.duration": "7d", **SLOW}
-    policies = {name: {"operator.policy": name} for name in ("deterministic", "stochastic", "perfect_foresight")}
-    policies["deterministic, every 6 h"] = {"operator.replan_every": "6h"}
-    for start in ("2020-07-06", "2020-08-24", "2020-10-12", "2020-11-30"):
-        study = island({**changes, "time.start": start}, errors=False, quick_start=False)
-        for name, policy in policies.items():
-            row(f"{start}, {name}", run(study.change(policy)))
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("reducers", "backtest", "distance"):
-        {"distance": distance, "reducers": reducers, "backtest": backtest}[part]()
+    parts = {part.__name__: part for part in (distance, sites, sharing, cases, reducers)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

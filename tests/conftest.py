@@ -15,6 +15,7 @@ QUICK = {
     "study files": ["a_slip_is_named", "a_study_reads_the_same_*", "a_case_is_listed_*"],
     "scenario reduction": ["the_milp_improves_on_*", "medoids_*", "taguchi_*", "bins_*"],
     "solvers": ["worked_study?ev-sessions-*", "worked_study?ramp-*", "worked_study?cvar-*", "another_solver_by_name"],
+    "adaptive": ["the_value_of_stored_energy_is_the_price_*", "an_uncertain_price_is_waited_for"],
     "tables": ["text_tables", "workbook*", "parquet", "pandas*", "long_table", "any_series_in_any_dialect_*"],
     "time": ["forms_of_time", "clock_changes", "no_stamps*", "a_typical_year_*", "resampling_*", "fills_are_reported"],
     "downloads": ["prices_find_*", "green_button*", "sessions_that_overlap_*", "a_study_runs_on_pvgis_*"],

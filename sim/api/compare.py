@@ -46,8 +46,8 @@ def compare(
     """Run the policies, or else the study and its variants, on the same draws. The first is the baseline.
 
     `variants` names some of the study's own, or gives changes by name. With neither policies nor variants, load
-    following, `deterministic` and `stochastic` are compared. Perfect foresight plans each trajectory apart, so it
-    runs only the first `foresight_trajectories`: by default enough for about 400 plans.
+    following, `deterministic` and `stochastic` are compared, and `adaptive` if the study names it. Perfect foresight
+    plans each trajectory apart, so it runs only the first `foresight_trajectories`: by default enough for 400 plans.
 
     An entry that plans on random scenarios is run `scenario_draws` times, and its intervals include that noise.
     With one draw it gets no verdict.
@@ -89,8 +89,9 @@ def _entries(study: Study, policies: Policies | None, variants: Variants | None)
     if not policies and (variants or study.variants):
         return _variant_entries(study, variants)
     entries: dict[str, Study] = {}
-    for policy in policies or _DEFAULT_POLICIES:
-        unchanged = isinstance(policy, str) and policy == study.operator.chosen.type_name()
+    own = study.operator.chosen.type_name()
+    for policy in policies or (*_DEFAULT_POLICIES, *(["adaptive"] if own == "adaptive" else [])):
+        unchanged = isinstance(policy, str) and policy == own
         entry = study if unchanged else study._changed({"operator.policy": policy}, {"operator.policy": "--policies"})
         name = entry.operator.chosen.type_name().rpartition(":")[2]
         entries[name if name not in entries else f"{name} {len(entries) + 1}"] = entry

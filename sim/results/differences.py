@@ -30,8 +30,10 @@ class Entry:
 
     @property
     def omits_scenario_noise(self) -> bool:
-        """Whether its plans rest on random scenarios, of which it has seen one draw only."""
-        return self.random_scenarios and len(self.draws) == 1
+        """Whether its plans rest on a few random scenarios, of which it has seen one draw only."""
+        # An adaptive plan with no first stage has one scenario, and its table rests on thousands of paths.
+        rests_on_table = "adaptive" in self.first.summary and bool((self.first.plans["scenarios"] <= 1).all())
+        return self.random_scenarios and len(self.draws) == 1 and not rests_on_table
 
     def margin(self, key: str) -> Sequence[float]:
         """How far rare events widen this metric's interval, downwards and upwards."""

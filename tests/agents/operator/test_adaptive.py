@@ -238,6 +238,27 @@ def test_workers_sweeps_and_comparisons_give_the_numbers_of_a_run(tmp_path):
     assert mean(compare(study, ["load_following", "adaptive"]).results["adaptive"]) == approx(mean(alone))
 
 
+@pytest.mark.parametrize(("quick_start", "one_draw"), [(True, False), (False, True)])
+def test_a_comparison_gives_a_verdict_unless_a_first_stage_rests_on_one_draw(tmp_path, quick_start, one_draw):
+    changes = {"operator.policy": "adaptive", "agents.diesel.quick_start": quick_start, "time.duration": "12h"}
+    differences = compare(load_study(written(tmp_path, RANDOM), changes=changes)).differences
+    assert set(differences["one_draw"][differences["entry"] == "adaptive"]) == {one_draw}
+
+
+def test_a_store_in_another_process_is_in_the_table(tmp_path):
+    study = load_study(written(tmp_path, RANDOM), changes={"operator.policy": "adaptive", "time.duration": "12h"})
+    here, elsewhere = run(study), run(study.change({"agents.battery.process": True}))
+    assert elsewhere.summary["adaptive"]["levels"] == ["battery"]
+    pd.testing.assert_frame_equal(here.trajectories, elsewhere.trajectories)
+
+
+def test_survival_starts_from_the_levels_that_the_table_kept():
+    # Every fourth hour is cheap, so the 21 steps that leave room for the outage begin with 0, 30, 20, 10, 0, ... kWh.
+    agents = {"town": load(10), "battery": battery(30, 30), "mains": grid([0.1, 0.9, 0.9, 0.9] * 6)}
+    lasting = run(study_of(agents, 24, survival={"duration": "4h"})).survival.set_index("hours")["probability"]
+    assert lasting[[1, 2, 3, 4]].tolist() == approx([15 / 21, 10 / 21, 5 / 21, 0])
+
+
 def test_the_worst_trajectory_is_run_again_under_its_tables(tmp_path):
     changes = {"operator.policy": "adaptive", "monte_carlo": {"trajectories": 3000, "seed": 1}}
     result = run(load_study(written(tmp_path, RANDOM), changes=changes))

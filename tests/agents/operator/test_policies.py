@@ -175,3 +175,17 @@ def test_each_trajectory_has_its_own_plans_when_asked():
     for per_plan, plans, intervals in [(1, 24, "between trajectories"), (5, 6, "conditional on the plans")]:
         summary = run(base.change({"monte_carlo.trajectories_per_plan": per_plan})).summary
         assert (summary["plans"]["solved"], summary["monte_carlo"]["intervals"]) == (plans, intervals)
+
+
+def test_an_unplanned_start_pays_the_price_of_its_first_block_for_its_minimum():
+    blocks = [{"up_to_kw": 20, "cost_per_kwh": 0.1}, {"up_to_kw": 100, "cost_per_kwh": 0.9}]
+    site = Study(
+        time={"start": "2026-01-05", "duration": "1h"},
+        agents={
+            "town": {"type": "load", "demand_kw": {"forecast": 50, "actual": 70}},
+            "mains": {"type": "grid", "import_kw": 50, "buy_per_kwh": 0.05},
+            "engine": {"type": "generator", "min_kw": 20, "max_kw": 100, "blocks": blocks},
+            "peaker": {"type": "generator", "max_kw": 100, "cost_per_kwh": 0.5},
+        },
+    )
+    assert power(run(site), "engine") == [20]
