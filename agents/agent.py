@@ -54,6 +54,8 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
     def bid(self, forecast: Forecast) -> Bid:
         stays_down = forecast.up is not None and not forecast.up.any()
         bid = Bid(forecast.step, self.site.traits.family, self._terms(forecast), self.asset.is_critical, stays_down)
+        down = None if forecast.up is None or forecast.up.all() else ~forecast.up
+        bid = replace(bid, down=down, barred=self.asset._barred)
         if forecast.samples is None:
             return bid
         return replace(bid, sampled=self._terms(forecast.samples), reported=tuple(self._reported()))

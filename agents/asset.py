@@ -13,7 +13,7 @@ from microcosim.agents.messages import Record, SetPoint
 from microcosim.agents.registry import Named, require_consent
 from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.offers import Offer, Standby
-from microcosim.optim.terms import Family, Term
+from microcosim.optim.terms import Family, Role, Term
 from microcosim.scenarios.durations import Duration
 from microcosim.scenarios.outages import Outage
 from microcosim.scenarios.spec import Spec
@@ -100,6 +100,11 @@ class Asset(Named):
     def _reported(self, state: State) -> dict[str, Numeric]:
         """The state of those of its bid's terms that a table may hold, as `Offer.reported` has it, but for a level."""
         return {}
+
+    @property
+    def _barred(self) -> tuple[Role, ...]:
+        """As `Bid.barred`."""
+        return ()
 
     @property
     def is_critical(self) -> bool:

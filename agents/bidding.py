@@ -14,7 +14,7 @@ from microcosim.optim.arrays import Numeric, any_true, maximum
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Flow, Term, Variable
 from microcosim.scenarios.series.load import Price
-from microcosim.scenarios.series.sources import AS_IT_IS
+from microcosim.scenarios.series.numbers import AS_IT_IS
 from microcosim.scenarios.spec import Number, Spec
 
 _FOR_SALE = ("supply", "renewable", "import", "discharge", "response")

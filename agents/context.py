@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ from microcosim.scenarios.rng import uniform
 from microcosim.scenarios.series.load import SeriesData
 from microcosim.scenarios.timegrid import TimeGrid
 
+T = TypeVar("T")
 State = dict[str, Any]
 """What an asset remembers: numbers, or arrays whose last axis is the trajectory. Replace entries, never change them."""
 
@@ -36,6 +37,9 @@ class Setup:
     data: dict[str, Array] = field(default_factory=dict)
     """Constant arrays that the asset will find in `site.data`."""
     notes: list[str] = field(default_factory=list)
+    """Warnings: what the user should act on."""
+    assumptions: list[str] = field(default_factory=list)
+    """What the result should say was assumed or approximated."""
 
     def refuse(self, field: str, message: str) -> InputError:
         return InputError(Problem(message, field))
@@ -87,14 +91,18 @@ class Site:
         return next(iter(self.buses.values()))
 
     @cached_property
-    def _periods(self) -> dict[str, NDArray[np.int64]]:
+    def _worked_out(self) -> dict[str, Any]:
         return {}
+
+    def _once(self, name: str, work_out: Callable[[], T]) -> T:
+        """A constant that is worked out when it is first needed."""
+        if name not in self._worked_out:
+            self._worked_out[name] = work_out()
+        return cast(T, self._worked_out[name])
 
     def periods(self, period: str) -> NDArray[np.int64]:
         """For each step of the study, the number of its `day`, `month` or `study`."""
-        if period not in self._periods:
-            self._periods[period] = self.grid.periods(period)
-        return self._periods[period]
+        return self._once(period, lambda: self.grid.periods(period))
 
     def ends(self, period: str, step: int) -> bool:
         """Whether this is the last step of its period."""

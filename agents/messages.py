@@ -56,6 +56,8 @@ class Schedule(NamedTuple):
     """Whether a failure prompted the plan, so that slow units were called without notice."""
     tabled: bool = False
     """Whether the operator's table moves or switches the agent, whose offers then report its state."""
+    surcharges: Mapping[str, Array] = NOTHING
+    """For each of its flows that counts towards a tier, what that adds to its price in each step."""
 
     @property
     def dear_per_kwh(self) -> float:

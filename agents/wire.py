@@ -28,7 +28,7 @@ _FORMS: dict[str, tuple[type, str]] = {
     "Schedule": (
         messages.Schedule,
         "step until values worth dear_per_kwh=scarcity_per_kwh ceiling_per_kwh=price_cap_per_kwh "
-        "storage_value after_failure tabled",
+        "storage_value after_failure tabled surcharges",
     ),
     "SetPoint": (messages.SetPoint, "step kw choice price payment called"),
     "Brief": (
@@ -38,16 +38,17 @@ _FORMS: dict[str, tuple[type, str]] = {
     "Offer": (
         offers.Offer,
         "curve options target_kw coupling line level last_kw bus family step stock standby up critical "
-        "peak_price_cap deferrable_kw reported",
+        "peak_price_cap deferrable_kw reported demand_charges keeping barred",
     ),
     "Stock": (offers.Stock, "kwh max_kw used_up"),
+    "Keeping": (offers.Keeping, "reserve_kw refill_kw target_kw"),
     "Standby": (offers.Standby, "delay_h price"),
     "Band": (offers.Band, "kw price role"),
     "Coupling": (offers.Coupling, "bus at_kw low_kw high_kw price target_kw"),
     "Curve": (offers.Curve, "floor_kw bands fixed_per_h allowed running"),
     "Level": (offers.Level, "kwh capacity_kwh per_charge_kw per_discharge_kw"),
     "Line": (offers.Line, "to max_kw efficiency"),
-    "Bid": (terms.Bid, "step family terms critical out_of_service sampled reported"),
+    "Bid": (terms.Bid, "step family terms critical out_of_service sampled reported down barred"),
     "Flow": (terms.Flow, "name into max_kw min_kw price role blocks commitment ramp_kw before_kw ahead asks"),
     "Variable": (terms.Variable, "name low high price ahead supply_cost ask commitment"),
     "Commitment": (
@@ -57,14 +58,15 @@ _FORMS: dict[str, tuple[type, str]] = {
     "Store": (
         terms.Store,
         "name flows initial_kwh max_kwh min_kwh kept drain_kwh end_kwh empty_per_kwh_h leftover_per_kwh "
-        "end_is_assumed end_is_default",
+        "end_is_assumed end_is_default reserve_kwh target_kwh refill_kwh",
     ),
     "Relation": (terms.Relation, "name terms low high"),
     "Indicator": (terms.Indicator, "name state terms low"),
     "Region": (terms.Region, "name axes pieces commitment ahead"),
     "Budget": (terms.Budget, "name terms low high first last short_price due"),
     "Exclusive": (terms.Exclusive, "name flows"),
-    "Peak": (terms.Peak, "name flow price_per_kw so_far_kw first last share"),
+    "Peak": (terms.Peak, "name flow price_per_kw so_far_kw first last share counted charge"),
+    "Tier": (terms.Tier, "name price excess flows peaks first last share due"),
     "CostTable": (table.CostTable, "frame uncertain priced state_of_code centres costs"),
     "Frame": (table.Frame, "hub links axes switches failing step_h surplus_per_kwh deficit_per_kwh"),
     "Axis": (

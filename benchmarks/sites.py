@@ -8,7 +8,7 @@ from microcosim.sim import Study
 
 
 def solar_home() -> Study:
-    """Haessig's solar home control bench: a house in Sydney for 30 days. Its forecast is the month before's mean day."""
+    """Haessig's solar home control bench: 30 days of a house, forecast by the mean day of the month before."""
 
     def series(name: str) -> dict[str, object]:
         file = str(DATA / "solar-home" / "house.csv")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -51,6 +52,22 @@ class Curve(NamedTuple):
         """The curve where the mask holds, and zero elsewhere."""
         bands = tuple(Band(band.kw * mask, band.price, band.role) for band in self.bands)
         return Curve(self.floor_kw * mask, bands, self.fixed_per_h, self.allowed & mask, self.running & mask)
+
+
+def import_bands(
+    most_kw: Numeric, price: Numeric, charges: Iterable[tuple[Numeric, Numeric]], price_cap: Numeric
+) -> list[Band]:
+    """Imports at a price that rises with each demand charge, given as the import paid for and the rise above it."""
+    charges = list(charges)
+    edges_kw = [paid_kw for paid_kw, _ in charges]
+    for end in reversed(range(len(edges_kw))):  # a sort for each trajectory
+        for k in range(end):
+            edges_kw[k : k + 2] = minimum(*edges_kw[k : k + 2]), maximum(*edges_kw[k : k + 2])
+    bands = [Band(edges_kw[0] if edges_kw else most_kw, price, "import")]
+    for low_kw, high_kw in pairwise([*edges_kw, most_kw]):
+        rises = (rise if paid_kw is low_kw else rise * (paid_kw <= low_kw) for paid_kw, rise in charges)
+        bands.append(Band(high_kw - low_kw, minimum(sum(rises, price), price_cap), "import"))
+    return bands
 
 
 class Coupling(NamedTuple):
@@ -113,6 +130,17 @@ class Stock(NamedTuple):
     """Where a generator has too little left to run."""
 
 
+class Keeping(NamedTuple):
+    """The highest positions at which a store keeps what it should. A negative one is a charge."""
+
+    reserve_kw: Numeric | None
+    """It holds unless there is an outage."""
+    refill_kw: Numeric
+    """Back up to the reserve. It gives way to load, and to a demand charge."""
+    target_kw: Numeric
+    """So that a target stays within reach. It gives way to load."""
+
+
 class Standby(NamedTuple):
     """A unit that cannot start at once, but can be called."""
 
@@ -143,12 +171,17 @@ class Offer(NamedTuple):
     critical: bool = True
     """False for a load that gives way to others of the same value."""
     peak_price_cap: Numeric | None = None
-    """For a grid whose last band of imports carries a demand charge: the most at which that band may rank."""
+    """For a grid whose bands of imports after the first carry demand charges: the most at which those may rank."""
     deferrable_kw: Numeric = 0.0
     """How much of a load, from its lowest position up, could as well be served later."""
     reported: Mapping[str, Numeric] = MappingProxyType({})
     """If its schedule is `tabled`, the state of its bid's terms before the step: a store's level, what is left of a
     budget, a flow's peak so far, and the steps for which a commitment has been on, or off if negative; 0 if free."""
+    demand_charges: Mapping[str, tuple[Numeric, Numeric]] = MappingProxyType({})
+    """What makes up a grid's bands: for each charge, the import that is paid for and what a kWh above it bears."""
+    keeping: Keeping | None = None
+    barred: tuple[Role, ...] = ()
+    """As in its bid."""
 
     @property
     def most_kw(self) -> Numeric:

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from microcosim.optim.arrays import Numeric
+from microcosim.optim.arrays import Flags, Numeric
 
 Role: TypeAlias = Literal[
     "supply", "renewable", "import", "export", "charge", "discharge", "demand", "response", "lost", "dump", "slack",
@@ -128,6 +128,12 @@ class Store:
     """Whether `end_kwh` is only a guess at what later windows need. Such a guess never raises a peak."""
     end_is_default: bool = False
     """Whether the user left `end_kwh` open. The adaptive policy then values the energy that is left, in its place."""
+    reserve_kwh: float = 0.0
+    """The level that only an outage releases. The operator turns it into `min_kwh` and `refill_kwh`."""
+    target_kwh: Numeric = 0.0
+    """By step, a level to have reached. The plan gets as near as it can without shedding load."""
+    refill_kwh: Numeric = 0.0
+    """The same, but it never raises a peak."""
 
 
 @dataclass(frozen=True)
@@ -199,9 +205,38 @@ class Peak:
     last: int | None = None
     share: float = 1.0
     """The part of the price that this window bears, since a higher peak also serves the rest of its period."""
+    counted: Numeric = 1.0
+    """0 in the steps of the window that do not count."""
+    charge: str = ""
+    """Which of its agent's demand charges this is a period of. By default the flow's name."""
 
 
-Term: TypeAlias = Flow | Commitment | Store | Relation | Indicator | Region | Budget | Exclusive | Peak | Variable
+@dataclass(frozen=True)
+class Tier:
+    """price * max(excess + the flows' kWh / share + the peaks' rises, 0), of which the window bears its share.
+
+    It is a change of price that a total over a longer period meets, if the rest of that period is like the steps
+    `first` to `last`. A negative price takes a binary.
+    """
+
+    name: str
+    price: float
+    excess: float
+    """By how much the total is above the threshold before these steps."""
+    flows: Mapping[str, Numeric] = field(default_factory=dict)
+    """What each kWh of a flow adds to the total."""
+    peaks: Mapping[str, float] = field(default_factory=dict)
+    """What each kW by which a `Peak` rises adds to it."""
+    first: int = 0
+    last: int | None = None
+    share: float = 1.0
+    due: bool = True
+    """Whether it is paid as the total passes the threshold, or is only foreseen."""
+
+
+Term: TypeAlias = (
+    Flow | Commitment | Store | Relation | Indicator | Region | Budget | Exclusive | Peak | Variable | Tier
+)
 
 
 @dataclass(frozen=True)
@@ -219,3 +254,7 @@ class Bid:
     """Its terms for the forecast's `samples`."""
     reported: tuple[str, ...] = ()
     """The terms whose state its offers can report."""
+    down: Flags | None = None
+    """The steps in which it is expected to be out of service, if there are any."""
+    barred: tuple[Role, ...] = ()
+    """For a store: `import` if it may not charge from a grid, and `export` if it may not discharge into one."""

@@ -6,9 +6,11 @@ from microcosim.scenarios.outages import Outage
 from microcosim.scenarios.planning.outlook import Outlook, Scenarios
 from microcosim.scenarios.planning.spec import Sampling
 from microcosim.scenarios.series.field_types import Amount, Power, Price, Share, Temperature
+from microcosim.scenarios.series.profiles import Profile
 from microcosim.scenarios.series.sources import Values
 from microcosim.scenarios.series.spec import Correlation, Ensemble, History, Series, SeriesError
 from microcosim.scenarios.spec import Efficiency, Fraction, NonNegative, Positive
+from microcosim.scenarios.tariffs.spec import NetMetering, Tariff
 
 __all__ = [
     "Amount",
@@ -19,18 +21,21 @@ __all__ = [
     "Fraction",
     "History",
     "InputError",
+    "NetMetering",
     "NonNegative",
     "Outage",
     "Outlook",
     "Positive",
     "Power",
     "Price",
+    "Profile",
     "Sampling",
     "Scenarios",
     "Series",
     "SeriesError",
     "SessionLog",
     "Share",
+    "Tariff",
     "Temperature",
     "Values",
     "WeatherSource",

@@ -1,4 +1,4 @@
-"""Lengths of time as people type them. `d` counts local calendar days; `h`, `min` and `s` are exact."""
+"""Lengths of time as people type them. `y`, `mo` and `d` follow the local calendar; `h`, `min` and `s` are exact."""
 
 from __future__ import annotations
 
@@ -12,8 +12,10 @@ from pydantic import BeforeValidator
 
 from microcosim.scenarios.timegrid import localise
 
-_SECONDS = {"d": 86400, "h": 3600, "min": 60, "s": 1}
+_SECONDS = {"y": 365 * 86400, "mo": 365 * 7200, "d": 86400, "h": 3600, "min": 60, "s": 1}
 _WORDS = {
+    **dict.fromkeys(("y", "yr", "yrs", "year", "years"), ("y", 1)),
+    **dict.fromkeys(("mo", "month", "months"), ("mo", 1)),
     **dict.fromkeys(("w", "week", "weeks"), ("d", 7)),
     **dict.fromkeys(("d", "day", "days"), ("d", 1)),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), ("h", 1)),
@@ -32,7 +34,7 @@ def _parts(text: str) -> list[tuple[float, str]]:
         or re.search(r"\d\s*M\b", text)
         or any(w not in _WORDS for _, w in found)
     ):
-        raise ValueError(f"{text} is not a duration. Write a number and a unit: 7d, 36h, 15min or 60s.")
+        raise ValueError(f"{text} is not a duration. Write a number and a unit: 1y, 1 month, 7d, 36h, 15min or 60s.")
     return [(float(number) * _WORDS[word][1], _WORDS[word][0]) for number, word in found]
 
 
@@ -46,7 +48,7 @@ Duration = Annotated[str, BeforeValidator(_normal)]
 
 
 def seconds(duration: str) -> float:
-    """The nominal length, with a day of 24 hours."""
+    """The nominal length, with a day of 24 hours, a year of 365 days, and a month of a twelfth of that."""
     return sum(number * _SECONDS[unit] for number, unit in _parts(duration))
 
 
@@ -56,8 +58,10 @@ def whole_steps(duration: str | None, step_s: int) -> int:
 
 
 def after(start: pd.Timestamp, duration: str, times: int = 1) -> pd.Timestamp:
-    """The instant `times` durations after `start`. Whole days keep the local time of day."""
-    days = sum(int(number) for number, unit in _parts(duration) if unit == "d")
-    if days:
-        start = localise(start.tz_localize(None) + pd.Timedelta(days=days * times), start.tz)
-    return start + pd.Timedelta(seconds=(seconds(duration) - days * 86400) * times)
+    """The instant `times` durations after `start`. Whole years, months and days keep the local time of day."""
+    whole = {unit: sum(int(n) for n, own in _parts(duration) if own == unit) for unit in ("y", "mo", "d")}
+    if any(whole.values()):
+        offset = pd.DateOffset(months=(12 * whole["y"] + whole["mo"]) * times, days=whole["d"] * times)
+        start = localise(start.tz_localize(None) + offset, start.tz)
+    rest_s = seconds(duration) - sum(count * _SECONDS[unit] for unit, count in whole.items())
+    return start + pd.Timedelta(seconds=rest_s * times)

@@ -18,6 +18,7 @@ _UNIT_IN_A_NAME = re.compile(
     r"|^(power_curve|region|alpha)$"
 )
 _SOURCE_KEYS = ("forecast", "actual", "ensemble", "members", "values", "low", "high", "min", "max", "offset")
+_PROFILE_KEYS = ("day", "weekday", "weekend", "saturday", "sunday", "holiday", "week", "monthly", "seasons")
 
 
 class ShareOf(NamedTuple):
@@ -60,7 +61,9 @@ def first_percentage(value: object) -> str | None:
         return value.strip() if PERCENTAGE.fullmatch(value.strip()) else None
     if isinstance(value, Mapping):
         interval, error = value.get("interval"), value.get("error")
-        inside = [value.get(key) for key in _SOURCE_KEYS] + [interval if isinstance(interval, Mapping) else None]
+        inside = [value.get(key) for key in (*_SOURCE_KEYS, *_PROFILE_KEYS)] + [
+            interval if isinstance(interval, Mapping) else None
+        ]
         inside += [error.get("sigma_absolute"), error.get("max")] if isinstance(error, Mapping) else []
         return first_percentage(inside)
     if isinstance(value, list | tuple):

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from microcosim.agents.asset import Asset, not_above
 from microcosim.agents.components.cost_curves import quadratic_blocks, with_quadratic
 from microcosim.agents.components.storage import STORE_SHARES, Reservoir
+from microcosim.agents.components.targets import Course, Targets, course_of, target_levels
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.arrays import Numeric, clip, maximum, minimum, where
-from microcosim.optim.offers import Offer
-from microcosim.optim.terms import Exclusive, Family, Flow, Relation, Term
+from microcosim.optim.offers import Keeping, Offer
+from microcosim.optim.terms import Exclusive, Family, Flow, Relation, Role, Store, Term
 from microcosim.scenarios.percentages import ShareOf
+from microcosim.scenarios.series.numbers import as_number
 from microcosim.scenarios.spec import Efficiency, NonNegative, Number, Rated
+
+_EACH_WAY = ("charge_efficiency", "discharge_efficiency")
 
 
 @dataclass(frozen=True)
@@ -55,17 +60,21 @@ class Storage(Asset, Rated):
     """Highest level."""
     min_kwh: NonNegative = 0.0
     """Lowest level. Any level may be a share of the capacity, such as `20%`."""
+    reserve_kwh: NonNegative = 0.0
+    """The level below which it gives only in an outage: of a grid, or on a site with none, of a generator."""
     initial_kwh: NonNegative | None = None
-    """Level at the start. By default half-way between the two."""
+    """Level at the start. By default half-way from the lowest, or from the reserve, to the highest."""
     end_kwh: NonNegative | None = None
     """Least level at the end of each window. By default the initial level."""
     charge_kw: NonNegative
     """Most that it takes from the bus. Either power may be a C-rate, such as `0.5C`."""
     discharge_kw: NonNegative
     """Most that it gives to the bus."""
-    charge_efficiency: Efficiency = 1.0
+    round_trip_efficiency: Efficiency | None = None
+    """In place of the next two, each of which is then its square root."""
+    charge_efficiency: Efficiency = Field(1.0, validate_default=True)
     """Share of the charge that is stored."""
-    discharge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = Field(1.0, validate_default=True)
     """Share of the energy drawn that reaches the bus."""
     self_discharge_per_h: Annotated[Number, Field(ge=0, lt=1)] = 0.0
     """Share of the level lost each hour, compounding."""
@@ -81,11 +90,49 @@ class Storage(Asset, Rated):
     """What a plan credits for energy left at the end of its window. It is no money."""
     tolerance: Annotated[Number, Field(ge=1e-6, le=0.25)] = 0.01
     """How far the plan's chords may lie from the quadratic wear, as a fraction of that wear at full power."""
+    charge_from_grid: bool = True
+    """If false, it charges no faster than the site itself supplies power."""
+    discharge_to_grid: bool = True
+    """If false, the site exports no more than its other units supply."""
+    targets: Targets = Field(default_factory=dict)
+    """The least level at times of each day, such as `{"17:00": 90%}`. No load is shed for it."""
 
-    _shares: ClassVar[Mapping[str, ShareOf]] = STORE_SHARES
+    _shares: ClassVar[Mapping[str, ShareOf]] = {**STORE_SHARES, "reserve_kwh": ShareOf("capacity_kwh")}
+    _reserve = not_above("reserve_kwh", "capacity_kwh")
     _min = not_above("min_kwh", "capacity_kwh")
     _initial = not_above("initial_kwh", "capacity_kwh")
     _end = not_above("end_kwh", "capacity_kwh")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_efficiency(cls, fields: Any) -> Any:
+        if isinstance(fields, Mapping) and (round_trip := fields.get("round_trip_efficiency")) is not None:
+            each_way = [as_number(fields[way]) for way in _EACH_WAY if way in fields]
+            # A result's study has all three.
+            if not all(math.isclose(share**2, as_number(round_trip)) for share in each_way):
+                raise ValueError("give round_trip_efficiency, or charge_efficiency and discharge_efficiency.")
+        return fields
+
+    @field_validator(*_EACH_WAY)
+    @classmethod
+    def _from_round_trip(cls, share: float, info: ValidationInfo) -> float:
+        return math.sqrt(round_trip) if (round_trip := info.data.get("round_trip_efficiency")) else share
+
+    @field_validator("targets")
+    @classmethod
+    def _within_capacity(cls, targets: dict[str, float | str], info: ValidationInfo) -> dict[str, float | str]:
+        if "capacity_kwh" in info.data:
+            target_levels(targets, info.data["capacity_kwh"])
+        return targets
+
+    @property
+    def _barred(self) -> tuple[Role, ...]:
+        allowed: dict[Role, bool] = {"import": self.charge_from_grid, "export": self.discharge_to_grid}
+        return tuple(role for role, is_allowed in allowed.items() if not is_allowed)
+
+    def _course(self, site: Site) -> Course:
+        levels = partial(target_levels, self.targets, self.capacity_kwh)
+        return site._once("course", lambda: course_of(levels(), self.reservoir(site.grid.step_h), site.grid))
 
     def power_limits(self, view: Ahead | Now) -> Iterable[PowerLimit]:
         """Limits within `charge_kw` and `discharge_kw`. They hold in the plan and in real time alike.
@@ -128,7 +175,8 @@ class Storage(Asset, Rated):
 
     @property
     def _initial_kwh(self) -> float:
-        return (self.min_kwh + self.capacity_kwh) / 2 if self.initial_kwh is None else self.initial_kwh
+        lowest_kwh = max(self.min_kwh, self.reserve_kwh)
+        return (lowest_kwh + self.capacity_kwh) / 2 if self.initial_kwh is None else self.initial_kwh
 
     def start(self, site: Site) -> State:
         return {"level_kwh": self._initial_kwh}
@@ -143,7 +191,11 @@ class Storage(Asset, Rated):
         price += self.wear_per_kwh
         yield Flow("discharge", {ahead.bus: 1.0}, self.discharge_kw, price=price, role="discharge", blocks=blocks)
         yield Exclusive("direction", ("charge", "discharge"))
-        yield from self.reservoir(ahead.step_h).terms(ahead, self.empty_per_kwh_h, self.leftover_per_kwh)
+        target_kwh = self._course(ahead.site).target_kwh[ahead.window] if self.targets else 0.0
+        for term in self.reservoir(ahead.step_h).terms(ahead, self.empty_per_kwh_h, self.leftover_per_kwh):
+            yield (
+                replace(term, reserve_kwh=self.reserve_kwh, target_kwh=target_kwh) if isinstance(term, Store) else term
+            )
         for number, limit in enumerate(self.power_limits(ahead)):
             terms: dict[str, Numeric] = {limit.direction: 1.0, "level": -self._slope_per_h(limit)}
             yield Relation(f"{limit.direction}_limit{number}", terms, high=limit.empty_kw)
@@ -156,11 +208,31 @@ class Storage(Asset, Rated):
         offer = reservoir.offer(
             now, level_kwh, floor_kw, top_kw, self.stored_per_kwh(now.site), (0.0, self.wear_per_kwh)
         )
+        if self.reserve_kwh or self.targets:
+            offer = offer._replace(keeping=self._keeping(now))
+        if not (self.charge_from_grid and self.discharge_to_grid):
+            offer = offer._replace(barred=self._barred)
         if self.wear_per_kw2_h and now.schedule:
             return offer._replace(
                 curve=with_quadratic(offer.curve, self.wear_per_kw2_h, -self.charge_kw, self.discharge_kw)
             )
         return offer
+
+    def _keeping(self, now: Now) -> Keeping:
+        reservoir, level_kwh, floor_kw, top_kw = now.memo
+
+        def reaching(wanted_kwh: float) -> Numeric:
+            """A plan has weighed how far it can be reached."""
+            wanted_kwh = min(wanted_kwh, now.planned("level")) if now.schedule else wanted_kwh
+            return clip(reservoir.reaching(level_kwh, wanted_kwh, now.step_h), floor_kw, top_kw)
+
+        return Keeping(
+            clip(reservoir.reaching(level_kwh, self.reserve_kwh, now.step_h), 0.0, top_kw)
+            if self.reserve_kwh
+            else None,
+            reaching(self.reserve_kwh),
+            reaching(float(self._course(now.site).needed_kwh[now.step])) if self.targets else top_kw,
+        )
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         reservoir, level_kwh, floor_kw, top_kw = now.memo

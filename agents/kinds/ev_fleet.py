@@ -20,7 +20,7 @@ from microcosim.optim.arrays import Array, clip, maximum, minimum
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Store, Term
 from microcosim.scenarios.percentages import ShareOf
-from microcosim.scenarios.series.sources import AS_IT_IS
+from microcosim.scenarios.series.numbers import AS_IT_IS
 from microcosim.scenarios.spec import Efficiency, NonNegative, Rated, Spec
 from microcosim.scenarios.timegrid import TimeGrid
 from microcosim.scenarios.timestamps import Moment

@@ -19,7 +19,7 @@ from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.files import SessionLog, read_sessions
 from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.series.load import Penalty, Power, Share
-from microcosim.scenarios.series.sources import AS_IT_IS
+from microcosim.scenarios.series.numbers import AS_IT_IS
 from microcosim.scenarios.spec import Limit, NonNegative, Positive, Rated, Spec
 from microcosim.scenarios.timestamps import Moment
 

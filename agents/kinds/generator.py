@@ -21,7 +21,7 @@ from microcosim.optim.offers import Curve, Offer, Stock
 from microcosim.optim.terms import Budget, Commitment, Flow, Region, Term, Variable
 from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.series.load import Price
-from microcosim.scenarios.series.sources import AS_IT_IS, as_number
+from microcosim.scenarios.series.numbers import AS_IT_IS, as_number
 from microcosim.scenarios.spec import NonNegative, Number, Positive, Rated, Spec
 
 

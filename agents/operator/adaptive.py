@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from microcosim.agents.messages import DispatchPlan, Forecast, Outcome
+from microcosim.agents.operator.behind_the_meter import within_the_site
 from microcosim.agents.operator.contingency import UNKNOWN_REPAIR_H
 from microcosim.optim.adaptive.description import holdings, stored_values
-from microcosim.optim.adaptive.layout import lay_out
+from microcosim.optim.adaptive.layout import Layout, lay_out
 from microcosim.optim.adaptive.model import process_of
 from microcosim.optim.adaptive.reading import Bidder, own_name
 from microcosim.optim.adaptive.site import Failure, SampledSite
+from microcosim.optim.planning.tiers import Surcharges
 from microcosim.optim.planning.window import Plan, PlanningError, Window, owner_of, qualify
-from microcosim.optim.terms import Bid, Commitment, Flow, Region, Store, Term, Variable
+from microcosim.optim.terms import Bid, Commitment, Flow, Region, Store, Term, Tier, Variable
 
 if TYPE_CHECKING:
     from microcosim.agents.operator.agent import OperatorContext
@@ -30,6 +32,7 @@ class AdaptiveWindow:
     ) -> None:
         assert forecast.samples is not None
         sampled = {unit: replace(bid, terms=bid.sampled or _on_average(bid, forecast)) for unit, bid in bids.items()}
+        sampled = {unit: replace(bid, barred=()) for unit, bid in within_the_site(sampled).items()}
         bidders = {
             unit: Bidder(unit, replace(bid, terms=tuple(qualify(unit, term) for term in bid.terms)))
             for unit, bid in sampled.items()
@@ -78,13 +81,26 @@ class AdaptiveWindow:
             return replace(term, end_kwh=end_kwh, leftover_per_kwh=site.final_per_kwh[term.name])
         return term
 
-    def with_table(self, plan: Plan, for_real_time: DispatchPlan, outcome: Outcome) -> tuple[DispatchPlan, Outcome]:
+    def _at_marginal_prices(self, window: Window, plan: Plan) -> tuple[SampledSite, Layout]:
+        """The table holds no month's total. It takes the tiers that the plan found in force."""
+        added_to = Surcharges(window, plan).added_to
+        bidders = {
+            unit: Bidder(unit, replace(each.bid, terms=added_to(each.bid.terms)))
+            for unit, each in self.site.bidders.items()
+        }
+        controls = tuple(tuple(bidders[each.name] for each in pool) for pool in self.layout.controls)
+        return replace(self.site, bidders=bidders), replace(self.layout, controls=controls)
+
+    def with_table(
+        self, window: Window, plan: Plan, for_real_time: DispatchPlan, outcome: Outcome
+    ) -> tuple[DispatchPlan, Outcome]:
         outcome = outcome._replace(holdings=holdings(self.site, self.layout))
         if not self.layout.units:
             return for_real_time, outcome
         from microcosim.optim.adaptive.recursion import cost_table  # Numba takes a while to load
 
-        process = process_of(self.site, self.layout, plan)
+        site, layout = self._at_marginal_prices(window, plan) if window.each(Tier) else (self.site, self.layout)
+        process = process_of(site, layout, plan)
         table, schedules = cost_table(process), dict(for_real_time.schedules)
         for unit in table.frame.units:
             # With no start and no price for its budget in its schedule, the unit offers all it can, at cost.

@@ -13,6 +13,8 @@ import mesa
 from microcosim.agents.agent import Microgrid
 from microcosim.agents.messages import Balance, DispatchPlan, Forecast, Outcome, SetPoint
 from microcosim.agents.operator.adaptive import AdaptiveWindow
+from microcosim.agents.operator.backup import dispatch_keeping, with_reserves
+from microcosim.agents.operator.behind_the_meter import BehindTheMeter
 from microcosim.agents.operator.dispatch import Dispatch
 from microcosim.agents.operator.market import Market
 from microcosim.agents.operator.outage_plan import is_in_an_outage, weighed_for_outage
@@ -67,6 +69,8 @@ class OperatorContext:
                 terms += [qualify(owner, term) for term in rule.terms(Overview(named, self.roster, grid))]
             except KeyError as error:
                 raise InputError(Problem(str(error.args[0]), f"operator.rules.{number}")) from error
+        if any(bid.barred for bid in bids.values()):
+            terms += [qualify("the meter", term) for term in BehindTheMeter().terms(Overview(named, self.roster, grid))]
         risk = self.settings.risk
         return Window(
             tuple(terms),
@@ -104,6 +108,7 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
 
         began, step = time.perf_counter(), forecast.step
         bids = {unit: bids[unit] for unit in sorted(bids)}  # so that no tie depends on the order in the study
+        bids = with_reserves(bids, forecast.steps)
         window = as_bid = self.context.window(bids, forecast)
         if in_outage := is_in_an_outage(bids) and not self.policy.foresight:
             context = self.context
@@ -123,7 +128,7 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
             return outcome._replace(seconds=time.perf_counter() - began, message=str(error))
         self.dispatch_plan = dispatch_plan_of(window, plan, bids, self.context.roster.electric, forecast, until)
         if adaptive:
-            self.dispatch_plan, outcome = adaptive.with_table(plan, self.dispatch_plan, outcome)
+            self.dispatch_plan, outcome = adaptive.with_table(window, plan, self.dispatch_plan, outcome)
             as_bid = as_bid.on_average() if window.shape != as_bid.shape else as_bid
         return outcome._replace(
             scenarios=window.shape[0],
@@ -142,11 +147,10 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
         """One real-time step: from every unit's offer to its set-point, and how each bus balanced."""
         context, step_h = self.context, self.context.grid.step_h
         offers = {unit: offers[unit] for unit in sorted(offers)}  # so that no tie depends on the order in the study
-        market = Market(
-            step, offers, context.network, context.roster, self._rules, context.references, self._typical, step_h
-        )
+        rules = [*self._rules, BehindTheMeter()] if any(offer.barred for offer in offers.values()) else self._rules
+        market = Market(step, offers, context.network, context.roster, rules, context.references, self._typical, step_h)
         plan = self.dispatch_plan if self.dispatch_plan and step < self.dispatch_plan.until else None
-        dispatch, calls = self._real_time.dispatch(market, plan)
+        dispatch, calls = dispatch_keeping(market, partial(self._real_time.dispatch, plan=plan))
         set_points = {}
         for unit, kw in dispatch.positions.items():
             price, payment = dispatch.prices[offers[unit].bus], dispatch.paid_per_h[unit] * step_h

@@ -210,13 +210,16 @@ class ByPlan:
         # A curve's floor is priced at its first segment, so that one stays although it is empty.
         prices_floor = offer.options and any_true(supply.floor_kw > 0) and not any_true(supply.segments[0].kw)
         ranked, edge_kw = [supply.segments[0]] if prices_floor else [], supply.floor_kw
+        first_import = (
+            next((s for s in supply.segments if s.role == "import"), None) if offer.family == "grid" else None
+        )
         for segment in supply.segments:
             if not any_true(segment.kw):
                 continue
             to_plan_kw = clip(planned_kw - edge_kw, 0.0, segment.kw)
             if target_kw is not None:
                 parts = self._around_target(offer, bus, segment, to_plan_kw, clip(target_kw - edge_kw, 0.0, segment.kw))
-            elif offer.peak_price_cap is not None and segment.role == "import" and segment is supply.segments[-1]:
+            elif offer.peak_price_cap is not None and segment.role == "import" and segment is not first_import:
                 # A new peak. The plan has weighed its charge, so it never undercuts what the plan does instead.
                 price = clip(self.reference_price(bus), segment.price, offer.peak_price_cap)
                 parts = [

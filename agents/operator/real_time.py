@@ -144,6 +144,8 @@ def _beyond_table(market: Market, table: CostTable, prospect: Prospect) -> Mask:
     on_plan = (offer for unit, offer in offers.items() if unit not in frame.units)
     if any(offer.coupling or (offer.stock and offer.stock.max_kw) for offer in on_plan):
         return True
+    if any(offer.keeping and offer.keeping.reserve_kw is not None for offer in offers.values()):
+        return True
     is_short = firm_kw(offers, frame.buses, "generator", "grid") < peak_demand_kw(prospect)
     beyond: Mask = False
     for unit, offer in offers.items():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from microcosim.agents.messages import DispatchPlan, Forecast, Schedule
 from microcosim.optim.arrays import TOLERANCE_KW, Array, Flags
 from microcosim.optim.planning.storage_value import storage_values
+from microcosim.optim.planning.tiers import Surcharges
 from microcosim.optim.planning.window import Plan, Window, owner_of
 from microcosim.optim.terms import Bid, Commitment, Flow, Role
 
@@ -22,6 +24,8 @@ def dispatch_plan_of(
     window: Window, plan: Plan, bids: Mapping[str, Bid], electric: Sequence[str], forecast: Forecast, until: int
 ) -> DispatchPlan:
     step, is_certain = forecast.step, len(plan.probabilities) == 1
+    surcharges = Surcharges(window, plan)
+    window = replace(window, terms=surcharges.added_to(window.terms))
     kw = _injections(window, plan, bids)
     lost = [flow.name for flow in window.each(Flow) if flow.role == "lost" and flow.into]
     lost_kw = np.sum([plan.expected(name) for name in (*lost, *(f"{bus}:deficit" for bus in window.buses))], axis=0)
@@ -33,11 +37,20 @@ def dispatch_plan_of(
     values = _by_owner({name: plan.expected(name) for name in plan.values if ":" not in name.rpartition(".")[2]})
     worth = _by_owner(plan.worth)
     stairs = _by_owner(storage_values(window, plan, until - step))
-    schedules = {}
+    per_kwh, schedules = _by_owner(surcharges.per_kwh), {}
     for unit in kw:
         own = {store: (value.edges_kwh, value.per_kwh) for store, value in stairs[unit].items()}
         schedules[unit] = Schedule(
-            step, until, values[unit], worth[unit], scarcity, price_cap, own, forecast.after_failure
+            step,
+            until,
+            values[unit],
+            worth[unit],
+            scarcity,
+            price_cap,
+            own,
+            forecast.after_failure,
+            False,
+            per_kwh[unit],
         )
     may_not_run = {owner_of(unit.name): window.spread(unit.allowed)[0] == 0 for unit in window.each(Commitment)}
     return DispatchPlan(

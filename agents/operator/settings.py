@@ -12,7 +12,7 @@ from microcosim.agents.registry import require_consent
 from microcosim.optim.planning.solver import Solver, bundled_cbc
 from microcosim.scenarios.durations import Duration, seconds
 from microcosim.scenarios.planning.spec import Sampling
-from microcosim.scenarios.series.sources import AS_IT_IS
+from microcosim.scenarios.series.numbers import AS_IT_IS
 from microcosim.scenarios.spec import Fraction, Number, Spec
 
 _DURATION: TypeAdapter[str] = TypeAdapter(Duration)

@@ -16,7 +16,7 @@ from microcosim.optim.adaptive.table import Axis, CostTable, Switch
 from microcosim.optim.adaptive.unit_states import own_state, place_values
 from microcosim.optim.arrays import Array, Integers, Mask, Numeric, logical_not, magnitude, maximum, minimum, where
 from microcosim.optim.dispatch.ranked_offers import RankedOffer
-from microcosim.optim.offers import Offer
+from microcosim.optim.offers import Curve, Offer, import_bands
 
 
 class Target(NamedTuple):
@@ -95,15 +95,22 @@ def _parts(table: CostTable, offset: int, ranked: Mapping[str, RankedOffer]) -> 
             part = Part(unit, offer.bus, curve.floor_kw, per_h, [(s.kw, s.rank) for s in ranks])
             part = part._replace(choice=choice if unit in switches else None)
             if kind == "peak":
-                imports = [band for band in curve.bands if band.role == "import"]
-                # The table weighs the demand charge itself, so all imports are at the price of energy.
-                segments = [(band.kw, imports[0].price) for band in imports]
+                segments = _imports_without(frame.axes[axes[unit]].state, offer, curve)
                 yield part._replace(floor_kw=0.0, floor_per_h=0.0, segments=segments, axis=axes[unit])
                 yield part._replace(segments=[(s.kw, s.rank) for s in ranks if s.role != "import"])
             else:
                 yield part._replace(axis=axes.get(unit))
         if unit in switches and len(curves) == 1:
             yield Part(unit, offer.bus, 0.0, math.inf, (), 1)
+
+
+def _imports_without(charge: str, offer: Offer, curve: Curve) -> list[tuple[Numeric, Numeric]]:
+    """The table weighs that demand charge itself."""
+    if not (imports := [band for band in curve.bands if band.role == "import"]):
+        return []
+    most_kw, cap = sum(band.kw for band in imports), offer.peak_price_cap
+    others = [(minimum(kw, most_kw), rise) for name, (kw, rise) in offer.demand_charges.items() if name != charge]
+    return [band[:2] for band in import_bands(most_kw, imports[0].price, others, math.inf if cap is None else cap)]
 
 
 def _limits(axis: Axis, offers: Mapping[str, Offer]) -> tuple[Numeric, Numeric, Numeric]:

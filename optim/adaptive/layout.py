@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from microcosim.optim.adaptive.classes import distinct_values
-from microcosim.optim.adaptive.reading import Bidder, own_name
+from microcosim.optim.adaptive.reading import METERED, Bidder, own_name
 from microcosim.optim.adaptive.site import SampledSite
 from microcosim.optim.adaptive.table import Switch
 from microcosim.optim.adaptive.unit_states import count_states
-from microcosim.optim.terms import Budget, Commitment, Exclusive, Flow, Peak
+from microcosim.optim.terms import Budget, Commitment, Flow
 
 MOST_AXES = 3
 MOST_SWITCHES = 6
@@ -148,7 +148,7 @@ def _stocks(bidders: Sequence[Bidder], site: SampledSite) -> list[list[Bidder]]:
 
 
 def _can_hold_outage(bidder: Bidder, site: SampledSite) -> bool:
-    plain = bidder.consists_of(Flow, Commitment, Budget, Exclusive, Peak)
+    plain = bidder.consists_of(*METERED) or bidder.consists_of(Flow, Commitment, Budget)
     return plain and bidder.bid.family in ("grid", "generator") and bidder.is_on(site.buses)
 
 

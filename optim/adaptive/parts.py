@@ -13,8 +13,9 @@ from microcosim.optim.adaptive.packing import Part
 from microcosim.optim.adaptive.reading import Bidder, is_ramped
 from microcosim.optim.adaptive.site import SampledSite
 from microcosim.optim.arrays import Array, Numeric, clip, maximum, minimum
-from microcosim.optim.offers import UNLIMITED_KW
-from microcosim.optim.planning.window import Plan
+from microcosim.optim.offers import UNLIMITED_KW, import_bands
+from microcosim.optim.planning.tiers import steps_of
+from microcosim.optim.planning.window import Plan, Window
 from microcosim.optim.scarcity import NON_CRITICAL_SHARE
 from microcosim.optim.terms import Flow, Peak
 
@@ -44,10 +45,10 @@ def site_parts(site: SampledSite, layout: Layout, plan: Plan) -> list[Part]:
             pool = layout.controls[axes[unit]]
             parts += [_pooled_store(pool, axes[unit])] if bidder is pool[0] else []
         elif unit in switched or unit in axes:
-            parts += _tabled(bidder, unit in switched, axes.get(unit))
+            parts += _tabled(bidder, unit in switched, axes.get(unit), site.window, plan)
         elif unit not in links:
             stays_down = bidder.bid.out_of_service and unit not in layout.failing
-            parts += _untabled(bidder, site.buses, plan, stays_down)
+            parts += _untabled(bidder, site, plan, stays_down)
     return parts
 
 
@@ -69,9 +70,13 @@ def _pooled_store(pool: Sequence[Bidder], axis: int) -> Part:
     return Part(pool[0].name, first.bus, charge.floor_kw * scale, charge.floor_per_h * scale, segments, axis=axis)
 
 
-def _tabled(bidder: Bidder, switched: bool, axis: int | None) -> Iterator[Part]:
+def _tabled(bidder: Bidder, switched: bool, axis: int | None, window: Window, plan: Plan) -> Iterator[Part]:
     for number, flow in enumerate(bidder.flows):
         part = flow_part(bidder.name, flow, next(iter(flow.into)), flow.min_kw, flow.max_kw, _share(bidder, flow))
+        held = {peak.name for peak in bidder.peaks if axis is not None}
+        part = _dearer_above_peaks(
+            part, flow, [peak for peak in bidder.each(Peak) if peak.name not in held], window, plan
+        )
         choice = None if not switched else number if bidder.meter else 1 if flow.commitment else None
         moves_axis = bidder.budget is not None or flow.role == "import"
         yield part._replace(choice=choice, axis=axis if moves_axis else None)
@@ -84,7 +89,7 @@ def _share(bidder: Bidder, flow: Flow) -> float:
     return NON_CRITICAL_SHARE if flow.role == "lost" and not bidder.bid.critical else 1.0
 
 
-def _untabled(bidder: Bidder, buses: Sequence[str], plan: Plan, stays_down: bool) -> Iterator[Part]:
+def _untabled(bidder: Bidder, site: SampledSite, plan: Plan, stays_down: bool) -> Iterator[Part]:
     """A flow that is free in time goes by its price, within a ramp of the plan. Any other is as planned."""
 
     def planned(name: str) -> Numeric:
@@ -102,12 +107,11 @@ def _untabled(bidder: Bidder, buses: Sequence[str], plan: Plan, stays_down: bool
             low_kw = high_kw = clip(planned_kw, low_kw, high_kw)
         elif is_ramped(flow):
             low_kw, high_kw = (clip(kw, low_kw, high_kw) for kw in _within_ramps(flow, np.atleast_1d(planned_kw)))
-        for bus in flow.into.keys() & set(buses):
+        for bus in flow.into.keys() & set(site.buses):
             part = flow_part(bidder.name, flow, bus, low_kw, high_kw, _share(bidder, flow))
             if is_ramped(flow) and not is_tied:
                 part = _around_plan(part, planned_kw * flow.into[bus], plan.prices[bus])
-            peaks = [peak for peak in bidder.each(Peak) if peak.flow == flow.name]
-            yield _dearer_above_peak(part, peaks, planned_kw) if peaks and len(part.segments) == 1 else part
+            yield _dearer_above_peaks(part, flow, bidder.each(Peak), site.window, plan)
 
 
 def _within_ramps(flow: Flow, planned_kw: Array) -> tuple[Array, Array]:
@@ -131,8 +135,14 @@ def _around_plan(part: Part, planned_kw: Numeric, plans_price: Numeric) -> Part:
     return part._replace(segments=[*below, *above])
 
 
-def _dearer_above_peak(part: Part, peaks: Sequence[Peak], planned_kw: Numeric) -> Part:
-    """For a demand charge that the table does not hold: each kWh above the planned peak bears an hour of it."""
-    (kw, price), paid_kw = part.segments[0], max(float(np.max(planned_kw)), peaks[0].so_far_kw)
-    below_kw = np.minimum(kw, paid_kw)
-    return part._replace(segments=[(below_kw, price), (kw - below_kw, price + peaks[0].price_per_kw * peaks[0].share)])
+def _dearer_above_peaks(part: Part, flow: Flow, peaks: Sequence[Peak], window: Window, plan: Plan) -> Part:
+    """For demand charges that the table does not hold: a kWh above the planned peak bears the window's share of one."""
+    peaks = [peak for peak in peaks if peak.flow == flow.name and steps_of(peak, window).any()]
+    if not peaks or len(part.segments) != 1:
+        return part
+    (kw, price), charges = part.segments[0], []
+    for peak in peaks:
+        steps = steps_of(peak, window)
+        paid_kw = max(float(plan.expected(flow.name)[steps].max()), peak.so_far_kw)
+        charges.append((minimum(kw, paid_kw), steps * (peak.price_per_kw * peak.share)))
+    return part._replace(segments=[(band.kw, band.price) for band in import_bands(kw, price, charges, math.inf)])

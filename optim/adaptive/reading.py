@@ -24,9 +24,13 @@ from microcosim.optim.terms import (
     Relation,
     Store,
     Term,
+    Tier,
+    Variable,
 )
 
 T = TypeVar("T")
+METERED = (Flow, Exclusive, Peak, Tier, Variable)
+"""What a grid's bid consists of."""
 
 
 def own_name(name: str) -> str:
@@ -87,7 +91,7 @@ class StoreBid(NamedTuple):
         """Equal for stores that differ only in size, and so can be pooled."""
         store, flows = self.store, (self.charge, self.discharge)
         end_kwh = max(binding_end_kwh(store) or 0.0, self.min_kwh)
-        sized: list[Numeric] = [self.min_kwh, end_kwh, *(flow.max_kw for flow in flows)]
+        sized: list[Numeric] = [self.min_kwh, end_kwh, store.target_kwh, *(flow.max_kw for flow in flows)]
         sized += [kw for flow in flows for kw, _ in flow.blocks]
         sized += [limit.high for limit in self.limits]
         same: list[Numeric] = [*self.kwh_per_kwh, store.kept, store.empty_per_kwh_h, store.leftover_per_kwh]
@@ -148,7 +152,7 @@ class Bidder:
     def meter(self) -> Exclusive | None:
         """For a grid that at times pays more than it asks, the term that keeps it from doing both at once."""
         match self.each(Exclusive), self.flows:
-            case [meter], [one, other] if self.bid.family == "grid" and self.consists_of(Flow, Exclusive, Peak):
+            case [meter], [one, other] if self.bid.family == "grid" and self.consists_of(*METERED):
                 return meter if np.any(one.asked[0] + other.asked[0] < 0) and self._moves_freely else None
         return None
 
@@ -166,15 +170,15 @@ class Bidder:
 
     @cached_property
     def peaks(self) -> list[Peak]:
-        """The periods of one demand charge on its import."""
-        peaks = self.each(Peak)
+        """The periods of its demand charge on all hours. Charges by time of use go by the plan's peaks."""
+        peaks = [peak for peak in self.each(Peak) if peak.charge in ("", own_name(peak.flow)) and np.all(peak.counted)]
         charged = [flow for flow in self.flows if {flow.name} == {peak.flow for peak in peaks}]
-        if not charged or not self.consists_of(Flow, Exclusive, Peak) or not self._moves_freely:
+        if not charged or not self.consists_of(*METERED) or not self._moves_freely:
             return []
         in_turn = all(one.last == other.first for one, other in pairwise(peaks))
-        one_charge = in_turn and len({peak.price_per_kw for peak in peaks}) == 1
+        spans_window = peaks[0].first == 0
         usable = charged[0].role == "import" and _gives(charged[0], 1.0) and np.any(charged[0].max_kw)
-        return peaks if one_charge and usable and self._reports(charged[0].name) else []
+        return peaks if in_turn and spans_window and usable and self._reports(charged[0].name) else []
 
     @cached_property
     def store(self) -> StoreBid | None:

@@ -17,7 +17,7 @@ from microcosim.optim.adaptive.parts import pool_scale
 from microcosim.optim.adaptive.reading import binding_end_kwh
 from microcosim.optim.adaptive.table import CostTable
 from microcosim.optim.adaptive.unit_states import joint_states
-from microcosim.optim.arrays import Array
+from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.planning.window import owner_of
 
 # Equal costs are not equal. The first makes it shed later, and the second, in typical prices, keeps stores fuller.
@@ -138,6 +138,17 @@ def _cost_of_levels(process: Process) -> tuple[Array, Array]:
     return holding, missing
 
 
+def _cost_of_targets(process: Process, step: int) -> Numeric:
+    """By cell: that of missing the stores' targets for the end of this step."""
+    window = process.site.window
+    cost: Numeric = 0.0
+    for number, (axis, pool) in enumerate(zip(process.frame.axes, process.layout.controls, strict=True)):
+        if (bid := pool[0].store) and (target_kwh := window.spread(bid.store.target_kwh)[0, step] * pool_scale(pool)):
+            per_kwh = window.shortfall_per_kwh / max(*bid.kwh_per_kwh, 1.0) / np.count_nonzero(bid.store.target_kwh)
+            cost = cost + _along(process, number, np.maximum(target_kwh - axis.points, 0.0) * per_kwh)
+    return cost
+
+
 def _backwards(process: Process, steps: Sequence[int], at_end: Array, kept: int) -> tuple[list[Array], Array]:
     """The expected cost after each of the first `kept` steps, and by cell that of all steps from a standstill."""
     site, chain, frame = process.site, process.chain, process.frame
@@ -154,7 +165,7 @@ def _backwards(process: Process, steps: Sequence[int], at_end: Array, kept: int)
             after = _with_later_days(process, after, a_day_later, (period_ends[-1] - len(steps)) / day)
         if count in period_ends:
             after = np.repeat(after[..., :: axes.size[-1]], axes.size[-1], axis=-1)
-        after = after + (holding + missing if count == site.steps else holding)
+        after = after + (holding + missing if count == site.steps else holding) + _cost_of_targets(process, step)
         if count <= kept:
             tables.append(after)
         before = kernels.step_back(process.offers_in(step), axes, moves, limits[step], after)

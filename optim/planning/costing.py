@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from microcosim.optim.arrays import Array
+from microcosim.optim.planning.tiers import steps_of
 from microcosim.optim.planning.window import Plan, Window
-from microcosim.optim.terms import Budget, Commitment, Flow, Peak, Store, Variable
+from microcosim.optim.terms import Budget, Commitment, Flow, Peak, Store, Tier, Variable
 
 
 def cost_by_step(window: Window, plan: Plan) -> Array:
@@ -31,7 +32,16 @@ def cost_by_step(window: Window, plan: Plan) -> Array:
             case Budget() if term.short_price and term.due:
                 cost[:, (term.last or 0) - 1] += values[f"{term.name}:short"][:, 0] * term.short_price
             case Peak():
-                period = slice(term.first, term.last)
-                highest = np.maximum.accumulate(np.maximum(values[term.flow][:, period], term.so_far_kw), axis=1)
-                cost[:, period] += np.diff(highest, axis=1, prepend=term.so_far_kw) * term.price_per_kw
+                cost += np.diff(_rise_so_far(window, plan, term), axis=1, prepend=0.0) * term.price_per_kw
+            case Tier() if term.due:
+                kw = window.spread(sum(values[name] * factor for name, factor in term.flows.items()))
+                total = term.excess + np.cumsum(kw * steps_of(term, window), axis=1) * step_h
+                for peak in (peak for peak in window.each(Peak) if peak.name in term.peaks):
+                    total = total + _rise_so_far(window, plan, peak) * term.peaks[peak.name]
+                cost += np.diff(np.maximum(total, 0), axis=1, prepend=max(term.excess, 0)) * term.price
     return np.asarray(plan.probabilities @ cost)
+
+
+def _rise_so_far(window: Window, plan: Plan, peak: Peak) -> Array:
+    above_kw = np.maximum(plan.values[peak.flow] - peak.so_far_kw, 0) * steps_of(peak, window)
+    return np.maximum.accumulate(above_kw, axis=1)

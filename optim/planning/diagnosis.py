@@ -48,6 +48,14 @@ def concessions(window: Window, plan: Plan, executed: int, end_levels: bool = Tr
                 f"{owner_of(store.name)} is {short_kwh:.4g} kWh short of its end level ({store.end_kwh:g} kWh) "
                 f"after the step at {window.times[-1]}; the plan gets as near as it can."
             )
+    for store in window.each(Store) if end_levels else ():
+        name = f"{store.name}:target"
+        if name in plan.values and (missed_kwh := plan.expected(name)[:executed]).max() > _REPORTED_ABOVE:
+            step = int(np.argmax(missed_kwh > _REPORTED_ABOVE))
+            messages[name] = (
+                f"{owner_of(store.name)} is {missed_kwh[step]:.4g} kWh short of its target after the step at "
+                f"{window.times[step]} (the first time); the plan gets as near as it can."
+            )
     for flow in window.each(Flow):
         missed_kw = plan.expected(flow.name)[:executed]
         if flow.role == "slack" and missed_kw.max() > _REPORTED_ABOVE:

@@ -22,6 +22,7 @@ from microcosim.optim.terms import (
     Region,
     Relation,
     Store,
+    Tier,
     Variable,
 )
 
@@ -56,6 +57,8 @@ def _add_variables(model: Model) -> None:
             add_variable(model, term)
     for store in window.each(Store):
         add_store(model, store)
+    for peak in window.each(Peak):
+        add_peak(model, peak)
 
 
 def _add_constraints(model: Model) -> None:
@@ -69,8 +72,8 @@ def _add_constraints(model: Model) -> None:
                 add_region(model, term)
             case Budget():
                 add_budget(model, term)
-            case Peak():
-                add_peak(model, term)
+            case Tier():
+                add_tier(model, term)
             case Exclusive():
                 model.tie_breaks += [model[name] for name in term.flows]
 
@@ -209,15 +212,35 @@ def add_store(model: Model, store: Store) -> None:
     model.tie_breaks.append(level * (-1 / (model.steps * max(window.step_h, 1))))
     if gains := [float(np.min(factor)) for factor in store.flows.values() if np.all(factor > 0)]:
         model.tie_breaks.append(level[:, -1:] * (-_FREE_ENERGY / (min(gains) * window.step_h)))  # free energy is stored
-    if store.end_kwh is not None and store.end_kwh > np.min(window.spread(store.min_kwh)[:, -1]):
+    _add_wanted_levels(model, store)
+
+
+def _add_wanted_levels(model: Model, store: Store) -> None:
+    """level + short >= each level that is wanted: at the window's end, as a target, or to refill a reserve."""
+    window, level = model.window, model[store.name]
+    floor_kwh = window.spread(store.min_kwh).min(axis=0)
+    wanted = {"target": window.spread(store.target_kwh)[0], "refill": window.spread(store.refill_kwh)[0]}
+    has_end = store.end_kwh is not None and store.end_kwh > floor_kwh[-1]
+    if not (count := has_end + sum(int((kwh > floor_kwh).sum()) for kwh in wanted.values())):
+        return
+    # Missing them all must be cheaper than shedding the load that their energy could serve.
+    drawn = max([1.0, *(float(np.max(np.abs(factor))) for factor in store.flows.values())])
+    price = window.shortfall_per_kwh / drawn * _onward_efficiency(window, store) / count
+    shorts = []
+    if has_end:
         short = model.variable(f"{store.name}:short", 0, math.inf, once=True)
-        model.require(f"{store.name}:end", level[:, -1:] + short, low=store.end_kwh)
-        # Missing the end level must be cheaper than shedding the load that its energy could serve.
-        drawn = max([1.0, *(float(np.max(np.abs(factor))) for factor in store.flows.values())])
-        model.pay(short, price := window.shortfall_per_kwh / drawn * _onward_efficiency(window, store))
-        if store.end_is_assumed:
-            model.assumed_ends.append((short, price))
+        model.require(f"{store.name}:end", level[:, -1:] + short, low=store.end_kwh or 0.0)
+        shorts.append((short, store.end_is_assumed))
+    for name, kwh in wanted.items():
+        if (steps := kwh > floor_kwh).any():
+            short = model.variable(f"{store.name}:{name}", 0, np.where(steps, math.inf, 0))
+            model.require(f"{store.name}:{name}", level + short, low=np.where(steps, kwh, -math.inf))
+            shorts.append((short[:, steps], name == "refill"))
+    for short, gives_way_to_peaks in shorts:
+        model.pay(short, price)
         model.shortfalls.append(short)
+        if gives_way_to_peaks:
+            model.assumed_ends.append((short, price))
 
 
 def _onward_efficiency(window: Window, store: Store) -> float:
@@ -286,8 +309,40 @@ def add_budget(model: Model, budget: Budget) -> None:
 def add_peak(model: Model, peak: Peak) -> None:
     """rise >= flow[t] - the peak so far"""
     rise = model.variable(peak.name, 0, math.inf, once=True)
-    model.require(peak.name, model[peak.flow][:, peak.first : peak.last] - rise, high=peak.so_far_kw)
+    most_kw = np.where(np.broadcast_to(peak.counted, model.steps), peak.so_far_kw, math.inf)
+    model.require(peak.name, model[peak.flow][:, peak.first : peak.last] - rise, high=most_kw[peak.first : peak.last])
     model.pay(rise, peak.price_per_kw * peak.share)
+    model.peak_charges.append(rise * (peak.price_per_kw * peak.share))
+
+
+def add_tier(model: Model, tier: Tier) -> None:
+    """above = max(amount, 0). The amount is the window's share of the period's, which keeps it near the flows' size."""
+    steps, step_h = slice(tier.first, tier.last), model.window.step_h
+    amount = total(model.combine(tier.flows)[:, steps]) * step_h + tier.excess * tier.share
+    amount = sum((model[peak] * (factor * tier.share) for peak, factor in tier.peaks.items()), amount)
+    above = model.variable(tier.name, 0, math.inf, once=True)
+    if tier.price > 0:
+        model.priced[tier.name] = model.require(tier.name, above - amount, low=0)
+    else:
+        low, high = _range_of_amount(model, tier)
+        reached = model.variable(f"{tier.name}:reached", low >= 0, high > 0 or low >= 0, integer=True, once=True)
+        model.require(tier.name, above - amount - reached * min(low, 0), high=-min(low, 0))
+        model.require(f"{tier.name}:reached", above - reached * max(high, 0), high=0)
+    model.pay(above, tier.price)
+    if tier.peaks:
+        model.peak_charges.append(above * tier.price)
+
+
+def _range_of_amount(model: Model, tier: Tier) -> tuple[float, float]:
+    low = high = tier.excess * tier.share
+    for name, factor in tier.flows.items():
+        ends = [model.window.spread(kw * factor)[:, tier.first : tier.last] for kw in model.bounds(name)]
+        low += float(np.minimum(*ends).sum(axis=1).min()) * model.window.step_h
+        high += float(np.maximum(*ends).sum(axis=1).max()) * model.window.step_h
+    for peak in (peak for peak in model.window.each(Peak) if peak.name in tier.peaks):
+        reach = max(float(model.bounds(peak.flow)[1].max()) - peak.so_far_kw, 0) * tier.peaks[peak.name] * tier.share
+        low, high = low + min(reach, 0), high + max(reach, 0)
+    return low, high
 
 
 def add_exclusive(model: Model, term: Exclusive, cells: Flags) -> None:

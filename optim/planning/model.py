@@ -68,8 +68,10 @@ class Model:
         self.tie_breaks: list[Expressions] = []
         """Preferences among equally cheap plans, in typical prices of a kW for a step."""
         self.losses: list[Expressions] = []
+        self.peak_charges: list[Expressions] = []
+        """The costs that depend on a peak."""
         self.assumed_ends: list[tuple[Expressions, float]] = []
-        """Each shortfall on an end level that is only assumed, with its price."""
+        """Each shortfall that must not raise a peak, such as on an end level that is only assumed, with its price."""
         self.shortfalls: list[Expressions] = []
 
     def __getitem__(self, name: str) -> Expressions:
@@ -86,7 +88,7 @@ class Model:
     def variable(
         self,
         name: str,
-        low: Numeric,
+        low: Numeric | Mask,
         high: Numeric | Mask,
         ahead: bool = False,
         integer: bool = False,

@@ -20,7 +20,7 @@ from microcosim.optim.planning.formulation import add_exclusive, add_objective, 
 from microcosim.optim.planning.model import Expression, Model, Row
 from microcosim.optim.planning.solver import Answer, Solver, write_lp
 from microcosim.optim.planning.window import Plan, PlanningError, Window
-from microcosim.optim.terms import Budget, Exclusive, Flow, Peak, Store, Variable
+from microcosim.optim.terms import Budget, Exclusive, Flow, Peak, Store, Tier, Variable
 
 _TIE_BREAK = 1e-5
 _ZERO = 1e-6
@@ -178,7 +178,7 @@ class _Search:
         """No load is shed, and no car left uncharged, to lower a peak; and no assumed end level raises one."""
         model, peaks = self.model, self.window.each(Peak)
         rises = [item for peak in peaks for item in model[peak.name].flat]
-        charges = model.expected([model[peak.name] * (peak.price_per_kw * peak.share) for peak in peaks])
+        charges = model.expected(model.peak_charges)
         guesses = model.expected([short * price for short, price in model.assumed_ends])
         sheds = value(model.expected(model.losses)) > _NOTICED
         if sheds:
@@ -237,5 +237,9 @@ class _Search:
                 prices = {bus: np.minimum(price, served) for bus, price in prices.items()}
         storage_values = {store.name: marginal(store.name) for store in window.each(Store)}
         storage_values |= {budget.name: -marginal(budget.name) for budget in window.each(Budget)}
+        for tier in window.each(Tier):
+            reached = values.get(f"{tier.name}:reached")
+            in_force = marginal(tier.name) if reached is None else tier.price * (window.probabilities @ reached)
+            storage_values[tier.name] = np.clip(in_force, min(tier.price, 0), max(tier.price, 0))
         proven = all(each.proven for each in self.answers)
         return Plan(values, window.probabilities, prices, storage_values, proven, self.gap)

@@ -8,13 +8,14 @@ The value is then a staircase that falls as the store fills, and each step back 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.offers import UNLIMITED_KW
+from microcosim.optim.planning.tiers import steps_of
 from microcosim.optim.planning.window import Plan, Window
 from microcosim.optim.scarcity import Claimant, scarcity_price
 from microcosim.optim.terms import Budget, Commitment, Flow, Peak, Store
@@ -119,21 +120,31 @@ def _flows_rooms(
             per_h = per_h + rise * np.maximum(high_kw - from_kw, 0.0)
         yield high_kw * (1 - on) * may_start, nothing, price + per_h / np.maximum(high_kw, 1e-9)
         low_kw, high_kw = low_kw * on, high_kw * on
-    for peak in (peak for peak in window.each(Peak) if peak.flow == flow.name):
-        period = np.zeros(len(planned_kw), dtype=bool)
-        period[peak.first : peak.last] = True
-        paid_kw = np.where(period, np.minimum(max(peak.so_far_kw, planned_kw[period].max()), high_kw), high_kw)
-        cap = scarcity_price(Claimant.DEMAND_CHARGE, price, _next_shortage_price(window, price))
-        yield high_kw - paid_kw, nothing, np.minimum(price + peak.price_per_kw / window.step_h, cap)
-        # A forecast error that uses up the room below the peak is paid for at the whole charge, so that room is not
-        # counted on at less than the period's highest price.
-        room_kw = np.maximum(paid_kw - planned_kw, 0.0) * period
-        yield room_kw, nothing, np.full(len(period), price[period].max())
-        high_kw = paid_kw - room_kw
+    if peaks := [peak for peak in window.each(Peak) if peak.flow == flow.name and peak.price_per_kw]:
+        yield from _rooms_under_peaks(window, peaks, planned_kw, high_kw, price)
+        high_kw = np.where(np.any([steps_of(peak, window) for peak in peaks], axis=0), planned_kw, high_kw)
     edges_kw = [low_kw, *(np.clip(from_kw, low_kw, high_kw) for from_kw, _ in flow.blocks), high_kw]
     for number, rise in enumerate([nothing, *rises]):
         price, point_kw = price + rise, np.clip(planned_kw, edges_kw[number], edges_kw[number + 1])
         yield edges_kw[number + 1] - point_kw, point_kw - edges_kw[number], price
+
+
+def _rooms_under_peaks(
+    window: Window, peaks: Sequence[Peak], planned_kw: Array, high_kw: Array, price: Array
+) -> Iterator[tuple[Array, Array, Array]]:
+    """The room above the planned import in the steps that count: up to the lowest peak that is paid for, and beyond."""
+    paid_kw, per_kw, highest_price = high_kw, np.zeros_like(price), price
+    counted = np.zeros(len(price), dtype=bool)
+    for peak in (peak for peak in peaks if steps_of(peak, window).any()):
+        steps = steps_of(peak, window)
+        paid_kw = np.where(steps, np.minimum(max(peak.so_far_kw, planned_kw[steps].max()), paid_kw), paid_kw)
+        highest_price = np.where(steps, np.maximum(price[steps].max(), highest_price), highest_price)
+        per_kw, counted = per_kw + peak.price_per_kw * steps, counted | steps
+    cap = scarcity_price(Claimant.DEMAND_CHARGE, price, _next_shortage_price(window, price))
+    yield high_kw - paid_kw, np.zeros_like(price), np.minimum(price + per_kw / window.step_h, cap)
+    # A forecast error that uses up the room below the peak is paid for at the whole charge, so that room is not
+    # counted on at less than the period's highest price.
+    yield np.maximum(paid_kw - planned_kw, 0.0) * counted, np.zeros_like(price), highest_price
 
 
 class _RestOfBus:

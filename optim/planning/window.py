@@ -13,7 +13,7 @@ from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.terms import Budget, Flow, Term
 
 T = TypeVar("T")
-_REFERENCES = ("name", "commitment", "state", "flow", "axes", "flows", "terms")
+_REFERENCES = ("name", "commitment", "state", "flow", "axes", "flows", "terms", "peaks")
 
 
 def qualify(owner: str, term: Term) -> Term:
@@ -108,7 +108,8 @@ class Plan:
     prices: Mapping[str, Array]
     """Each bus's expected marginal cost of a kWh, by step."""
     worth: Mapping[str, Array]
-    """The expected marginal value of a kWh in each store, by step, and in each budget."""
+    """The expected marginal value of a kWh in each store, by step, and in each budget; and the price in force of
+    each tier."""
     proven: bool = True
     """False if a solve was stopped by its time limit."""
     gap: float | None = None

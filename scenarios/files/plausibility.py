@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 import re
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.files.columns import Column
@@ -24,34 +26,21 @@ def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]
     clock, file = column.clock, column.table.file
     if clock.wall_s is None:
         return []
-    notes = []
-    # Exports pad the skipped hour with blanks or zeros.
-    lost = np.flatnonzero(np.isnan(clock.start_s) & (np.nan_to_num(column.values) != 0))
-    if len(lost):
-        span_s = to_wall(as_seconds(grid.edges[[0, -1]]), clock.tz)
-        in_study = lost[(clock.wall_s[lost] >= span_s[0]) & (clock.wall_s[lost] < span_s[1])]
-        row = int(in_study[0] if len(in_study) else lost[0])
-        message = (
-            f"{file}, line {column.lines[row]}, has a value at {label(clock.wall_s[row], None)}, which the clocks of "
-            f"{clock.tz} skip. If the file has no summer time, set timezone: "
-            f"{standard_time(clock.tz, grid.start.year)} or whichever clock it keeps"
-        )
-        if len(in_study) and source.fill is None and source.year is None:
-            raise InputError(f"{message}. If it has, set fill, and that hour is left out.")
-        notes.append(f"{message}. That hour is left out.")
+    notes = [*_skipped_hour(column, clock.wall_s, source, grid)]
     start_s = np.sort(clock.start_s)
     twice = as_index(to_wall(start_s[1:][np.diff(start_s) == 0], clock.tz))
     autumn = (twice.day_of_week == 6) & twice.month.isin([4, 10, 11]) & (twice.hour <= 3)
     if clock.utc_s is None and len(twice) and autumn.all():
+        used = twice[_in_study(as_seconds(twice), clock.tz, grid)]
         notes.append(
-            f"{file} has {twice[0]:%Y-%m-%d %H:%M} twice, like a clock with summer time, "
-            f"but is read in {clock.tz}. Set timezone if it keeps another."
+            f"{file} has {f'{used[0]:%Y-%m-%d %H:%M}' if len(used) else 'an hour in autumn'} twice, like a clock with "
+            f"summer time, but is read in {clock.tz}. Set timezone if it keeps another."
         )
     if source.stamp is None and clock.stamp == "start" and clock.step_s < DAY_S and not clock.typical:
         first_s, last_s = clock.wall_s.min(), clock.wall_s.max()
         if first_s % DAY_S == clock.step_s and last_s % DAY_S == 0:
             notes.append(
-                f"{file} runs from {label(first_s, None)} to midnight, like stamps that end their intervals, "
+                f"{file} runs from {label(first_s, None)[-5:]} to midnight, like stamps that end their intervals, "
                 "but they are read as starts. Set stamp: end or stamp: start."
             )
     if column.day_to_a_row:
@@ -59,6 +48,29 @@ def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]
         if (np.diff(to_wall(edges_s, clock.tz) - edges_s) < 0).any():
             notes.append(f"{file} has the hour before the clocks go back only once, so it is used twice.")
     return notes
+
+
+def _in_study(wall_s: Array, tz: dt.tzinfo, grid: TimeGrid) -> NDArray[np.bool_]:
+    first_s, end_s = to_wall(as_seconds(grid.edges[[0, -1]]), tz)
+    return np.asarray((wall_s >= first_s) & (wall_s < end_s))
+
+
+def _skipped_hour(column: Column, wall_s: Array, source: FileSource, grid: TimeGrid) -> Iterator[str]:
+    clock, file = column.clock, column.table.file
+    # Exports pad the skipped hour with blanks or zeros.
+    lost = np.flatnonzero(np.isnan(clock.start_s) & (np.nan_to_num(column.values) != 0))
+    if not len(lost):
+        return
+    standard, edges_s = standard_time(clock.tz, grid.start.year), as_seconds(grid.edges)
+    remedy = f"If the file has no summer time, set timezone: {standard} or whichever clock it keeps"
+    if len(used := lost[_in_study(wall_s[lost], clock.tz, grid)]):
+        place = f"{file}, line {column.lines[used[0]]}, has a value at {label(wall_s[used[0]], None)}"
+        message = f"{place}, which the clocks of {clock.tz} skip. {remedy}"
+        if source.fill is None and source.year is None:
+            raise InputError(f"{message}. If it has, set fill, and that hour is left out.")
+        yield f"{message}. That hour is left out."
+    elif (to_wall(edges_s, clock.tz) != to_wall(edges_s, standard)).any():
+        yield f"{file} has a value in an hour that the clocks of {clock.tz} skip, so it may be an hour off. {remedy}."
 
 
 def unit_warnings(column: Column, source: FileSource, unit: UnitOfMeasure) -> list[str]:

@@ -81,7 +81,7 @@ def read_source(source: FileSource, grid: TimeGrid, quantity: Quantity, base: Pa
     held = _held(track, grid)
     if clock.typical or source.year is not None:
         files, weather = ", ".join(table.file for table in tables), quantity in ("irradiance", "speed", "temperature")
-        track, said = _on_study_dates(track, clock, source.year, grid, files, is_weather=weather)
+        track, said = _on_study_dates(track, clock, source, grid, files, is_weather=weather)
         notes += said
         held = "part of a typical year" if clock.typical else held
     alignment = Alignment(what, grid, held, locate, part)
@@ -99,7 +99,7 @@ def _origin(source: FileSource, column: Column, base: Path) -> Hashable:
     """What identifies the column. Scale, offset and unit do not count, except for a negative scale."""
     files = frozenset(os.path.normcase(path.resolve()) for path in source.paths(base))
     where = frozenset((plain(key), value.casefold()) for key, value in source.where.items())
-    return files, source.sheet, where, column.name, source.year, source.scale < 0
+    return files, source.sheet, where, column.name, source.year, source.keep_weekdays, source.scale < 0
 
 
 def _held(track: Track, grid: TimeGrid) -> str:
@@ -120,9 +120,11 @@ def _track(column: Column, unit: UnitOfMeasure, number: int) -> Track:
 
 
 def _on_study_dates(
-    track: Track, clock: RowIntervals, year: int | None, grid: TimeGrid, what: str, is_weather: bool
+    track: Track, clock: RowIntervals, source: FileSource, grid: TimeGrid, what: str, is_weather: bool
 ) -> tuple[Track, list[str]]:
-    edges_s = as_seconds(grid.edges)
+    edges_s, year = as_seconds(grid.edges), source.year
+    if source.keep_weekdays and clock.typical:
+        raise InputError(f"{what} has no dates, so its days of the week are not known. Set start to its first day.")
     tz = standard_time(clock.tz, grid.start.year) if is_weather else clock.tz
     if clock.typical or year is None:
         years = [int(as_index(track.start_s[[len(track) // 2]]).year[0])]
@@ -133,13 +135,17 @@ def _on_study_dates(
         raise InputError(f"{what} covers {_held(track, grid)}. Set year to one of those years, not {year}.")
     notes = []
     days = as_index(to_wall(edges_s[:-1], tz))
-    if ((days.month == 2) & (days.day == 29)).any() and not any(map(calendar.isleap, years)):
+    has_leap_day = ((days.month == 2) & (days.day == 29)).any()
+    if has_leap_day and not source.keep_weekdays and not any(map(calendar.isleap, years)):
         notes.append(f"{what} has no 29 February, so 28 February is used twice.")
     weekdays = (dt.date(days[-1].year, days[-1].month, 1) - dt.date(years[0], days[-1].month, 1)).days % 7
-    if weekdays and not clock.typical and not is_weather:
-        notes.append(f"{what} is taken from the same dates in {years[0]}, which fall on other days of the week.")
+    if weekdays and not clock.typical and not is_weather and "keep_weekdays" not in source.model_fields_set:
+        notes.append(
+            f"{what} is taken from the same dates in {years[0]}, which fall on other days of the week. "
+            "Set keep_weekdays: true, or false if that does not matter."
+        )
     # The margin of a week lets a gap at the edge of the study be filled from its neighbours.
-    return lay(track, years, tz, edges_s[0] - 7 * DAY_S, edges_s[-1] + 7 * DAY_S), notes
+    return lay(track, years, tz, edges_s[0] - 7 * DAY_S, edges_s[-1] + 7 * DAY_S, source.keep_weekdays), notes
 
 
 def read_pandas(

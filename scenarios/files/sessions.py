@@ -19,7 +19,7 @@ from microcosim.scenarios.files.parsing.table import TextTable, plain
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.spec import SessionLog
 from microcosim.scenarios.files.times.stamps import columns_of, serial_times
-from microcosim.scenarios.files.times.typical_year import same_date_in, years_to_use
+from microcosim.scenarios.files.times.typical_year import same_date_in, same_weekday_in, years_to_use
 from microcosim.scenarios.files.times.zones import as_index, as_seconds, label, to_utc, to_utc_leniently, to_wall
 from microcosim.scenarios.files.units import choose_unit, unit_in_name
 from microcosim.scenarios.spec import Array
@@ -148,6 +148,24 @@ def _on_study_dates(rows: pd.DataFrame, year: int, grid: TimeGrid, tz: dt.tzinfo
     return pd.concat(copies, ignore_index=True)
 
 
+def _on_study_weekdays(rows: pd.DataFrame, year: int, grid: TimeGrid, tz: dt.tzinfo) -> pd.DataFrame:
+    """Each day of the study, and of the week before it, gets the sessions of the nearest like day of the log."""
+    study_years = range(grid.edges[0].year - 1, grid.edges[-1].year + 1)
+    years = years_to_use(year, rows["arrive"].min(), rows["arrive"].max() + 1, tz, study_years)
+    if not years:
+        return rows[:0]
+    wall_s = to_wall(rows["arrive"].to_numpy(), tz)
+    first, last = to_wall(as_seconds(grid.edges[[0, -1]]), tz) // DAY_S
+    days_s = np.arange(first - 7, last + 1) * DAY_S
+    choices_s = np.array([same_weekday_in(each, days_s) for each in years])
+    in_log = (choices_s > wall_s.min() - DAY_S) & (choices_s <= wall_s.max())
+    source_s = np.choose(in_log.argmax(axis=0), choices_s)
+    days = pd.DataFrame({"day_s": source_s, "ahead_s": days_s - source_s})
+    moved = rows.assign(day_s=wall_s - wall_s % DAY_S, wall_s=wall_s).merge(days, on="day_s")
+    shift_s = to_utc_leniently((moved["wall_s"] + moved["ahead_s"]).to_numpy(), tz) - moved["arrive"]
+    return moved.assign(arrive=moved["arrive"] + shift_s, depart=moved["depart"] + shift_s)[rows.columns]
+
+
 def read_sessions(log: SessionLog, grid: TimeGrid, base: Path) -> Sessions:
     """The sessions that overlap the grid, in order of arrival."""
     tz = grid.start.tz or dt.UTC
@@ -161,14 +179,20 @@ def read_sessions(log: SessionLog, grid: TimeGrid, base: Path) -> Sessions:
     held = f"{files} has sessions from {label(first_s, tz)} to {label(last_s, tz)}"
     start_s, end_s = as_seconds(grid.edges[[0, -1]])
     if log.year is not None:
-        rows = _on_study_dates(rows, log.year, grid, tz)
+        rows = (_on_study_weekdays if log.keep_weekdays else _on_study_dates)(rows, log.year, grid, tz)
         if rows.empty:
             raise InputError(f"{held}. Set year to one of those years, not {log.year}.")
-        notes.append(f"{files} is taken from the same dates in {log.year}, which may fall on other days of the week.")
+        if "keep_weekdays" not in log.model_fields_set and log.year != grid.start.year:
+            notes.append(
+                f"{files} is taken from the same dates in {log.year}, which may fall on other days of the week. "
+                "Set keep_weekdays: true, or false if that does not matter."
+            )
     elif last_s < start_s - 7 * DAY_S or first_s > end_s + 7 * DAY_S:
         raise InputError(f"{held}, far from the study. Change its dates, or set year to the year of the log to use.")
     elif first_s > start_s + 2 * DAY_S or last_s < end_s - 2 * DAY_S:
-        notes.append(f"{held} only; there are none in the rest of the study.")
+        covered = f"{label(max(first_s, start_s), tz)} to {label(min(last_s, end_s), tz)}"
+        said = f"sessions from {covered} only" if start_s < last_s and first_s < end_s else "no sessions"
+        notes.append(f"{files} has {said} within the study. Change its dates, or set year.")
     rows = rows[(rows["arrive"] < end_s) & ((rows["arrive"] >= start_s) | (rows["depart"] > start_s))]
     without_end = int(rows["depart"].isna().sum())
     rows = rows[rows["depart"].notna()].sort_values("arrive", kind="stable")

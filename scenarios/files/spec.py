@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from importlib.util import find_spec
 from pathlib import Path, PurePath
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
@@ -38,6 +38,8 @@ class DataFile(Spec):
     """Keep only the rows with these values in these columns."""
     year: Annotated[int, Field(ge=1900, le=2200)] | None = None
     """The year of the data to lay onto the study's dates."""
+    keep_weekdays: bool = False
+    """With `year`, move the data by a few days, so that its Mondays fall on the study's Mondays."""
     dates: DateOrder | None = None
     """The order within dates such as 01/02/2024, where the file does not settle it."""
     decimal: Literal[".", ","] | None = None
@@ -68,6 +70,12 @@ class DataFile(Spec):
         if name is not None:
             zone(name)
         return name
+
+    @model_validator(mode="after")
+    def _has_a_year_to_keep(self) -> Self:
+        if self.keep_weekdays and self.year is None:
+            raise ValueError("keep_weekdays needs year, the year of the data to lay onto the study's dates.")
+        return self
 
     def paths(self, base: Path) -> list[Path]:
         """Where the files are, for a study in the folder `base`."""

@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, field_validator, model_validator
 from microcosim.scenarios.errors import Problem
 from microcosim.scenarios.planning.conditional import ConditionalForecast
 from microcosim.scenarios.series.data import SeriesData
-from microcosim.scenarios.series.sources import AS_IT_IS
+from microcosim.scenarios.series.numbers import AS_IT_IS
 from microcosim.scenarios.spec import Spec
 
 Reduction = Literal["none", "kmedoids", "fast_forward", "marginals"]

@@ -11,7 +11,8 @@ from pydantic import GetCoreSchemaHandler
 from pydantic.fields import FieldInfo
 from pydantic_core import CoreSchema, core_schema
 
-from microcosim.scenarios.series.sources import AS_IT_IS, AnySource, as_source, is_word
+from microcosim.scenarios.series.numbers import AS_IT_IS
+from microcosim.scenarios.series.sources import AnySource, as_source, is_word
 from microcosim.scenarios.series.spec import Series
 from microcosim.scenarios.spec import Quantity
 

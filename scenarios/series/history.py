@@ -9,7 +9,8 @@ import pandas as pd
 
 from microcosim.scenarios.durations import after, seconds
 from microcosim.scenarios.errors import InputError
-from microcosim.scenarios.series.sources import DAY_S, time_of_day_s
+from microcosim.scenarios.local_calendar import DAY_S
+from microcosim.scenarios.series.sources import time_of_day_s
 from microcosim.scenarios.series.spec import History
 from microcosim.scenarios.spec import Array
 from microcosim.scenarios.timegrid import TimeGrid, localise

@@ -13,6 +13,7 @@ import numpy as np
 
 from microcosim.scenarios.errors import InputError, Problem
 from microcosim.scenarios.files import Reading, Rows
+from microcosim.scenarios.local_calendar import DAY_S
 from microcosim.scenarios.series.data import SeriesData
 from microcosim.scenarios.series.distributions import MarginalDistribution, ValueRange
 from microcosim.scenarios.series.field_types import (
@@ -28,7 +29,7 @@ from microcosim.scenarios.series.field_types import (
     Temperature,
 )
 from microcosim.scenarios.series.history import history_grid, hourly_autocorrelation, look_ahead_note, whole_days
-from microcosim.scenarios.series.sources import DAY_S, AnySource, Values, read, repeats_daily
+from microcosim.scenarios.series.sources import AnySource, Values, read, repeats_daily
 from microcosim.scenarios.series.spec import Correlation, History, IntervalBounds, Series, SeriesError
 from microcosim.scenarios.spec import Array
 from microcosim.scenarios.timegrid import TimeGrid

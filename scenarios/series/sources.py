@@ -1,60 +1,30 @@
-"""Where values over time come from: a number, a list, values with their own step, a file, or pandas."""
+"""Where values over time come from: a number, a list, values with their own step, a profile, a file, or pandas."""
 
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from functools import partial
-from numbers import Real
 from pathlib import Path, PurePath
 from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import PlainSerializer, PlainValidator, field_validator, model_validator
+from pydantic import PlainValidator, field_validator, model_validator
 
 from microcosim.scenarios.durations import Duration, seconds
 from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.files import FileSource, Reading, Rows, read_pandas, read_source, resample
 from microcosim.scenarios.files.times.zones import as_seconds
+from microcosim.scenarios.local_calendar import DAY_S
+from microcosim.scenarios.series.numbers import AS_IT_IS, Numbers, as_number, as_numbers
+from microcosim.scenarios.series.profiles import Profile
 from microcosim.scenarios.spec import Array, Quantity, Spec, as_typed
 from microcosim.scenarios.timegrid import TimeGrid
 
-DAY_S = 86400
-FORMS = "a number, a list, {values, step} or {file, column}"
-
-AS_IT_IS = PlainSerializer(lambda value: value, return_type=Any)
-"""Serialises a value by its own type, so that pydantic does not try each member of the union."""
-
-
-def as_number(value: object) -> float:
-    """A finite number, as typed."""
-    value = as_typed(value)
-    try:
-        number = float(value if isinstance(value, Real | str) else "")
-    except (ValueError, OverflowError):
-        raise ValueError(f"{'nothing' if value is None else str(value)[:40]} is not a number.") from None
-    if not math.isfinite(number):
-        raise ValueError(f"{value} is not a finite number.")
-    return number
-
-
-def _as_numbers(values: object) -> tuple[float, ...]:
-    if isinstance(values, np.ndarray | pd.Series | pd.Index):
-        values = values.tolist()
-    if not isinstance(values, list | tuple | range) or not values:
-        raise ValueError("give a list of at least one number.")
-    numbers = []
-    for place, value in enumerate(values, start=1):
-        try:
-            numbers.append(value if type(value) is float and math.isfinite(value) else as_number(value))
-        except ValueError as error:
-            raise ValueError(f"value {place} of {len(values)}: {error}") from None
-    return tuple(numbers)
-
-
-Numbers = Annotated[tuple[float, ...], PlainValidator(_as_numbers), AS_IT_IS]
+FORMS = "a number, a list, {values, step}, {weekday, weekend} or {file, column}"
 
 
 class Values(Spec):
@@ -70,6 +40,10 @@ class Values(Spec):
     def _whole_seconds(cls, step: str) -> str:
         if seconds(step) < 1 or abs(seconds(step) - round(seconds(step))) > 1e-6:
             raise ValueError(f"{step} is not a step. Give a whole number of seconds, at least one.")
+        if re.search("y|mo", step):
+            raise ValueError(
+                f"{step} is no fixed length. For a value in each month, give {{monthly: [twelve values]}}."
+            )
         return step
 
 
@@ -99,25 +73,25 @@ class Stamped(Spec):
         return pd.Series(self.values, index=index, name=self.name, dtype=float)
 
 
-AnySource = float | tuple[float, ...] | Values | Stamped | FileSource
+AnySource = float | tuple[float, ...] | Values | Profile | Stamped | FileSource
 
 
 def _from_pandas(series: pd.Series[Any]) -> AnySource:
     index = series.index.to_timestamp() if isinstance(series.index, pd.PeriodIndex) else series.index
     if not isinstance(index, pd.DatetimeIndex):
-        return _as_numbers(series)
+        return as_numbers(series)
     if index.hasnans:
         raise ValueError("the series needs a time for every value.")
     if series.hasnans:
         raise ValueError(f"the series has no value at {index[int(series.isna().argmax())]}. Fill it in pandas first.")
     stamps = (index.tz_convert(None) if index.tz else index).to_numpy()
     times = np.datetime_as_string(stamps, unit="s", timezone="UTC" if index.tz else "naive").tolist()
-    return Stamped(times=times, values=_as_numbers(series), name=None if series.name is None else str(series.name))
+    return Stamped(times=times, values=as_numbers(series), name=None if series.name is None else str(series.name))
 
 
 def as_source(value: object) -> AnySource:
     """Choose the form from the type and keys, so that a mistake is reported once and not for every form."""
-    if isinstance(value, Values | Stamped | FileSource):
+    if isinstance(value, Values | Profile | Stamped | FileSource):
         return value
     if isinstance(value, Mapping):
         if "file" in value or "column" in value:
@@ -126,6 +100,8 @@ def as_source(value: object) -> AnySource:
             return Stamped.model_validate(value)
         if "values" in value or "step" in value:
             return Values.model_validate(value)
+        if value.keys() & Profile.model_fields.keys():
+            return Profile.model_validate(value)
         raise ValueError(f"{{{', '.join(map(str, value))}}} is not a source. Give {FORMS}.")
     if isinstance(value, PurePath):
         return FileSource(file=str(value))
@@ -136,7 +112,7 @@ def as_source(value: object) -> AnySource:
     if isinstance(value, np.ndarray):
         return as_source(value.tolist())
     if isinstance(value, list | tuple | range | pd.Index):
-        return _as_numbers(value)
+        return as_numbers(value)
     if value is None or is_word(value):
         raise ValueError(f"{value or 'nothing'} is not a source. Give {FORMS}.")
     return as_number(value)
@@ -164,6 +140,8 @@ def read(source: AnySource, grid: TimeGrid, quantity: Quantity, folder: Path) ->
         return read_source(source, grid, quantity, folder)
     if isinstance(source, Stamped):
         return read_pandas(source.to_pandas(), grid, quantity)
+    if isinstance(source, Profile):
+        return source.on(grid)
     if isinstance(source, int | float):
         return Reading(np.full(grid.steps, float(source)))
     values, step_s = _inline(source, grid)

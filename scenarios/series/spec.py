@@ -10,7 +10,8 @@ import pandas as pd
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from microcosim.scenarios.durations import Duration
-from microcosim.scenarios.series.sources import AS_IT_IS, FORMS, AnySource, Source, as_number, as_source, is_word
+from microcosim.scenarios.series.numbers import AS_IT_IS, as_number
+from microcosim.scenarios.series.sources import FORMS, AnySource, Source, as_source, is_word
 from microcosim.scenarios.spec import Fraction, NonNegative, Number, Positive, Spec
 from microcosim.scenarios.timestamps import Moment
 

@@ -20,7 +20,7 @@ from microcosim.scenarios.errors import suggest
 from microcosim.scenarios.percentages import first_percentage
 from microcosim.scenarios.series.field_types import measures_of
 from microcosim.scenarios.series.load import Correlation, Series
-from microcosim.scenarios.series.sources import AS_IT_IS
+from microcosim.scenarios.series.numbers import AS_IT_IS
 from microcosim.scenarios.spec import Spec
 from microcosim.sim.study import limits
 from microcosim.sim.study.errors import Origin

@@ -11,7 +11,7 @@ from microcosim.scenarios.errors import InputError, Problem, suggest
 from microcosim.scenarios.spec import Spec
 from microcosim.sim.study import limits
 
-_SHORT_FOR = {"policy": "type", "scenarios": "count", "weather": "file", "sessions": "file"}
+_SHORT_FOR = {"policy": "type", "scenarios": "count", "weather": "file", "sessions": "file", "tariff": "file"}
 """Where a plain value stands for a mapping with that one key."""
 
 

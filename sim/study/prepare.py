@@ -46,6 +46,7 @@ class Prepared:
     """How many trajectories run together, under one operator."""
     notes: tuple[str, ...]
     survival_starts: tuple[int, ...]
+    assumptions: tuple[str, ...] = ()
 
     def groups(self, first: int, last: int) -> list[range]:
         return [range(start, min(start + self.group_size, last)) for start in range(first, last, self.group_size)]
@@ -120,6 +121,7 @@ def prepare(study: Study) -> Prepared:
         group_size=checked.group_size,
         notes=tuple(dict.fromkeys(notes)),
         survival_starts=choose_starts(study, units, checked.trajectories),
+        assumptions=tuple(dict.fromkeys(builder.assumptions)),
     )
 
 

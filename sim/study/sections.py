@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from microcosim.scenarios.durations import Duration, after, seconds
-from microcosim.scenarios.series.sources import AS_IT_IS
+from microcosim.scenarios.series.numbers import AS_IT_IS
 from microcosim.scenarios.spec import Number, Spec
 from microcosim.scenarios.timegrid import TimeGrid, localise, zone
 from microcosim.scenarios.timestamps import Moment
@@ -32,7 +32,7 @@ class Time(Spec):
     start: Moment
     """When it begins, in local time."""
     duration: Duration
-    """How long it lasts. `d` counts local calendar days; `h`, `min` and `s` are exact."""
+    """How long it lasts. `7d`, `1 month` and `1y` follow the local calendar; `h`, `min` and `s` are exact."""
     step: Duration = "1h"
     """From 1min to 1h."""
     timezone: str = "UTC"

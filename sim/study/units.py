@@ -72,6 +72,7 @@ class StudyBuilder:
     series: dict[str, SeriesData] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
     _steady: dict[str, SeriesData] = field(default_factory=dict)
     """Columns of files that turned out constant, and so are not among the series."""
 
@@ -174,6 +175,7 @@ class StudyBuilder:
             traits, warnings = traits_of(asset, site, _first_steps(setup))
             outage_notes = whole.outage.notes(self.grid) if whole.outage else ()
             self.notes += [f"{agent}: {note}" for note in (*setup.notes, *warnings, *outage_notes)]
+            self.assumptions += [f"{agent}: {said}" for said in setup.assumptions]
             for number in range(whole.count):
                 name = f"{agent}#{number + 1}" if whole.count > 1 else agent
                 site = replace(site, name=name + suffix, traits=traits)
