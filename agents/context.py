@@ -37,9 +37,8 @@ class Setup:
     data: dict[str, Array] = field(default_factory=dict)
     """Constant arrays that the asset will find in `site.data`."""
     notes: list[str] = field(default_factory=list)
-    """Warnings: what the user should act on."""
-    assumptions: list[str] = field(default_factory=list)
-    """What the result should say was assumed or approximated."""
+    session_names: list[str] = field(default_factory=list)
+    """For the schedules of charging: the name of its vehicle, or of each of its sessions."""
 
     def refuse(self, field: str, message: str) -> InputError:
         return InputError(Problem(message, field))

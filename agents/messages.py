@@ -107,6 +107,17 @@ class SetPoint(NamedTuple):
     """Whether a unit that cannot start at once is to get ready."""
 
 
+class Charge(NamedTuple):
+    """What one vehicle or session took in one step."""
+
+    session: float
+    """A number that tells it from the agent's others."""
+    kw: Numeric
+    planned_kw: float | None
+    missing_kwh: Numeric = 0.0
+    """What it turned out to lack in this step."""
+
+
 class Record(NamedTuple):
     """What an agent really did in one step."""
 
@@ -123,6 +134,7 @@ class Record(NamedTuple):
     step: int = 0
     unserved_cost: Numeric | None = None
     """The part of `cost` that is no money: the value of lost load and of energy not delivered."""
+    charging: tuple[Charge, ...] = ()
 
 
 class Balance(NamedTuple):

@@ -24,7 +24,11 @@ _FORMS: dict[str, tuple[type, str]] = {
         "step until scenarios status seconds gap cost message warnings kw level_kwh price holdings stored_values",
     ),
     "Realised": (messages.Realised, "step values up can_start"),
-    "Record": (messages.Record, "kw cost unserved_kw curtailed_kw level_kwh totals payment step unserved_cost"),
+    "Record": (
+        messages.Record,
+        "kw cost unserved_kw curtailed_kw level_kwh totals payment step unserved_cost charging",
+    ),
+    "Charge": (messages.Charge, "session kw planned_kw missing_kwh"),
     "Schedule": (
         messages.Schedule,
         "step until values worth dear_per_kwh=scarcity_per_kwh ceiling_per_kwh=price_cap_per_kwh "

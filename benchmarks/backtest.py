@@ -13,6 +13,7 @@ from microcosim.sim import run
 from microcosim.sim.results.statistics import mean_of
 
 STARTS = pd.date_range("2020-07-01", "2020-12-31", freq="8D").strftime("%Y-%m-%d")
+LAID_ON = {"year": 2016, "fill": "previous_day"}  # Ouessant's data lacks 31 December
 ENTRIES = {
     "deterministic": {},
     "stochastic": {"operator.policy": "stochastic"},
@@ -28,8 +29,7 @@ def stretch(start: str, entry: str) -> dict[str, object]:
     learnt = {"kind": "history", "history": {"start": "2020-01-01", "duration": "182d"}}
     changes = {
         "series.breeze": {"forecast": wind("DAY_AHEAD"), "actual": wind("REAL_TIME"), "error": learnt, "max": 900},
-        "series.demand.forecast.year": 2016,
-        "series.sun.forecast.year": 2016,
+        **{f"series.{name}.forecast.{key}": value for name in ("demand", "sun") for key, value in LAID_ON.items()},
         "time.start": start,
         "time.duration": "8d",
     }

@@ -8,7 +8,7 @@ from island import SLOW, island
 from sites import rye, solar_home
 
 from microcosim.sim import Result, compare, load_study, run
-from microcosim.sim.results.text import shown
+from microcosim.sim.results.answers import shown
 
 PLANNING = ("deterministic", "stochastic", "adaptive")
 OWN_PLAN = {"monte_carlo.trajectories_per_plan": 1}

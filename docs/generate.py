@@ -15,7 +15,7 @@ from pydantic.fields import FieldInfo
 
 from microcosim.agents import Asset, Policy, Rule
 from microcosim.agents.registry import Named
-from microcosim.scenarios import FileSource, Outage, Series, SessionLog, WeatherSource
+from microcosim.scenarios import FileSource, Outage, Profile, Series, SessionLog, WeatherSource
 from microcosim.scenarios.series.field_types import measures_of
 from microcosim.sim import Study
 
@@ -164,7 +164,7 @@ def pages() -> dict[str, str]:
     study.describe(Study, 2)
     study.done.remove(Series)
     study.heading("Policies", Policy.built_in().values())
-    study.heading("Series and files", [Series, FileSource, WeatherSource, SessionLog])
+    study.heading("Series and files", [Series, Profile, FileSource, WeatherSource, SessionLog])
     study.describe(Outage, 2)
     assets = Page(ASSETS, study.done)
     assets.describe(Asset, 2, "Every kind has these fields.")

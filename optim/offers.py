@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
-from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from microcosim.optim.arrays import Mask, Numeric, any_true, clip, logical_not, maximum, minimum, where
 from microcosim.optim.terms import Family, Role
 
 UNLIMITED_KW = float(2**26)
 """Stands for no limit. It is far above any microgrid, and small enough to keep sums exact to 1e-8 kW."""
+
+_NONE: Mapping[str, Any] = {}
 
 
 class Band(NamedTuple):
@@ -174,10 +175,10 @@ class Offer(NamedTuple):
     """For a grid whose bands of imports after the first carry demand charges: the most at which those may rank."""
     deferrable_kw: Numeric = 0.0
     """How much of a load, from its lowest position up, could as well be served later."""
-    reported: Mapping[str, Numeric] = MappingProxyType({})
+    reported: Mapping[str, Numeric] = _NONE
     """If its schedule is `tabled`, the state of its bid's terms before the step: a store's level, what is left of a
     budget, a flow's peak so far, and the steps for which a commitment has been on, or off if negative; 0 if free."""
-    demand_charges: Mapping[str, tuple[Numeric, Numeric]] = MappingProxyType({})
+    demand_charges: Mapping[str, tuple[Numeric, Numeric]] = _NONE
     """What makes up a grid's bands: for each charge, the import that is paid for and what a kWh above it bears."""
     keeping: Keeping | None = None
     barred: tuple[Role, ...] = ()

@@ -44,3 +44,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"Did you mean {folded[near[0]]}?"
     more = ", ..." if len(choices) > 30 else ""
     return f"Known: {', '.join(choices[:30])}{more}." if choices else "None is defined."
+
+
+class Assumption(str):
+    """A note that says what was assumed or approximated. Any other note is a warning, and asks for something."""
+
+
+def about(owner: str, notes: Iterable[str]) -> list[str]:
+    """The notes under the name of their agent or series."""
+    return [type(note)(f"{owner}: {note}") for note in notes]

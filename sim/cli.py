@@ -260,6 +260,21 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     print(f"Open {folder / 'report.html'}")
 
 
+@app.command()
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    tables: Annotated[str | None, typer.Option(metavar="csv|xlsx", help="CSV files, or one workbook.")] = None,
+    figures: Annotated[str | None, typer.Option(metavar="svg|pdf", help="The report's figures, one to a file.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to. By default DIR-export, beside it.")] = None,
+) -> None:
+    """Write a result's tables or figures for other programs. With neither option, the tables as CSV."""
+    from microcosim.sim.results.result import load_result
+
+    result, out = load_result(folder), out or folder.resolve().with_name(f"{folder.resolve().name}-export")
+    files = result.export(out, tables or (None if figures else "csv"), figures)
+    print(f"Written to {out}: {', '.join(file.name for file in files)}")
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit status 0 is success, 2 is bad input, and 1 is anything else."""
     for stream in (sys.stdout, sys.stderr):

@@ -29,6 +29,8 @@ class Fuel(Spec):
     """CO2 from each unit of fuel."""
     price: NonNegative | None = None
     """Cost of each unit of fuel, on top of `cost_per_kwh` and `no_load_per_h`."""
+    unit: str | None = None
+    """What results call that unit, such as `L`."""
 
     @model_validator(mode="after")
     def _something_to_pay_for(self) -> Self:

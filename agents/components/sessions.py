@@ -12,10 +12,11 @@ import numpy as np
 from microcosim.agents.asset import Consumer
 from microcosim.agents.components.station_limit import Periods, crowded_periods, grant
 from microcosim.agents.context import Ahead, Now, Setup
-from microcosim.agents.messages import Record, SetPoint
+from microcosim.agents.messages import Charge, Record, SetPoint
 from microcosim.optim.arrays import Array, Numeric, clip, maximum, mean, minimum
 from microcosim.optim.offers import UNLIMITED_KW, Band, Curve, Offer
 from microcosim.optim.terms import Budget, Flow, Relation, Term, Variable
+from microcosim.scenarios.errors import Assumption
 from microcosim.scenarios.spec import Limit, NonNegative
 
 
@@ -88,7 +89,9 @@ class Timetabled(Deadlines):
         """Whether a plan knows of sessions that have yet to arrive."""
         return True
 
-    def lay_out(self, setup: Setup, arrive: Array, depart: Array, energy_kwh: Array, max_kw: Array) -> None:
+    def lay_out(
+        self, setup: Setup, arrive: Array, depart: Array, energy_kwh: Array, max_kw: Array, names: Sequence[str] = ()
+    ) -> None:
         """Keep the sessions for the run, in order of departure. One that crosses the study's edge counts pro rata."""
         first, last = np.clip(arrive, 0, setup.grid.steps), np.clip(depart, 0, setup.grid.steps)
         share = np.where(depart > arrive, (last - first) / np.maximum(depart - arrive, 1e-12), 1.0)
@@ -96,12 +99,15 @@ class Timetabled(Deadlines):
         if crossing := int((kept & (share < 1 - 1e-9)).sum()):
             cut_kwh = float((energy_kwh * (1 - share))[kept].sum())
             setup.notes.append(
-                f"{crossing} of its sessions cross the study's start or end, and count by their share of time "
-                f"within it; that leaves out {cut_kwh:.4g} kWh."
+                Assumption(
+                    f"{crossing} of its sessions cross the study's start or end, and count by their share of time "
+                    f"within it; that leaves out {cut_kwh:.4g} kWh."
+                )
             )
         order = np.flatnonzero(kept)[np.argsort(last[kept], kind="stable")]
         columns = {"arrive": first, "depart": last, "energy_kwh": energy_kwh * share, "max_kw": max_kw}
         setup.data |= {name: column[order] for name, column in columns.items()}
+        setup.session_names += [names[number] for number in order] if names else []
         # The step after the last one in which it is present.
         setup.data["gone"] = np.maximum(np.ceil(setup.data["depart"] - 1e-9), np.floor(setup.data["arrive"]) + 1)
 
@@ -208,12 +214,12 @@ class Timetabled(Deadlines):
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         sessions, claims = now.memo
         shares = self.share(now, set_point, claims)
-        undelivered_kwh: Numeric = 0.0
+        charging = []
         for session, kw in zip(sessions, shares, strict=True):
             now.state[f"left{session}"] = maximum(self._left_kwh(now, session) - kw * now.step_h, 0.0)
-            if now.site.data["gone"][session] <= now.step + 1:
-                undelivered_kwh = undelivered_kwh + now.state.pop(f"left{session}")
-        cost = undelivered_kwh * self.undelivered_per_kwh
-        return Record(
-            {now.bus: -sum(shares, 0.0)}, cost, totals={"undelivered_kwh": undelivered_kwh}, unserved_cost=cost
-        )
+            missing_kwh = now.state.pop(f"left{session}") if now.site.data["gone"][session] <= now.step + 1 else 0.0
+            is_planned = now.schedule and f"session{session}" in now.schedule.values
+            charging.append(Charge(session, kw, now.planned(f"session{session}") if is_planned else None, missing_kwh))
+        undelivered_kwh = sum((each.missing_kwh for each in charging), 0.0)
+        cost, totals = undelivered_kwh * self.undelivered_per_kwh, {"undelivered_kwh": undelivered_kwh}
+        return Record({now.bus: -sum(shares, 0.0)}, cost, totals=totals, unserved_cost=cost, charging=tuple(charging))

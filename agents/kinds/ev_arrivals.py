@@ -13,7 +13,7 @@ from scipy.special import ndtri, pdtr
 from microcosim.agents.components.sessions import Claim, Deadlines, undelivered
 from microcosim.agents.components.station_limit import grant_until_departure, mean_within_limit
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
-from microcosim.agents.messages import Record, SetPoint
+from microcosim.agents.messages import Charge, Record, SetPoint
 from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Flow, Store, Term, Variable
@@ -145,4 +145,8 @@ class RandomStation(Deadlines):
         undelivered_kwh, now.state["left"] = (left * gone).sum(axis=0), left * ~gone
         totals = {"undelivered_kwh": undelivered_kwh, "turned_away": turned_away}
         cost = undelivered_kwh * self.undelivered_per_kwh
-        return Record({now.bus: -shares.sum(axis=0)}, cost, totals=totals, unserved_cost=cost)
+        # Each trajectory has other cars, so only the first one's are recorded. They are told apart by when they leave.
+        first = zip(*(rows[:, 0].tolist() for rows in (now.state["leaving"], shares, left * gone)), strict=True)
+        charging = [Charge(leaving, kw, None, kwh) for leaving, kw, kwh in first if leaving > now.step]
+        record = Record({now.bus: -shares.sum(axis=0)}, cost, totals=totals, unserved_cost=cost)
+        return record._replace(charging=tuple(charging)) if now.site.trajectories.start == 0 else record

@@ -15,10 +15,12 @@ from microcosim.agents.asset import MOST_UNITS, Asset, not_above
 from microcosim.agents.components.sessions import undelivered
 from microcosim.agents.components.storage import STORE_SHARES, Reservoir
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
-from microcosim.agents.messages import Record, SetPoint
+from microcosim.agents.messages import Charge, Record, SetPoint
 from microcosim.optim.arrays import Array, clip, maximum, minimum
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Store, Term
+from microcosim.scenarios.files.spec import Text
+from microcosim.scenarios.local_calendar import DAYS, Days
 from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.series.numbers import AS_IT_IS
 from microcosim.scenarios.spec import Efficiency, NonNegative, Rated, Spec
@@ -38,7 +40,7 @@ When = Annotated[dt.time | dt.datetime, PlainValidator(_as_time), AS_IT_IS]
 
 
 class Trip(Spec):
-    """A time away. With times of day alone it is made every day."""
+    """A time away. With times of day alone it is made every day, or on its `days`."""
 
     depart: When
     """When the car leaves: `08:00`, or a date and time."""
@@ -46,16 +48,22 @@ class Trip(Spec):
     """When it is plugged in again."""
     km: NonNegative
     """How far it drives."""
+    days: Days | None = None
+    """For times of day, the days on which it leaves: `weekdays`, `weekends`, or such as `mon-sat`. By default all."""
 
     @model_validator(mode="after")
     def _alike(self) -> Self:
         if isinstance(self.depart, dt.time) != isinstance(self.back, dt.time):
             raise ValueError("give depart and back both as times of day, or both with dates.")
+        if self.days and isinstance(self.depart, dt.datetime):
+            raise ValueError("days goes with times of day, and this trip has dates.")
         return self
 
     def spans(self, grid: TimeGrid) -> Iterator[tuple[float, float]]:
         if isinstance(self.depart, dt.time) and isinstance(self.back, dt.time):
             for day in pd.date_range(grid.start.date() - dt.timedelta(1), grid.edges[-1].date()):
+                if self.days and DAYS[day.day_of_week][:3] not in self.days:
+                    continue
                 back_day = day + dt.timedelta(self.back <= self.depart)
                 yield (
                     grid.position(dt.datetime.combine(day, self.depart)),
@@ -92,6 +100,8 @@ class Car(Rated):
     """Consumption on the road."""
     trips: tuple[Trip, ...] = ()
     """Its trips: `{depart, back, km}`."""
+    name: Text | None = None
+    """What the schedules call it. By default its place in the fleet."""
 
     _shares: ClassVar[Mapping[str, ShareOf]] = STORE_SHARES
     _min = not_above("min_kwh", "capacity_kwh")
@@ -110,6 +120,7 @@ class PluggedCar(Asset):
 
     car: Car
     number: int
+    vehicle: str
     undelivered_per_kwh: float
     value_per_kwh: float | None
 
@@ -152,6 +163,7 @@ class PluggedCar(Asset):
                 f"for its trips from {grid.label(int((driven > 0).argmax()))}; that is counted as undelivered."
             )
         setup.data |= {"home": home, "driven": driven, "needed": needed[1:]}
+        setup.session_names.append(self.vehicle)
 
     def start(self, site: Site) -> State:
         return {"level_kwh": self.car.start_kwh}
@@ -226,7 +238,9 @@ class PluggedCar(Asset):
         unserved_cost = short_kwh * self.undelivered_per_kwh
         cost = unserved_cost + maximum(kw, 0.0) * self.car.wear_per_kwh * now.step_h
         totals = {"undelivered_kwh": short_kwh, "driven_kwh": float(now.site.data["driven"][now.step])}
-        return Record({now.bus: kw}, cost, level_kwh=now.state["level_kwh"], totals=totals, unserved_cost=unserved_cost)
+        planned_kw = now.planned("charge") - now.planned("discharge") if now.schedule else None
+        record = Record({now.bus: kw}, cost, level_kwh=now.state["level_kwh"], totals=totals)
+        return record._replace(unserved_cost=unserved_cost, charging=(Charge(0, -kw, planned_kw, short_kwh),))
 
 
 class EVFleet(Asset):
@@ -249,7 +263,11 @@ class EVFleet(Asset):
     """Value of the cars' level in `adjusted_cost`. By default a typical cost of supply in the study."""
 
     def parts(self) -> dict[str, Asset]:
-        shared = {name: getattr(self, name) for name in PluggedCar.model_fields if name not in ("car", "number")}
-        plugged = [PluggedCar.model_construct(car=car, number=number, **shared) for number, car in enumerate(self.cars)]
-        every = [each for each in plugged for _ in range(each.car.count)]
-        return {f"/{number + 1}": each for number, each in enumerate(every)}
+        shared = {name: getattr(self, name) for name in PluggedCar.model_fields if name in EVFleet.model_fields}
+        parts: dict[str, Asset] = {}
+        for number, car in enumerate(self.cars):
+            for copy in range(1, car.count + 1):
+                place = len(parts) + 1
+                vehicle = f"car {place}" if car.name is None else f"{car.name} {copy}" if car.count > 1 else car.name
+                parts[f"/{place}"] = PluggedCar.model_construct(car=car, number=number, vehicle=vehicle, **shared)
+        return parts

@@ -15,8 +15,9 @@ from microcosim.agents.context import Setup
 from microcosim.agents.kinds.battery import Battery
 from microcosim.agents.kinds.ev_arrivals import Arrivals, RandomStation
 from microcosim.agents.kinds.load import CurtailableLoad
-from microcosim.scenarios.errors import InputError
+from microcosim.scenarios.errors import Assumption, InputError
 from microcosim.scenarios.files import SessionLog, read_sessions
+from microcosim.scenarios.files.spec import Text
 from microcosim.scenarios.percentages import ShareOf
 from microcosim.scenarios.series.load import Penalty, Power, Share
 from microcosim.scenarios.series.numbers import AS_IT_IS
@@ -37,6 +38,8 @@ class Session(Spec):
     """What it wants by then."""
     max_kw: Positive | None = None
     """Most that it can take. By default 7.4 kW, or what its stay needs if that is more."""
+    name: Text | None = None
+    """What the schedules call it, such as its vehicle. By default its place in the list."""
 
 
 _LIST = TypeAdapter(tuple[Session, ...])
@@ -81,8 +84,10 @@ class SessionStation(Timetabled):
                 raise InputError(*error.under("sessions")) from None
             setup.notes += log.notes
             rows = log.table[["arrive", "depart", "energy_kwh", "max_kw"]].to_numpy().tolist()
+            names = list(log.names)
         else:
             rows = [[s.arrive, s.depart, s.energy_kwh, s.max_kw or math.nan] for s in self.sessions]
+            names = [s.name or f"session {number}" for number, s in enumerate(self.sessions, 1)]
         table = np.array([[grid.position(a), grid.position(d), kwh, kw] for a, d, kwh, kw in rows]).reshape(-1, 4)
         arrive, depart, energy_kwh, max_kw = table.T
         for number in np.flatnonzero(depart <= arrive) if isinstance(self.sessions, tuple) else ():
@@ -95,9 +100,9 @@ class SessionStation(Timetabled):
             )
             needed_kw = energy_kwh / np.maximum((depart - arrive) * grid.step_h, 1e-6)
             max_kw = np.where(np.isnan(max_kw), np.maximum(needed_kw, _USUAL_CHARGER_KW), max_kw)
-        self.lay_out(setup, arrive, depart, energy_kwh, max_kw)
+        self.lay_out(setup, arrive, depart, energy_kwh, max_kw, names)
         if outside := len(rows) - len(setup.data["arrive"]):
-            setup.notes.append(f"{outside} of its sessions lie outside the study, and are left out.")
+            setup.notes.append(Assumption(f"{outside} of its sessions lie outside the study, and are left out."))
 
 
 class EVStation(Consumer):

@@ -18,7 +18,7 @@ from microcosim.optim.arrays import TOLERANCE_KW, Array, Numeric, any_true, clip
 from microcosim.optim.offers import UNLIMITED_KW, Band, Curve, Offer, import_bands
 from microcosim.optim.scarcity import Claimant
 from microcosim.optim.terms import Exclusive, Family, Flow, Term
-from microcosim.scenarios.errors import InputError
+from microcosim.scenarios.errors import Assumption, InputError
 from microcosim.scenarios.series.load import Amount, Measures, Price, derived
 from microcosim.scenarios.spec import Limit, NonNegative
 from microcosim.scenarios.tariffs.load import load_tariff, parts_of_months
@@ -80,14 +80,14 @@ class Grid(Asset):
                     message = "kWh are netted within periods of one price, but buy_per_kwh has none. Use sell_per_kwh."
                     raise setup.refuse("net_metering", message)
                 rates = with_periods_by_price(rates, prices.expected)
-            setup.assumptions.append(
-                "the operator values a spare kWh by taking the rest of the year to be like its window."
+            setup.notes.append(
+                Assumption("the operator values a spare kWh by taking the rest of the year to be like its window.")
             )
         if not self.export_kw and (self.net_metering or self.sell_per_kwh != 0):
             setup.notes.append("exports have a price, but export_kw is 0. Set it, for instance to unlimited.")
         if self.tariff or self.net_metering:
             setup.data.update(rates._asdict())
-        setup.assumptions += parts_of_months(rates, setup.grid)
+        setup.notes += map(Assumption, parts_of_months(rates, setup.grid))
 
     def _load(self, tariff: Tariff, setup: Setup) -> Rates:
         try:
@@ -107,8 +107,7 @@ class Grid(Asset):
         if self.export_kw and not self.net_metering and not setup.series["sell_per_kwh"].expected.any():
             offered = ", although its record names net metering" if loaded.offers_net_metering else ""
             setup.notes.append(f"exports earn nothing{offered}. Set net_metering or sell_per_kwh.")
-        setup.notes += loaded.warnings
-        setup.assumptions += loaded.assumptions
+        setup.notes += loaded.notes
         return loaded.rates
 
     def _meter(self, site: Site) -> Meter:

@@ -20,6 +20,7 @@ from microcosim.agents.components.within_step import keep_shapes, mean_power
 from microcosim.agents.context import Ahead, Now, Setup
 from microcosim.agents.kinds.renewable import WeatherDriven
 from microcosim.optim.arrays import Array, Numeric, clip, maximum, minimum, where
+from microcosim.scenarios.errors import Assumption
 from microcosim.scenarios.files import WeatherSource, read_weather
 from microcosim.scenarios.series.field_types import Measures, Speed
 from microcosim.scenarios.series.load import derived
@@ -171,8 +172,10 @@ class Wind(WeatherDriven):
         setup.data["relative_density"] = np.array(density)
         if abs(density - 1) >= 0.01:
             setup.notes.append(
-                f"its output is corrected for the air density at an altitude of {altitude_m:g} m, {density:.0%} of "
-                "that at sea level (IEC 61400-12-1). If its curve is made for the site, set correct_density: false."
+                Assumption(
+                    f"its output is corrected for the air density at an altitude of {altitude_m:g} m, {density:.0%} of "
+                    "that at sea level (IEC 61400-12-1). If its curve is made for the site, set correct_density: false."
+                )
             )
 
     def _unused_fields(self) -> list[str]:

@@ -31,7 +31,7 @@ agents:
     no_load_per_h: 14
     start_cost: 10
     min_up: 2h
-    fuel: {per_kwh: 0.25, per_h: 11, co2_kg_per_unit: 2.68}   # litres
+    fuel: {per_kwh: 0.25, per_h: 11, co2_kg_per_unit: 2.68, unit: L}
     outage: {mttf: 1500h, mttr: 12h}
   battery:
     type: battery

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from microcosim.scenarios.errors import InputError
+from microcosim.scenarios.errors import Assumption, InputError
 from microcosim.scenarios.files.gaps import describe_spans, fill_gaps, find_clashes, find_gaps, merge_duplicates
 from microcosim.scenarios.files.resampling import Rows, Track, rows_of
 from microcosim.scenarios.files.spec import Duplicates, Fill
@@ -42,7 +42,7 @@ class Alignment:
         when, count = label(pair.start_s[1], tz), len(np.unique(track.start_s[in_study]))
         when += f" and {count - 1:,} other times" if count > 1 else ""
         if how:
-            return merged, [f"{self.what} has several rows for {when}; the {how} was taken."]
+            return merged, [Assumption(f"{self.what} has several rows for {when}; the {how} was taken.")]
         mend = self.part(pair) or "timezone if its clock has summer time"
         raise InputError(
             f"{self.what} has several rows for {when}{self.locate(pair)}. "
@@ -70,7 +70,9 @@ class Alignment:
         if np.isnan(rows.values).any():
             raise InputError(f"{self.what} has no other day from which to fill {spans}. Choose another fill.")
         share = hours / (self.grid.steps * self.grid.step_h)
-        return rows, [f"{self.what} lacks {hours:g} h ({share:.1%} of the time), filled by {fill}: {spans}."]
+        return rows, [
+            Assumption(f"{self.what} lacks {hours:g} h ({share:.1%} of the time), filled by {fill}: {spans}.")
+        ]
 
     def _gap_message(self, track: Track, gaps: Array) -> str:
         tz = self.grid.start.tz

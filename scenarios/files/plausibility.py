@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from microcosim.scenarios.errors import InputError
+from microcosim.scenarios.errors import Assumption, InputError
 from microcosim.scenarios.files.columns import Column
 from microcosim.scenarios.files.parsing.dates import DAY_S
 from microcosim.scenarios.files.parsing.table import plain
@@ -46,7 +46,7 @@ def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]
     if column.day_to_a_row:
         edges_s = as_seconds(grid.edges)
         if (np.diff(to_wall(edges_s, clock.tz) - edges_s) < 0).any():
-            notes.append(f"{file} has the hour before the clocks go back only once, so it is used twice.")
+            notes.append(Assumption(f"{file} has the hour before the clocks go back only once, so it is used twice."))
     return notes
 
 

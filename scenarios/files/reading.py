@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microcosim.scenarios.errors import InputError
+from microcosim.scenarios.errors import Assumption, InputError
 from microcosim.scenarios.files.alignment import Alignment
 from microcosim.scenarios.files.columns import Column, distinguishing_filter, read_column
 from microcosim.scenarios.files.gaps import drop_shared_rows
@@ -133,11 +133,11 @@ def _on_study_dates(
         years = years_to_use(year, track.start_s[0], track.end_s[-1], tz, study_years)
     if not years:
         raise InputError(f"{what} covers {_held(track, grid)}. Set year to one of those years, not {year}.")
-    notes = []
+    notes: list[str] = []
     days = as_index(to_wall(edges_s[:-1], tz))
     has_leap_day = ((days.month == 2) & (days.day == 29)).any()
     if has_leap_day and not source.keep_weekdays and not any(map(calendar.isleap, years)):
-        notes.append(f"{what} has no 29 February, so 28 February is used twice.")
+        notes.append(Assumption(f"{what} has no 29 February, so 28 February is used twice."))
     weekdays = (dt.date(days[-1].year, days[-1].month, 1) - dt.date(years[0], days[-1].month, 1)).days % 7
     if weekdays and not clock.typical and not is_weather and "keep_weekdays" not in source.model_fields_set:
         notes.append(

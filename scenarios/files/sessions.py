@@ -40,6 +40,7 @@ class Sessions:
     without_end: int = 0
     """How many sessions arrive within the grid but have no end, and are left out."""
     notes: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
 
 
 def _column(table: TextTable, log: SessionLog, role: str, among: list[int]) -> int:
@@ -132,7 +133,9 @@ def _rows(table: TextTable, log: SessionLog, tz: dt.tzinfo) -> tuple[pd.DataFram
     if repeats := int(pd.DataFrame(table.cells).duplicated().sum()):
         notes.append(f"{table.file} has {repeats} rows that repeat an earlier one. Each counts as a session.")
     rows = {"arrive": arrive_s, "depart": depart_s, "energy_kwh": energy_kwh, "max_kw": max_kw}
-    return pd.DataFrame(rows | {"file": table.file, "line": table.lines}), notes
+    given = table.cells[:, table.find(log.name, "name")] if log.name else [""] * len(table.lines)
+    names = [name or f"line {line}" for name, line in zip(given, table.lines, strict=True)]
+    return pd.DataFrame(rows | {"file": table.file, "line": table.lines, "name": names}), notes
 
 
 def _on_study_dates(rows: pd.DataFrame, year: int, grid: TimeGrid, tz: dt.tzinfo) -> pd.DataFrame:
@@ -209,4 +212,4 @@ def read_sessions(log: SessionLog, grid: TimeGrid, base: Path) -> Sessions:
         notes.append(f"{files} has {without_end} sessions with no end time in the study; they are left out.")
     times = {key: as_index(rows[key].to_numpy()).tz_localize("UTC").tz_convert(tz) for key in ("arrive", "depart")}
     amounts = {key: rows[key].to_numpy() for key in ("energy_kwh", "max_kw")}
-    return Sessions(pd.DataFrame({**times, **amounts}), without_end, tuple(notes))
+    return Sessions(pd.DataFrame({**times, **amounts}), without_end, tuple(notes), tuple(rows["name"]))

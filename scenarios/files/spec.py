@@ -168,6 +168,8 @@ class SessionLog(DataFile):
     """The column of energy delivered. Found by default."""
     power: Text | None = None
     """The column of each session's greatest power, if there is one."""
+    name: Text | None = None
+    """The column by which the schedules call a session, such as its vehicle. By default its line."""
     unit: Literal["Wh", "kWh", "MWh"] | None = None
     """The unit of the energy column. By default the header's, else kWh."""
     max_kw: Positive | None = None

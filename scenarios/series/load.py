@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from microcosim.scenarios.errors import InputError, Problem
+from microcosim.scenarios.errors import Assumption, InputError, Problem
 from microcosim.scenarios.files import Reading, Rows
 from microcosim.scenarios.local_calendar import DAY_S
 from microcosim.scenarios.series.data import SeriesData
@@ -235,8 +235,10 @@ class _Loader:
         asked = np.where(sizes > 0, marginal.sigma, 0.0) * (1.0 if marginal.absolute else sizes)
         if narrowed := int((2 * asked**2 > sizes * (marginal.top - sizes)).sum()):
             self.notes.append(
-                f"At {narrowed:,} steps the forecast is too near 0 or {amount(marginal.top)} for a beta error "
-                "of that size, so the error is narrower there."
+                Assumption(
+                    f"At {narrowed:,} steps the forecast is too near 0 or {amount(marginal.top)} for a beta error "
+                    "of that size, so the error is narrower there."
+                )
             )
 
     def with_history(self, data: SeriesData, history: History, autocorrelation: float | None) -> SeriesData:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from microcosim.scenarios.durations import seconds
-from microcosim.scenarios.errors import InputError, Problem
+from microcosim.scenarios.errors import Assumption, InputError, Problem
 from microcosim.scenarios.files import DataFile
 from microcosim.scenarios.spec import Array
 from microcosim.scenarios.tariffs.periods import demand_periods, energy_periods
@@ -26,8 +26,7 @@ class LoadedTariff(NamedTuple):
     buy_per_kwh: Array | None
     """By step, in the first tier. None if the tariff has no prices of energy."""
     sell_per_kwh: Array
-    warnings: list[str]
-    assumptions: list[str]
+    notes: list[str]
     offers_net_metering: bool
 
 
@@ -46,12 +45,12 @@ def load_tariff(tariff: Tariff, grid: TimeGrid, folder: Path, is_netted: bool) -
     if len(rates.interval) and seconds(tariff.demand_interval or "") % grid.step_s:
         message = f"{tariff.demand_interval} is not a whole number of the study's steps. Change time.step."
         raise InputError(Problem(message, "demand_interval"))
+    assumed = [*_about_the_record(record), *_approximations(tariff, rates, grid, is_netted)]
     return LoadedTariff(
         rates,
         placing.buy_per_kwh if energy else None,
         placing.sell_per_kwh,
-        list(_warnings(tariff, rates, grid)),
-        [*_about_the_record(record), *_approximations(tariff, rates, grid, is_netted)],
+        [*_warnings(tariff, rates, grid), *map(Assumption, assumed)],
         record.has_net_metering,
     )
 

@@ -168,6 +168,7 @@ def _summary(study: Study, entries: Mapping[str, Entry], warnings: list[str]) ->
         "values": values,
         "findings": list(findings(rows, values, entries)),
         "warnings": warnings + common + particular,
+        "assumptions": list(dict.fromkeys(said for e in entries.values() for said in e.first.summary["assumptions"])),
         "versions": versions(),
     }
 

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from microcosim.agents.messages import Balance, Outcome, Record
 from microcosim.optim.adaptive.table import Holdings
 from microcosim.optim.arrays import TOLERANCE_KW, Array, Flags, Numeric
+from microcosim.sim.engine.bill_book import BillBook
+from microcosim.sim.engine.charging_log import ChargingLog
 from microcosim.sim.engine.tally import TRACED, Tally, column
 from microcosim.sim.study.prepare import Prepared
 from microcosim.sim.study.units import Unit
@@ -77,6 +79,10 @@ class Ledger:
         for unit in prepared.units:
             self._agents[unit.agent].append(unit)
         self._steps = slice(0, 0)
+        grids = (units[0] for units in self._agents.values() if units and units[0].family == "grid")
+        self._bills = {unit.agent: BillBook(unit, self.tally, self.state) for unit in grids}
+        chargers = [unit.name for unit in prepared.units if unit.session_names or unit.asset.random]
+        self._charging = ChargingLog(self.tally, chargers)
 
     @property
     def recorded(self) -> int:
@@ -85,6 +91,7 @@ class Ledger:
 
     def saved(self) -> dict[str, Any]:
         """All that has been booked so far, for a checkpoint."""
+        self._charging.close()
         return {"tally": vars(self.tally), "ledger": self.state}
 
     def record(self, records: Mapping[str, Record], balance: Balance) -> None:
@@ -171,6 +178,7 @@ class Ledger:
         balances = [balance for _, balance in self._waiting]
         self._waiting = []
         self._steps = slice(balances[0].step, balances[-1].step + 1)
+        self._charging.book(records)
         zero = np.zeros((len(balances), 1))
         injected_kw: dict[str, Array] = dict.fromkeys(self._carriers, zero)
         unserved_kw: dict[str, Array] = dict.fromkeys(self._carriers.values(), zero)
@@ -178,6 +186,8 @@ class Ledger:
             kw_by_bus, quantities = _summed([[step[unit.name] for step in records] for unit in units])
             self._book_power(agent, kw_by_bus, zero)
             self._book_quantities(agent, quantities, zero)
+            if agent in self._bills:
+                self._bills[agent].book(self._steps.start, sum(kw_by_bus.values(), zero), quantities)
             for bus, kw in kw_by_bus.items():
                 injected_kw[bus] = injected_kw[bus] + kw
             lost_kw = quantities.get("unserved_kw")
@@ -208,8 +218,15 @@ class Ledger:
         return deficit_kw
 
     def finish(self) -> Tally:
-        """The tally, with the value that the stores have lost over the study."""
+        """The tally, with each bill's cost of energy, and the value that the stores have lost over the study."""
         totals = self.tally.totals
+        self._charging.close()
+        for agent in self._bills:
+            peak_cost, fixed_cost = (
+                totals.setdefault(f"agents.{agent}.{key}", np.zeros(self.tally.count))
+                for key in ("peak_cost", "fixed_cost")
+            )
+            totals[f"agents.{agent}.energy_cost"] = totals[f"agents.{agent}.cost"] - peak_cost - fixed_cost
         totals["stored_value_lost"] = np.zeros(self.tally.count)
         for agent, units in self._agents.items():
             stores = [(unit, kwh) for unit in units if (kwh := unit.site.traits.initial_level_kwh) is not None]

@@ -34,6 +34,12 @@ class Tally:
     stored_values: dict[str, Array] = field(default_factory=dict)
     """For each store or budget of an adaptive policy, by step: the number of trajectories whose table held it, and
     sums over them of its lowest and highest level, its reserve, and its value in each band."""
+    bills: dict[str, Array] = field(default_factory=dict)
+    """For each grid, by bill and line: the sum over the trajectories, and that of their squares."""
+    charging: dict[str, Array] = field(default_factory=dict)
+    """For each unit that charges vehicles, a row for each step of each session."""
+    has_details: bool = True
+    """False if some steps were booked by a version that kept neither of those two."""
 
     @property
     def cost(self) -> Array:
@@ -46,7 +52,7 @@ class Tally:
     @staticmethod
     def of(fields: Mapping[str, Any]) -> Tally:
         """From its fields as a checkpoint gives them back."""
-        return Tally(**{**fields, "plans": list(fields["plans"])})
+        return Tally(**{"has_details": False, **fields, "plans": list(fields["plans"])})
 
 
 def column(quantity: str, agent: str = "", bus: str = "") -> str:
@@ -78,4 +84,14 @@ def joined(tallies: Sequence[Tally]) -> Tally:
         {key: next(t.warnings[key] for t in tallies if key in t.warnings) for key in keys("warnings")},
         concatenated("survived"),
         added("stored_values", 0.0),
+        added("bills", 0.0),
+        {unit: _by_session([t.charging[unit] for t in tallies if unit in t.charging]) for unit in keys("charging")},
+        all(tally.has_details for tally in tallies),
     )
+
+
+def _by_session(logs: Sequence[Array]) -> Array:
+    """The rows of the same step and session, added up."""
+    rows = np.vstack(logs)
+    keys, place = np.unique(rows[:, :2], axis=0, return_inverse=True)
+    return np.column_stack([keys, *(np.bincount(place.ravel(), column) for column in rows.T[2:])])

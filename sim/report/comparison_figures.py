@@ -17,7 +17,7 @@ from microcosim.sim.report.figures import (
     titled,
     whiskers,
 )
-from microcosim.sim.results.text import shown
+from microcosim.sim.results.answers import shown
 
 
 def _dots(estimates: Mapping[str, Mapping[str, float]], colours: list[str], x: Mapping[str, object]) -> Figure:
@@ -58,11 +58,11 @@ def trade_off(summary: Mapping[str, Any]) -> Figure:
                 **{"y": [cost["mean"]], "error_y": whiskers([cost], colour)},
                 "marker": {"size": 11, "color": colour},
                 "cliponaxis": False,
-                "hovertext": [f"{text(name)}<br>adjusted_cost {shown(cost)}<br>unserved_kwh {shown(lost)}"],
+                "hovertext": [f"{text(name)}<br>adjusted cost {shown(cost)}<br>{shown(lost)} kWh not served"],
                 "hoverinfo": "text",
             }
         )
-    x, y = axis("unserved_kwh", rangemode="nonnegative"), axis(titled("adjusted_cost", summary["currency"]))
+    x, y = axis(titled("unserved_kwh", ""), rangemode="nonnegative"), axis(titled("adjusted_cost", summary["currency"]))
     return figure(data, x, y, 380)
 
 

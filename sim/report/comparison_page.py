@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from microcosim.sim.report import comparison_figures, total_figures
@@ -11,24 +12,31 @@ from microcosim.sim.report.parts import Chart, Content, PageTable, Section, card
 from microcosim.sim.report.run_page import stacks
 from microcosim.sim.report.sweep_figures import written
 from microcosim.sim.report.time_figures import MOST_VIEWS, TimeFigures
-from microcosim.sim.results.text import shown
+from microcosim.sim.results.answers import compared, shown
+from microcosim.sim.results.labels import label
 
 if TYPE_CHECKING:
     from microcosim.sim.results.result import Comparison
 
 _METRICS = ("adjusted_cost", "cost", "unserved_kwh", "lole_h")
+_FURTHER = ("lost_load_cost", "lolf", "lole_h", "survival_h", "renewable_share", "co2_kg")
+_BY_AGENT = ("fuel", "hours_on", "starts", "energy_cost", "peak_cost", "fixed_cost")
+_MOST_AGENT_ROWS = 24
 
 
 def content(comparison: Comparison) -> Content:
     summary, results = comparison.summary, comparison.results
     entries, (base, baseline) = summary["entries"], next(iter(results.items()))
+    currency, keys = summary["currency"], compared(entry["metrics"] for entry in entries.values())
     cards = [
-        card(f"Adjusted cost, {name}", entry["metrics"]["adjusted_cost"], summary["currency"])._replace(
+        card(f"{label(keys[0])}, {name}", entry["metrics"][keys[0]], currency, keys[0])._replace(
             more=f"Not served: {shown(entry['metrics']['unserved_kwh'])} kWh"
         )
         for name, entry in entries.items()
     ]
-    totals = [(name, *(shown(entry["metrics"][key]) for key in _METRICS)) for name, entry in entries.items()]
+    keys += [key for key in _FURTHER if all(key in entry["metrics"] for entry in entries.values())]
+    totals = [(label(key, currency), *(shown(each["metrics"][key], key) for each in entries.values())) for key in keys]
+    totals += _by_agent(comparison)
     dispatch = {
         f"{name}: {carrier}": figure
         for name, result in list(results.items())[:MOST_VIEWS]
@@ -39,7 +47,7 @@ def content(comparison: Comparison) -> Content:
         key for key in _METRICS if any(r["metric"] == key and _verdict(r) != "same" for r in summary["differences"])
     ]
     sections = [
-        Section("Totals", store_values(r.summary for r in results.values()), PageTable(("", *_METRICS), totals)),
+        Section("Totals", store_values(r.summary for r in results.values()), PageTable(("", *entries), totals)),
         _paired_differences(summary, base, differing),
         Section(
             "Cost against reliability",
@@ -64,12 +72,24 @@ def content(comparison: Comparison) -> Content:
     return Content(subtitle, cards if len(cards) <= 8 else [], note, sections, facts, summary["findings"])
 
 
+def _by_agent(comparison: Comparison) -> list[tuple[str, ...]]:
+    """Fuel, running hours and the parts of a bill."""
+    entries = [result.summary["agents"] for result in comparison.results.values()]
+    rows = []
+    for agent, key in product(dict.fromkeys(agent for agents in entries for agent in agents), _BY_AGENT):
+        estimates = [agents.get(agent, {}).get(key) for agents in entries]
+        if any(estimate and estimate["mean"] for estimate in estimates):
+            cells = (shown(estimate, key) if estimate else "" for estimate in estimates)
+            rows.append((label(f"agents.{agent}.{key}", comparison.summary["currency"]), *cells))
+    return rows[:_MOST_AGENT_ROWS]
+
+
 def _paired_differences(summary: Mapping[str, Any], base: str, differing: list[str]) -> Section:
     paired = [
         (
             row["entry"],
-            row["metric"],
-            shown(row),
+            label(row["metric"], summary["currency"]),
+            shown(row, row["metric"]),
             "" if row["relative"] is None else f"{row['relative']:+.2%}",
             _verdict(row),
         )
@@ -80,7 +100,7 @@ def _paired_differences(summary: Mapping[str, Any], base: str, differing: list[s
         f"Each entry less {base}, trajectory by trajectory, so these intervals can be far narrower than the "
         "totals' own. Left of zero is better, and grey is within noise.",
         *(Chart(comparison_figures.differences(summary, key), half=True) for key in differing if key in _METRICS[::2]),
-        PageTable(("entry", "metric", "difference", "relative", ""), paired, (0, 1, 4)),
+        PageTable(("Entry", "Total", "Difference", "Relative", ""), paired, (0, 1, 4)),
     )
 
 
@@ -102,9 +122,9 @@ def _entries(comparison: Comparison) -> Section:
         "Entries",
         f"How each was run, and what it changes from {base}.",
         PageTable(
-            ("entry", "policy", "trajectories", "plans solved", "unproven", "fallback", "intervals"), runs, (0, 1, 6)
+            ("Entry", "Policy", "Trajectories", "Plans solved", "Unproven", "Fallback", "Intervals"), runs, (0, 1, 6)
         ),
-        PageTable(("entry", "field", "value"), changes, (0, 1, 2)),
+        PageTable(("Entry", "Field", "Value"), changes, (0, 1, 2)),
     )
 
 
@@ -123,4 +143,4 @@ def _changes(base: Mapping[str, Any], fields: Mapping[str, Any], path: str = "")
             yield from _changes(before, after, f"{path}{key}.")
         elif before != after and f"{path}{key}" != "name":
             value = "not set" if after is None else str(after) if isinstance(after, float) else written(after)
-            yield f"{path}{key}", value if len(value) <= 300 else f"{value[:300]}…"
+            yield label(f"{path}{key}"), value if len(value) <= 300 else f"{value[:300]}…"

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from microcosim.optim.arrays import Array
+from microcosim.sim.results.labels import label
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]
@@ -47,7 +48,8 @@ def in_money(what: str, currency: str, per: str = "") -> str:
 
 
 def titled(metric: str, currency: str) -> str:
-    return in_money(text(metric), currency) if "cost" in metric else text(metric)
+    """A share is drawn as a fraction."""
+    return text(label(metric, currency).removesuffix(" (%)"), 80)
 
 
 def faint(colour: str, opacity: float = 0.2) -> str:

@@ -9,6 +9,7 @@ from jinja2 import Environment, StrictUndefined, Template
 
 from microcosim.sim.report import comparison_page, run_page, sweep_page
 from microcosim.sim.report.figures import as_json
+from microcosim.sim.report.parts import Content
 from microcosim.sim.results.result import Comparison, Result, Sweep
 from microcosim.sim.study.yaml_text import as_yaml
 
@@ -37,17 +38,19 @@ def _abridged(value: object) -> object:
     return value
 
 
-def page(result: Result | Comparison | Sweep) -> str:
+def content_of(result: Result | Comparison | Sweep) -> Content:
     if isinstance(result, Result):
-        content = run_page.content(result)
-    elif isinstance(result, Comparison):
-        content = comparison_page.content(result)
-    else:
-        content = sweep_page.content(result)
+        return run_page.content(result)
+    return comparison_page.content(result) if isinstance(result, Comparison) else sweep_page.content(result)
+
+
+def page(result: Result | Comparison | Sweep) -> str:
+    content = content_of(result)
     return _template().render(
         summary=result.summary,
         description=result.study.get("description"),
         content=content,
+        assumptions=result.assumptions,
         sections=[section for section in content.sections if section.parts],
         study=as_yaml({key: _abridged(value) for key, value in result.study.items()}),
     )

@@ -7,15 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from microcosim.sim.report.figures import Figure
-from microcosim.sim.results.statistics import Estimate
-from microcosim.sim.results.text import amount
-
-INTERVALS = {
-    "none": "There are no intervals, since nothing varies between trajectories or only one was run.",
-    "between trajectories": "Intervals bound each mean at 95%.",
-    "between groups": "Intervals bound each mean at 95%, from the means of the groups that share a plan.",
-    "conditional on the plans": "Intervals bound each mean at 95%, conditional on shared plans and their scenarios.",
-}
+from microcosim.sim.results.answers import amount, shown
 
 
 class Card(NamedTuple):
@@ -72,8 +64,8 @@ class Content:
     findings: list[str] = field(default_factory=list)
 
 
-def card(title: str, estimate: Mapping[str, float], unit: str = "", scale: float = 1.0) -> Card:
-    mean, _, interval = str(Estimate(*(scale * estimate[key] for key in ("mean", "low", "high")))).partition(" (")
+def card(title: str, estimate: Mapping[str, float], unit: str = "", key: str = "") -> Card:
+    mean, _, interval = shown(estimate, key).partition(" (")
     label = "95% bound" if interval.startswith("at most") else "95% interval"
     return Card(title, mean, unit, f"{label}: {interval[:-1]}" if interval else "")
 
@@ -99,7 +91,7 @@ def store_values(summaries: Iterable[Mapping[str, Any]]) -> str:
         for value, names in stores.items()
     ]
     return (
-        f"adjusted_cost values each store's change of level at its value_per_kwh: {'; '.join(phrases)}."
+        f"The adjusted cost counts lost load, and each kWh by which a store ends lower, at {'; '.join(phrases)}."
         if phrases
         else ""
     )

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import plotly.graph_objects as go
 
 from microcosim.scenarios.errors import InputError, suggest
-from microcosim.sim.report import comparison_figures, total_figures
+from microcosim.sim.report import bill_figures, comparison_figures, total_figures
+from microcosim.sim.report.charging_figures import charging_figures
 from microcosim.sim.report.diagram import diagram
 from microcosim.sim.report.figures import Figure
 from microcosim.sim.report.storage_value import storage_value_figures
@@ -83,8 +84,25 @@ class RunPlots:
         steps = TimeFigures(self.result, every)
         return _drawn(steps.against_plan(("price", "", _one_of(bus, steps.buses, "bus"))))
 
+    def bill(self, agent: str | None = None) -> go.Figure:
+        """A grid's bill by month and by charge."""
+        bills = self.result.summary.get("bills", {})
+        return _drawn(bill_figures.bill(bills[_one_of(agent, bills, "grid")], self.result.summary["currency"]))
+
+    def tariff(self, agent: str | None = None, charge: str | None = None) -> go.Figure:
+        """A tariff's prices by month and hour. `charge` is `energy` or `demand`."""
+        tariffs = self.result.summary.get("tariffs", {})
+        prices = tariffs[_one_of(agent, tariffs, "grid with a tariff")]
+        figures = bill_figures.tariff(prices, self.result.summary["currency"])
+        return _drawn(figures[_one_of(charge, figures, "charge")])
+
+    def charging(self, agent: str | None = None, *, every: str | None = None) -> go.Figure:
+        """When each vehicle of a fleet, or each session of a station, charges."""
+        figures = charging_figures(self.result, every)
+        return _drawn(figures[_one_of(agent, figures, "fleet or station")])
+
     def costs(self) -> go.Figure:
-        """Cost, payment and profit by agent."""
+        """Money and lost load by agent; where someone bids, payment and profit too."""
         return _drawn(total_figures.costs(self.result))
 
     def spread(self, metric: str = "cost") -> go.Figure:

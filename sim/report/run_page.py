@@ -8,72 +8,48 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from microcosim.sim.report import total_figures
+from microcosim.sim.report import bill_figures, total_figures
+from microcosim.sim.report.charging_section import charging_section
 from microcosim.sim.report.diagram import diagram
 from microcosim.sim.report.figures import Figure
-from microcosim.sim.report.parts import (
-    INTERVALS,
-    Chart,
-    Content,
-    PageTable,
-    Section,
-    card,
-    counted,
-    period,
-    store_values,
-)
+from microcosim.sim.report.parts import Chart, Content, PageTable, Section, card, counted, period, store_values
 from microcosim.sim.report.storage_value import storage_value_figures
 from microcosim.sim.report.time_figures import MOST_VIEWS, Key, TimeFigures
-from microcosim.sim.results.text import MEANINGS, amount, held_in_words, shown
+from microcosim.sim.results.answers import Answers, amount, shown
+from microcosim.sim.results.labels import label
+from microcosim.sim.results.text import INTERVALS, held_in_words
 
 if TYPE_CHECKING:
     from microcosim.sim.results.result import Result
 
-_MEANINGS = MEANINGS | {
-    "lolp": "share of the time with lost load",
-    "adjusted_cost": "cost, with the stores' change valued",
-    "lole_d": "days with lost load",
-    "demand_kwh": "energy demanded",
-    "lold_h": "mean length of a spell",
-    "residual_kwh": "imbalance within the linearisation tolerance",
-    "cost_p95": "cost that 5% of trajectories exceed",
-    "unserved_kwh_p95": "unserved energy that 5% of trajectories exceed",
-    "unserved_kwh_cvar95": "mean of the worst 5%",
-}
 _RELIABILITY = ("unserved_kwh", "lole_h", "lolf", "loss_probability")
 _MOST_PLANS = 50
 
 
 def content(result: Result) -> Content:
-    summary, steps = result.summary, TimeFigures(result)
+    summary, steps, answers = result.summary, TimeFigures(result), Answers(result.summary, result.study)
     metrics, sampling, currency = summary["metrics"], summary["monte_carlo"], summary["currency"]
-    cards = [
-        card("Cost", metrics["cost"], currency),
-        card("Energy not served", metrics["unserved_kwh"], "kWh"),
-        card("Time with lost load", metrics["lole_h"], "h"),
-        card("Chance of any lost load", metrics["loss_probability"], "%", 100)
-        if steps.sampled
-        else card("Renewable energy not taken", metrics["curtailed_kwh"], "kWh"),
-    ]
-    note = f"Totals are over the study, and cost includes lost load. {INTERVALS[sampling['intervals']]}"
-    if "planned_cost" in metrics and not summary.get("adaptive", {}).get("switched"):
-        note = f"The plans expected a cost of {amount(metrics['planned_cost']['mean'])}. {note}"
+    cards = [card(each.words, each.estimate, each.unit, each.key) for each in answers.headline()]
     trajectories = counted(sampling["trajectories"], "trajectory", "trajectories")
-    all_metrics = [(key, shown(estimate), _MEANINGS.get(key, "")) for key, estimate in metrics.items()]
+    all_metrics = [(label(key, currency), shown(estimate, key), key) for key, estimate in metrics.items()]
+    money = "cash_cost" if "cash_cost" in metrics else "cost"
     sections = [
+        *_bills(answers),
+        Section("Running hours and fuel", "", PageTable(*answers.generators())),
+        charging_section(result, steps.step_s / 3600),
+        Section("Reliability", "A blackout is a spell in which any load is lost.", _reliability(summary)),
+        Section(
+            "Survival",
+            "The chance that no critical load has yet been lost, once the grid is gone. A band is a 95% interval.",
+            Chart(total_figures.survival({"served": result})),
+        ),
         Section("Microgrid", "", Chart(diagram(summary["network"]))),
         *_over_time(result, steps),
-        Section(
-            "Cost by agent",
-            "Payments pass between agents, and are no part of the total cost. Profit is payment less cost.",
-            Chart(total_figures.costs(result)),
-            _agents(summary["agents"]),
-        ),
-        Section("Reliability", "", _reliability(summary)),
+        _by_agent(result, answers),
         Section(
             "Spread",
             f"How the totals differ over {trajectories}.",
-            *(Chart(total_figures.spread(result, key), half=True) for key in ("cost", "unserved_kwh")),
+            *(Chart(total_figures.spread(result, key), half=True) for key in (money, "unserved_kwh")),
         ),
         Section(
             "When load is lost",
@@ -81,19 +57,39 @@ def content(result: Result) -> Content:
             Chart({carrier: steps.loss_timing(carrier) for carrier in steps.carriers}),
         ),
         _worst(result, steps),
-        Section(
-            "Survival",
-            "The chance that no critical load has yet been lost, once the grid is gone. A band is a 95% interval.",
-            Chart(total_figures.survival({"served": result})),
-        ),
         _plans(result),
-        Section("All metrics", store_values([summary]), PageTable(("metric", "value", "meaning"), all_metrics, (0, 2))),
+        Section(
+            "All totals", store_values([summary]), PageTable(("Total", "Value", "Name in tables"), all_metrics, (0, 2))
+        ),
     ]
     facts = {"seed": str(sampling["seed"]), "trajectories": f"{sampling['trajectories']:,}"}
     if sampling["trajectories_per_plan"]:
         facts["trajectories to a plan"] = f"{sampling['trajectories_per_plan']:,}"
     subtitle = f"{summary['policy']} policy · {period(result.study)} · {trajectories}"
+    note = f"Totals are over the study. {INTERVALS[sampling['intervals']]}"
     return Content(subtitle, cards, note, sections, facts | {"digest of the inputs": summary["digest"]})
+
+
+def _bills(answers: Answers) -> list[Section]:
+    bills, tariffs = (answers.summary.get(key, {}) for key in ("bills", "tariffs"))
+    charts = {agent: bill_figures.bill(each, answers.currency) for agent, each in bills.items() if len(each) > 1}
+    prices = [
+        Chart({f"{agent}: {charge}": figure}, half=True)
+        for agent, by_hour in list(tariffs.items())[:MOST_VIEWS]
+        for charge, figure in bill_figures.tariff(by_hour, answers.currency).items()
+    ]
+    note = "The price of the first tier, by month and local hour. Demand charges that apply together are added up."
+    return [
+        Section("Bill", "", *(PageTable(*answers.bill(agent)) for agent in bills), Chart(charts)),
+        Section("Tariff", note, *prices),
+    ]
+
+
+def _by_agent(result: Result, answers: Answers) -> Section:
+    note = "Payments pass between agents, and are no part of the total cost. Profit is payment less cost."
+    header, rows = answers.agents()
+    table = PageTable(header, rows, folded=f"All {len(rows)} agents" * (len(rows) > 20))
+    return Section("Cost by agent", note * answers.has_market, Chart(total_figures.costs(result)), table)
 
 
 def stacks(steps: TimeFigures, column: str = "mean", by_bus: bool = False) -> dict[str, Figure | None]:
@@ -141,29 +137,19 @@ def _over_time(result: Result, steps: TimeFigures) -> list[Section]:
         ),
         bands(
             "Prices",
-            f"The clearing price at each bus.{spikes}",
+            f"The clearing price at each bus: what one more kWh there would cost.{spikes}",
             {f"bus {k[2]}": k for k in steps.keys("price")},
             "prices",
         ),
     ]
 
 
-def _agents(agents: Mapping[str, Any]) -> PageTable:
-    wanted = ("supplied_kwh", "consumed_kwh", "curtailed_kwh", "cost", "payment", "profit", "starts", "final_kwh")
-    keys = [key for key in wanted if any(key in totals for totals in agents.values())]
-    rows = [
-        (name, *(amount(totals[key]["mean"]) if key in totals else "" for key in keys))
-        for name, totals in agents.items()
-    ]
-    return PageTable(("agent", *keys), rows, folded=f"All {len(rows)} agents" * (len(rows) > 20))
-
-
 def _reliability(summary: Mapping[str, Any]) -> PageTable:
     scopes = [(f"all {name}", totals) for name, totals in summary["carriers"].items()]
     loads = [(name, totals) for name, totals in summary["agents"].items() if "lole_h" in totals]
     scopes += sorted(loads, key=lambda load: -load[1]["unserved_kwh"]["mean"])
-    rows = [(name, *(shown(totals[key]) for key in _RELIABILITY)) for name, totals in scopes]
-    return PageTable(("load", "energy not served (kWh)", "hours with lost load", "spells", "chance of any"), rows)
+    rows = [(name, *(shown(totals[key], key) for key in _RELIABILITY)) for name, totals in scopes]
+    return PageTable(("Load", *map(label, _RELIABILITY)), rows)
 
 
 def _worst(result: Result, steps: TimeFigures) -> Section:
@@ -202,5 +188,5 @@ def _plans(result: Result) -> Section:
         for plan in listed.to_dict("records")
     ]
     folded = "Each plan" if len(rows) == len(plans) else f"{len(rows)} of the plans, any doubtful ones first"
-    header = ("from", "status", "first trajectory", "planned cost", "gap", "seconds", "")
+    header = ("From", "Status", "First trajectory", "Planned cost", "Gap", "Seconds", "")
     return Section("Plans", note, PageTable(header, rows, (0, 1, 6), "" if not_optimal.any() else folded))

@@ -21,7 +21,7 @@ from microcosim.sim.report.figures import (
     titled,
     whiskers,
 )
-from microcosim.sim.results.text import amount, shown
+from microcosim.sim.results.answers import amount, shown
 
 Point = Mapping[str, Any]
 _SCALE = [[0, "#f3f8fd"], [0.5, "#8db8e0"], [1, "#17457a"]]
@@ -42,7 +42,7 @@ class SweepFigures:
     def __init__(self, summary: Mapping[str, Any]) -> None:
         self.points: list[Point] = summary["points"]
         self.currency = summary["currency"]
-        self.axes = {path: _Axis(self.points, path) for path in summary["varied"]}
+        self.axes = {path: _Axis(self.points, path, self.currency) for path in summary["varied"]}
         self.paths = sorted(self.axes, key=lambda path: (not self.axes[path].numeric, -len(self.axes[path].names)))
         """Those with the most to show first."""
         self.varying = [path for path in self.paths if len(self.axes[path].names) > 1] or self.paths[:1]
@@ -51,8 +51,9 @@ class SweepFigures:
         return [point for point in self.points if metric in point.get("metrics", ())]
 
     def _hover(self, point: Point, *metrics: str) -> str:
-        lines = [f"{text(path)} = {text(setting(point, path))}" for path in self.axes]
-        return "<br>".join(lines + [f"<b>{text(key)} {shown(point['metrics'][key])}</b>" for key in metrics])
+        lines = [f"{along.title}: {text(setting(point, path))}" for path, along in self.axes.items()]
+        lines += [f"<b>{titled(key, self.currency)}: {shown(point['metrics'][key])}</b>" for key in metrics]
+        return "<br>".join(lines)
 
     def lines(self, metric: str, path: str) -> Figure | None:
         """A line for each setting of the other paths; bare points where those are too many, as in a hypercube."""
@@ -80,7 +81,10 @@ class SweepFigures:
                 }
             )
         drawn = figure(data, along.layout(), axis(titled(metric, self.currency)), 380, showlegend=len(data) > 1)
-        drawn["layout"]["legend"]["title"] = {"text": ", ".join(map(text, others)), "side": "top"}
+        drawn["layout"]["legend"]["title"] = {
+            "text": ", ".join(self.axes[other].title for other in others),
+            "side": "top",
+        }
         return drawn
 
     def heat_map(self, metric: str, x_path: str, y_path: str) -> Figure | None:
@@ -109,7 +113,7 @@ class SweepFigures:
             cell = up.rank(point), across.rank(point)
             z[cell], hovers[cell] = point["metrics"][metric]["mean"], self._hover(point, metric)
         if len(cells) < len(self.points):
-            bar["title"] = {"text": f"{title}, lowest over the other paths", "side": "right"}
+            bar["title"] = {"text": f"{title}, lowest over the other fields", "side": "right"}
         trace = {"type": "heatmap", "z": z, "colorscale": _SCALE, "colorbar": bar, "xgap": 1, "ygap": 1}
         trace |= {"hovertext": hovers.tolist(), "hoverinfo": "text", "hoverongaps": False}
         if max(shape) <= 12:
@@ -138,15 +142,15 @@ class SweepFigures:
             if best or len(group) <= 50:
                 trace |= {"error_x": whiskers(lost, colour), "error_y": whiskers(cost, colour)}
             data += [trace] if group else []
-        x, y = axis("unserved_kwh", rangemode="nonnegative"), axis(titled("adjusted_cost", self.currency))
+        x, y = axis(titled("unserved_kwh", ""), rangemode="nonnegative"), axis(titled("adjusted_cost", self.currency))
         return figure(data, x, y, 400, showlegend=True)
 
 
 class _Axis:
     """One path's values: numbers in their places, anything else in the order given."""
 
-    def __init__(self, points: list[Point], path: str) -> None:
-        self.path = path
+    def __init__(self, points: list[Point], path: str, currency: str) -> None:
+        self.path, self.title = path, titled(path, currency)
         self.numeric = all(type(point["values"].get(path)) in (int, float) for point in points)
         names = {self._key(point): setting(point, path) for point in points}
         self._ranks = {key: rank for rank, key in enumerate(sorted(names) if self.numeric else names)}
@@ -162,8 +166,8 @@ class _Axis:
         return float(self._key(point) if self.numeric else self.rank(point))
 
     def layout(self) -> dict[str, Any]:
-        return axis(text(self.path), zeroline=False) if self.numeric else self.cells()
+        return axis(self.title, zeroline=False) if self.numeric else self.cells()
 
     def cells(self) -> dict[str, Any]:
-        layout = named_axis(self.names, text(self.path), range=[-0.5, len(self.names) - 0.5])
+        layout = named_axis(self.names, self.title, range=[-0.5, len(self.names) - 0.5])
         return layout | {key: layout[key][:: len(self.names) // _MOST_CELLS + 1] for key in ("tickvals", "ticktext")}

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 from microcosim.sim.report.parts import Chart, Content, PageTable, Section, card, counted, period
 from microcosim.sim.report.sweep_figures import Point, SweepFigures, setting
-from microcosim.sim.results.text import shown
+from microcosim.sim.results.answers import compared, shown
+from microcosim.sim.results.labels import label, unit, words
 
 if TYPE_CHECKING:
     from microcosim.sim.results.result import Sweep
 
-_METRICS = ("adjusted_cost", "unserved_kwh", "lole_h")
+_METRICS = ("adjusted_cost", "unserved_kwh")
 _MOST_ROWS = 500
 _MOST_VIEWS = 12
 _MOST_MARKERS = 6000
@@ -21,33 +22,37 @@ _MOST_MARKERS = 6000
 
 def content(sweep: Sweep) -> Content:
     summary, figures = sweep.summary, SweepFigures(sweep.summary)
-    done, varied = figures.having("adjusted_cost"), summary["varied"]
+    done, varied, currency = figures.having("adjusted_cost"), summary["varied"], summary["currency"]
     cards, findings, drawn = [], ["No point finished."], ["adjusted_cost"]
 
     def where(point: Point) -> str:
-        return ", ".join(f"{path} = {setting(point, path)}" for path in varied)
+        return ", ".join(f"{words(path)} {setting(point, path)} {unit(path, currency)}".strip() for path in varied)
 
     if done:
-        cheapest = min(done, key=lambda point: [point["metrics"][key]["mean"] for key in _METRICS[:2]])
-        safest = min(done, key=lambda point: [point["metrics"][key]["mean"] for key in _METRICS[1::-1]])
+        cheapest = min(done, key=lambda point: [point["metrics"][key]["mean"] for key in _METRICS])
+        safest = min(done, key=lambda point: [point["metrics"][key]["mean"] for key in _METRICS[::-1]])
         best = {"cheapest": cheapest} | ({} if safest is cheapest else {"most reliable": safest})
         for name, point in best.items():
-            cards.append(card(f"Adjusted cost, {name} point", point["metrics"]["adjusted_cost"], summary["currency"]))
+            cards.append(card(f"Adjusted cost, {name} point", point["metrics"]["adjusted_cost"], currency, "cost"))
             cards.append(card(f"Energy not served, {name} point", point["metrics"]["unserved_kwh"], "kWh"))
         findings = [f"The {name} point has {where(point)}." for name, point in best.items()]
         findings += ["No other point leaves less energy unserved."] * (len(best) == 1 and len(done) > 1)
         drawn += ["unserved_kwh"] * any(point["metrics"]["unserved_kwh"]["mean"] > 0 for point in done)
     half, most = len(drawn) > 1, min(max(_MOST_MARKERS // len(figures.points), 1), _MOST_VIEWS)
-    more = f" {most} of {len(figures.varying)} paths are here; sweep.plot draws any." * (most < len(figures.varying))
+    more = f" {most} of {len(figures.varying)} fields are here; sweep.plot draws any." * (most < len(figures.varying))
     pairs = {
-        f"{x} and {y}" * (len(figures.varying) > 2): (x, y) for x, y in islice(combinations(figures.varying, 2), most)
+        f"{words(x)} and {words(y)}" * (len(figures.varying) > 2): (x, y)
+        for x, y in islice(combinations(figures.varying, 2), most)
     }
     sections = [
         Section(
-            "Along each path",
+            "Along each field",
             "Whiskers are 95% intervals; where no load was ever lost, the bound is in the table below. "
             f"Points that share their draws differ more surely than their whiskers suggest.{more}",
-            *(Chart({path: figures.lines(key, path) for path in figures.varying[:most]}, half) for key in drawn),
+            *(
+                Chart({label(path, currency): figures.lines(key, path) for path in figures.varying[:most]}, half)
+                for key in drawn
+            ),
         ),
         Section(
             "Heat map",
@@ -59,9 +64,9 @@ def content(sweep: Sweep) -> Content:
             "On the frontier, no other point is as good in both cost and unserved energy, and better in one.",
             Chart(figures.frontier()),
         ),
-        _table(figures.points, varied),
+        _table(figures.points, varied, currency),
     ]
-    subtitle = f"{counted(len(figures.points), 'point')} over {', '.join(varied)} · {period(sweep.study)}"
+    subtitle = f"{counted(len(figures.points), 'point')} over {', '.join(map(words, varied))} · {period(sweep.study)}"
     note = "Totals are over the study. They are running costs, so a larger asset's price is not in them."
     seeds = dict.fromkeys(str(point["monte_carlo"]["seed"]) for point in done)
     counts = dict.fromkeys(f"{point['monte_carlo']['trajectories']:,}" for point in done)
@@ -69,17 +74,18 @@ def content(sweep: Sweep) -> Content:
     return Content(subtitle, cards, note, sections, facts, findings)
 
 
-def _table(points: list[Point], varied: list[str]) -> Section:
+def _table(points: list[Point], varied: list[str], currency: str) -> Section:
+    keys = compared(point["metrics"] for point in points if point["status"] == "ok")
     numbers = sorted(range(len(points)), key=lambda k: (not points[k]["frontier"], points[k]["status"] == "ok"))
     rows = [
         (
             str(number),
             *(setting(point, path) for path in varied),
-            *(shown(point["metrics"][key]) if point["status"] == "ok" else "" for key in _METRICS),
+            *(shown(point["metrics"][key], key) if point["status"] == "ok" else "" for key in keys),
             "frontier" * point["frontier"] if point["status"] == "ok" else f"failed: {point['error']}",
         )
         for number, point in ((number, points[number]) for number in sorted(numbers[:_MOST_ROWS]))
     ]
-    header = ("point", *varied, *_METRICS, "")
+    header = ("Point", *(label(key, currency) for key in (*varied, *keys)), "")
     note = f"{len(rows)} of {len(points):,}, chosen from the frontier and failures first. All are in sweep.csv."
     return Section("Points", note * (len(rows) < len(points)), PageTable(header, rows, (0, len(header) - 1)))

@@ -22,42 +22,49 @@ from microcosim.sim.report.figures import (
     titled,
     whiskers,
 )
-from microcosim.sim.results.text import shown
+from microcosim.sim.results.answers import Answers, shown
+from microcosim.sim.results.labels import words
 
 if TYPE_CHECKING:
     from microcosim.sim.results.result import Result
 
 _MOST_BARS = 20
+_ZERO = {"mean": 0.0, "low": 0.0, "high": 0.0}
 
 
 def costs(result: Result) -> Figure:
-    """Each agent's cost, the payment that it receives, and their difference."""
-    agents = result.summary["agents"]
-    names = sorted(agents, key=lambda name: -abs(agents[name]["cost"]["mean"]) - abs(agents[name]["payment"]["mean"]))
+    """Each agent's money and lost load. Where someone bids, also the payment that it receives, and its profit."""
+    answers = Answers(result.summary, result.study)
+    agents, colours = answers.by_agent, {"cash_cost": BLUE, "unserved_cost": RED}
+    colours |= {"payment": "#b7c1cb", "profit": SERIES[2]} if answers.has_market else {}
+    size = {name: sum(abs(totals.get(key, _ZERO)["mean"]) for key in colours) for name, totals in agents.items()}
+    names = sorted((name for name in agents if size[name] or not any(size.values())), key=lambda name: -size[name])
     names, rest = (names, []) if len(names) <= _MOST_BARS else (names[: _MOST_BARS - 1], names[_MOST_BARS - 1 :])
     labels = names + [f"{len(rest)} others"] * bool(rest)
     data = []
-    for key, colour in (("cost", BLUE), ("payment", "#b7c1cb"), ("profit", SERIES[2])):
-        estimates = [agents[name][key] for name in names]
+    for key, colour in colours.items():
+        estimates = [agents[name].get(key, _ZERO) for name in names]
         if rest:
-            estimates.append(dict.fromkeys(("mean", "low", "high"), sum(agents[name][key]["mean"] for name in rest)))
+            estimates.append(dict.fromkeys(_ZERO, sum(agents[name].get(key, _ZERO)["mean"] for name in rest)))
+        if key == "unserved_cost" and not any(estimate["mean"] for estimate in estimates):
+            continue
         data.append(
             {
                 "type": "bar",
                 "orientation": "h",
-                "name": "payment received" if key == "payment" else key,
+                "name": words(key),
                 "x": [estimate["mean"] for estimate in estimates],
                 "y": list(range(len(labels))),
                 "error_x": whiskers(estimates),
                 "marker": {"color": colour},
                 "hovertext": [
-                    f"{text(name)}: {shown(estimate)}" for name, estimate in zip(labels, estimates, strict=True)
+                    f"{text(name)}: {shown(estimate, key)}" for name, estimate in zip(labels, estimates, strict=True)
                 ],
                 "hoverinfo": "text+name",
             }
         )
     x = axis(in_money("total over the study", result.summary["currency"]))
-    return figure(data, x, rows_axis(labels), 120 + 38 * len(labels), barmode="group")
+    return figure(data, x, rows_axis(labels), 120 + 38 * len(labels), barmode="group", showlegend=True)
 
 
 def spread(result: Result, metric: str) -> Figure | None:

@@ -10,6 +10,7 @@ from microcosim.optim.arrays import Array
 from microcosim.scenarios.durations import whole_steps
 from microcosim.sim.engine.tally import Tally
 from microcosim.sim.results import adaptive, tables
+from microcosim.sim.results.charging import charging_tables
 from microcosim.sim.results.metrics import groups_of, trajectory_table
 from microcosim.sim.results.result import Result
 from microcosim.sim.results.summary import summarise
@@ -33,6 +34,12 @@ def build_result(prepared: Prepared, tally: Tally, worst: Mapping[str, Array], w
             warnings.append(
                 "The study is shorter than survival.duration, so survival is measured only from its start to its end."
             )
+    if not tally.has_details and (tally.bills or tally.charging):
+        warnings.append(
+            "The checkpoint had no bills by month or schedules of charging. For them, run without --resume."
+        )
+    charging, sessions = charging_tables(prepared, tally)
+    summary["tables"] = [name for name, rows in (("charging", charging), ("sessions", sessions)) if rows is not None]
     summary["warnings"] = [*warnings, *summary["warnings"]]
     fields = resolved(prepared.study)
     fields["monte_carlo"]["trajectories"] = prepared.trajectories
@@ -49,4 +56,6 @@ def build_result(prepared: Prepared, tally: Tally, worst: Mapping[str, Array], w
         tables.plan_table(prepared, tally),
         survival,
         adaptive.storage_value_table(prepared, tally),
+        charging,
+        sessions,
     )

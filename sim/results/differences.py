@@ -10,10 +10,11 @@ import numpy as np
 
 from microcosim.optim.arrays import Array
 from microcosim.sim.results import metrics, rare_events, statistics
+from microcosim.sim.results.labels import words
 from microcosim.sim.results.result import Result
 from microcosim.sim.results.statistics import Estimate, Groups
 
-COMPARED = ("adjusted_cost", "cost", "unserved_kwh", "lole_h")
+COMPARED = ("adjusted_cost", "cost", "unserved_kwh", "lole_h", "cash_cost")
 _NO_VERDICT = "That is with one draw of scenarios, and another could reverse it: repeat with --scenario-draws 10."
 
 
@@ -156,13 +157,13 @@ def findings(
 
 
 def _about_difference(row: Mapping[str, Any]) -> str:
-    estimate, metric = Estimate(row["mean"], row["low"], row["high"]), row["metric"]
+    estimate, metric = Estimate(row["mean"], row["low"], row["high"]), words(row["metric"])
     if not row["within_noise"]:
         share = f", or {row['relative']:+.2%}" if row["relative"] is not None else ""
         return f"{metric} is {'lower' if estimate.mean < 0 else 'higher'}; the difference is {estimate}{share}."
     differs = max(abs(estimate.low), abs(estimate.high)) > 1e-9
-    if row["one_draw"] and (differs or metric == "adjusted_cost"):
+    if row["one_draw"] and (differs or row["metric"] == "adjusted_cost"):
         return f"no verdict on {metric}; the difference is {estimate}. {_NO_VERDICT}"
     if estimate.high - estimate.low > 1e-9:
         return f"the difference in {metric}, {estimate}, is within noise."
-    return "adjusted_cost is the same." if metric == "adjusted_cost" else ""
+    return "adjusted cost is the same." if row["metric"] == "adjusted_cost" else ""

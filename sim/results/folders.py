@@ -31,6 +31,7 @@ _RESULT_FILES |= {
     f"{name}.parquet"
     for name in ("trajectories", "dispatch", "plans", "survival", "storage_values", "sweep", "differences")
 }
+_RESULT_FILES |= {"charging.parquet", "sessions.parquet"}
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -5,6 +5,7 @@ METRICS = (
     "cost",
     "adjusted_cost",
     "cash_cost",
+    "lost_load_cost",
     "planned_cost",
     *RELIABILITY,
     "unserved_share",

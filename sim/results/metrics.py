@@ -31,12 +31,14 @@ def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
 
 
 def _with_derived_totals(totals: Mapping[str, Array], hours: float) -> dict[str, Array]:
-    """Add the loss-of-load probability of each scope, and the profit of each agent."""
+    """Add the loss-of-load probability of each scope, and the money and the profit of each agent."""
     extended = dict(totals)
     for key, values in totals.items():
         scope, _, name = key.rpartition(".")
         if name == "lole_h":
             extended[f"{scope}.lolp"] = values / hours
+        elif name == "unserved_cost":
+            extended[f"{scope}.cash_cost"] = (totals[f"{scope}.cost"] - values).round(9)
         elif name == "payment":
             extended[f"{scope}.profit"] = values - totals[f"{scope}.cost"]
     return extended
@@ -48,11 +50,12 @@ def _sum_over_agents(prepared: Prepared, totals: Mapping[str, Array], key: str, 
 
 
 def _cost_metrics(prepared: Prepared, tally: Tally) -> dict[str, Array]:
-    cost = tally.cost
+    cost, lost_load_cost = tally.cost, _sum_over_agents(prepared, tally.totals, "unserved_cost", tally.count)
     metrics = {
         "cost": cost,
         "adjusted_cost": cost + tally.totals["stored_value_lost"],
-        "cash_cost": cost - _sum_over_agents(prepared, tally.totals, "unserved_cost", tally.count),
+        "cash_cost": cost - lost_load_cost,
+        "lost_load_cost": lost_load_cost,
     }
     planned_cost = tally.totals.get("planned_cost")
     if planned_cost is not None and not np.isnan(planned_cost).any():
@@ -75,9 +78,27 @@ def _energy_metrics(prepared: Prepared, totals: Mapping[str, Array], count: int)
     metrics["unserved_share"] = metrics["unserved_kwh"] / np.maximum(metrics["demand_kwh"], 1e-300)
     metrics["curtailed_kwh"] = _sum_over_agents(prepared, totals, "curtailed_kwh", count)
     metrics["clearing_price"] = totals[f"buses.{bus}.clearing_price"]
-    if any(key.endswith(".co2_kg") for key in totals):
-        metrics["co2_kg"] = _sum_over_agents(prepared, totals, "co2_kg", count)
+    for key in ("co2_kg", "undelivered_kwh"):
+        if any(name.endswith(f".{key}") for name in totals):
+            metrics[key] = _sum_over_agents(prepared, totals, key, count)
+    if any(unit.family == "renewable" for unit in prepared.units):
+        metrics["renewable_share"] = _renewable_share(prepared, totals, carrier, count)
     return metrics
+
+
+def _renewable_share(prepared: Prepared, totals: Mapping[str, Array], carrier: str, count: int) -> Array:
+    """One less what generators and grids supply, over what is used and exported: HOMER's renewable fraction."""
+    carriers, other_kwh, used_kwh = prepared.context.network.carriers, np.zeros(count), np.zeros(count)
+    on_carrier = (unit for unit in prepared.units if carrier in map(carriers.get, unit.site.buses.values()))
+    for agent, family in {unit.agent: unit.family for unit in reversed(list(on_carrier))}.items():
+        supplied_kwh, consumed_kwh = (totals[f"agents.{agent}.{key}"] for key in ("supplied_kwh", "consumed_kwh"))
+        if family in ("generator", "grid"):
+            other_kwh = other_kwh + supplied_kwh
+        if family in ("load", "grid", "converter"):
+            used_kwh = used_kwh + consumed_kwh
+        elif f"agents.{agent}.driven_kwh" in totals:
+            used_kwh = used_kwh + consumed_kwh - supplied_kwh
+    return np.asarray(np.where(used_kwh > 0, 1 - other_kwh / np.maximum(used_kwh, 1e-300), 0.0).clip(0, 1))
 
 
 def _group_numbers(prepared: Prepared, count: int) -> Groups:

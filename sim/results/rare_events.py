@@ -103,6 +103,7 @@ def worst_per_hour(prepared: Prepared, table: pd.DataFrame) -> dict[str, float]:
     return {
         "cost": cost,
         "adjusted_cost": cost,
+        "lost_load_cost": cost,
         "cost_cvar95": cost / TAIL,
         "unserved_kwh": lost_kw,
         "unserved_kwh_cvar95": lost_kw / TAIL,

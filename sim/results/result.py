@@ -12,12 +12,11 @@ import pandas as pd
 from microcosim.scenarios.errors import InputError
 from microcosim.sim.results import text
 from microcosim.sim.results.folders import read_summary, remove_temporary_files, replacing, replacing_file, write_json
+from microcosim.sim.results.spreadsheets import write_csv
 from microcosim.sim.study.yaml_text import as_yaml, read_yaml
 
 if TYPE_CHECKING:
     from microcosim.sim.report.plots import ComparisonPlots, RunPlots, SweepPlots
-
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +29,11 @@ class _Saved:
     @property
     def warnings(self) -> list[str]:
         return list(self.summary["warnings"])
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What was assumed or approximated. Unlike a warning, it asks for nothing."""
+        return list(self.summary.get("assumptions", ()))
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the result folder, with its report. An earlier result there is replaced; anything else is refused."""
@@ -47,12 +51,22 @@ class _Saved:
         with replacing_file(path) as stream:
             stream.write(html.encode())
 
+    def export(self, folder: str | PathLike[str], tables: str | None = "csv", figures: str | None = None) -> list[Path]:
+        """Write the tables as `csv` files or one `xlsx` workbook, and the figures as `svg` or `pdf`.
+
+        Returns the files written.
+        """
+        from microcosim.sim.report.export import export
+
+        assert isinstance(self, Result | Comparison | Sweep)
+        return export(self, Path(folder), tables, figures)
+
     def _write(self, folder: Path) -> None:
         (folder / "study.yaml").write_text(as_yaml(self.study), "utf-8")
         write_json(folder / "summary.json", self.summary)
 
     def __repr__(self) -> str:
-        return text.as_text(self.summary)
+        return text.as_text(self.summary, self.study)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,6 +80,10 @@ class Result(_Saved):
     survival: pd.DataFrame | None = None
     storage_values: pd.DataFrame | None = None
     """Under the adaptive policy, a row for each `time`, `agent` and band of level: `value_per_kwh`, `reserve_kwh`."""
+    charging: pd.DataFrame | None = None
+    """The schedule of each vehicle and session: `time`, `agent`, `name`, `session`, `kw`, `plan_kw`, `level_kwh`."""
+    sessions: pd.DataFrame | None = None
+    """A row for each charging session: `arrive`, `depart`, `wanted_kwh`, `delivered_kwh`, `undelivered_kwh`."""
 
     @property
     def metrics(self) -> pd.DataFrame:
@@ -80,6 +98,16 @@ class Result(_Saved):
             for name, totals in self.summary["agents"].items()
         }
         return pd.DataFrame(means).T.rename_axis("agent")
+
+    @property
+    def bills(self) -> pd.DataFrame:
+        """A row for each grid and month, with the mean of each charge. Their intervals are in the summary."""
+        rows = [
+            {"agent": agent} | {key: line["mean"] if isinstance(line, dict) else line for key, line in bill.items()}
+            for agent, bills in self.summary.get("bills", {}).items()
+            for bill in bills
+        ]
+        return pd.DataFrame(rows)
 
     def by_step(self, quantity: str = "kw", statistic: str = "mean", bus: str | None = None) -> pd.DataFrame:
         """One of `dispatch`'s quantities with a column for each agent, or else for each bus or carrier.
@@ -103,7 +131,7 @@ class Result(_Saved):
         return RunPlots(self)
 
     def _write(self, folder: Path) -> None:
-        for name in ("trajectories", "dispatch", "plans", "survival", "storage_values"):
+        for name in ("trajectories", "dispatch", "plans", "survival", "storage_values", "charging", "sessions"):
             if (table := getattr(self, name)) is not None:
                 table.to_parquet(folder / f"{name}.parquet")
         super()._write(folder)
@@ -136,7 +164,7 @@ class Comparison(_Saved):
             (run_folder := folder / "runs" / str(number)).mkdir(parents=True)
             result._write(run_folder)
         self.differences.to_parquet(folder / "differences.parquet")
-        _write_csv(self.differences, folder / "differences.csv")
+        write_csv(self.differences, folder / "differences.csv")
         super()._write(folder)
 
 
@@ -153,21 +181,8 @@ class Sweep(_Saved):
 
     def _write(self, folder: Path) -> None:
         self.table.to_parquet(folder / "sweep.parquet")
-        _write_csv(self.table, folder / "sweep.csv")
+        write_csv(self.table, folder / "sweep.csv")
         super()._write(folder)
-
-
-def _write_csv(table: pd.DataFrame, file: Path) -> None:
-    """A spreadsheet would run text that looks like a formula, so such text gets a leading apostrophe."""
-
-    def as_text(cell: object) -> object:
-        return (
-            f"'{cell}"
-            if isinstance(cell, str) and (cell.startswith(_FORMULA) or cell.lstrip().startswith(_FORMULA))
-            else cell
-        )
-
-    table.astype(object).map(as_text).rename(columns=as_text).to_csv(file, index=False, encoding="utf-8")
 
 
 def load_result(folder: str | PathLike[str]) -> Result | Comparison | Sweep:
@@ -183,6 +198,7 @@ def load_result(folder: str | PathLike[str]) -> Result | Comparison | Sweep:
             return Comparison(summary, study, {name: run for name, run in runs.items() if isinstance(run, Result)})
         names = ["trajectories", "dispatch", "plans", *["survival"] * ("survival" in summary)]
         names += ["storage_values"] * any(summary.get("adaptive", {}).get(key) for key in ("levels", "budgets"))
+        names += [name for name in ("charging", "sessions") if name in summary.get("tables", ())]
         return Result(summary, study, **{name: pd.read_parquet(folder / f"{name}.parquet") for name in names})
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{folder} is damaged: {error}") from None

@@ -9,6 +9,7 @@ import pandas as pd
 
 from microcosim.sim.engine.tally import Tally
 from microcosim.sim.results import rare_events
+from microcosim.sim.results.labels import words
 from microcosim.sim.results.rare_events import RareEvent
 from microcosim.sim.results.statistics import Estimate
 from microcosim.sim.study.prepare import Prepared
@@ -23,7 +24,6 @@ def run_warnings(
         *tally.warnings.values(),
         *rare_events.warnings(rare, tally.count),
         *_about_precision(prepared, table, sections),
-        *_about_other_shortfalls(sections),
         *_about_default_prices(prepared, sections["agents"]),
         *prepared.notes,
     ]
@@ -54,21 +54,11 @@ def _about_precision(prepared: Prepared, table: pd.DataFrame, sections: Mapping[
         yield "This is one trajectory of a random study, so it has no interval."
     elif prepared.random and 0 < losing < min(20, count):
         yield f"Only {losing} of {count:,} trajectories lost load, so the reliability intervals are rough. Run more."
-    for key in ("cost", "unserved_kwh"):
+    # Lost load is rare, so its mean is rough long after that of the cost is sure. It should at least have one digit.
+    for key, widest in (("cost", 0.1), ("unserved_kwh", 1.0)):
         mean, low, high = metrics[key].values()
-        if mean and high - low > abs(mean) * (0.1 if key == "cost" else 0.5) and (key == "cost" or losing >= 20):
-            yield f"The interval of {key} is wide: {Estimate(mean, low, high)}. Run more trajectories."
-
-
-def _about_other_shortfalls(sections: Mapping[str, Any]) -> Iterator[str]:
-    """Missing energy that the headline reliability metrics leave out."""
-    for carrier, estimates in sections["carriers"].items():
-        if carrier != "electricity" and estimates["unserved_kwh"]["mean"] > 0:
-            lost_kwh = estimates["unserved_kwh"]["mean"]
-            yield f"{lost_kwh:.4g} kWh of {carrier} is unserved. That is in the cost, but not in unserved_kwh."
-    for agent, estimates in sections["agents"].items():
-        if (missing_kwh := estimates.get("undelivered_kwh", {"mean": 0})["mean"]) > 1e-3:
-            yield f"{agent}: {missing_kwh:.4g} kWh is not delivered in time. That is in the cost, but is not lost load."
+        if mean and high - low > abs(mean) * widest and (key == "cost" or losing >= 20):
+            yield f"The interval of the {words(key)} is wide: {Estimate(mean, low, high)}. Run more trajectories."
 
 
 def _about_default_prices(prepared: Prepared, agents: Mapping[str, Any]) -> Iterator[str]:
@@ -77,6 +67,6 @@ def _about_default_prices(prepared: Prepared, agents: Mapping[str, Any]) -> Iter
             by_default = field in type(asset).model_fields and field not in asset.model_fields_set
             if by_default and (missing_kwh := agents[agent].get(energy, {"mean": 0})["mean"]) > 1e-3:
                 yield (
-                    f"{agent} sets no {field}, so cost counts its {missing_kwh:.4g} missing kWh at the default of "
-                    f"{getattr(asset, field):g} each. Set that price, or read cash_cost, which leaves it out."
+                    f"{agent} sets no {field}, so its {missing_kwh:.4g} missing kWh are valued at the default of "
+                    f"{getattr(asset, field):g} each. Set that price: the operator weighs it."
                 )

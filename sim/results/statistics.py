@@ -25,12 +25,23 @@ class Estimate(NamedTuple):
 
     def __str__(self) -> str:
         """Rounded to the digits that the width of the interval justifies."""
-        size = (self.high - self.low) / 10 or abs(self.mean) / 1e5
-        digits = min(max(-math.floor(math.log10(size)), 0), 6) if size > 1e-9 else 0
-        mean, low, high = (f"{round(value, digits) + 0.0:,.{digits}f}" for value in self)
-        if self.high - self.low <= 1e-9 * abs(self.mean):
-            return mean.rstrip("0").rstrip(".") if "." in mean else mean
-        return f"0 (at most {high})" if self.mean == self.low == 0 else f"{mean} ({low} to {high})"
+        return self.text()
+
+    def text(self, exact_digits: int | None = None, interval: bool = True) -> str:
+        """A value with no interval has `exact_digits` decimals, or else six significant digits."""
+        is_exact = self.high - self.low <= 1e-9 * abs(self.mean)
+        size = abs(self.mean) / 1e5 if is_exact else (self.high - self.low) / 10
+        digits = min(-math.floor(math.log10(size)), 6) if size > 1e-9 else 0
+        if is_exact:
+            digits = max(digits, 0) if exact_digits is None else exact_digits
+        elif self.mean:  # a wide interval must not round the mean away
+            digits = min(max(digits, -math.floor(math.log10(abs(self.mean)))), 6)
+        mean, low, high = (f"{round(value, digits) + 0.0:,.{max(digits, 0)}f}" for value in self)
+        if is_exact:
+            return mean.rstrip("0").rstrip(".") if "." in mean and exact_digits is None else mean
+        if self.mean == self.low == 0:
+            return f"0 (at most {high})" if interval else "0"
+        return f"{mean} ({low} to {high})" if interval else mean
 
 
 def variance_of_mean(values: Array, groups: Groups | None = None) -> float:

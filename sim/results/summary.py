@@ -11,7 +11,7 @@ import pandas as pd
 from microcosim.optim.arrays import Array
 from microcosim.sim.engine.ledger import traced
 from microcosim.sim.engine.tally import Tally
-from microcosim.sim.results import adaptive, rare_events
+from microcosim.sim.results import adaptive, bills, rare_events
 from microcosim.sim.results.folders import FORMAT
 from microcosim.sim.results.metrics import estimates_of, groups_of
 from microcosim.sim.results.run_warnings import run_warnings
@@ -37,7 +37,10 @@ def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str
         **sections,
         "plans": _plan_counts(tally),
         **({"adaptive": held} if (held := adaptive.held_states(prepared, tally)) else {}),
+        **({"bills": by_grid} if (by_grid := bills.bills(prepared, tally)) else {}),
+        **({"tariffs": prices} if (prices := bills.tariffs(prepared)) else {}),
         "warnings": run_warnings(prepared, tally, table, sections, rare),
+        "assumptions": list(prepared.assumptions),
         "monte_carlo": {
             "trajectories": tally.count,
             "seed": study.monte_carlo.seed,

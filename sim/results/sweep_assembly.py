@@ -39,7 +39,8 @@ def build_sweep(study: Study, points: Sequence[Point], summaries: Sequence[Mappi
         "varied": varied,
         "failed": len(failures),
         "skipped": skipped,
-        "warnings": failures + _warnings(records),
+        "warnings": failures + _notes(records, "warnings"),
+        "assumptions": _notes(records, "assumptions"),
         "points": records,
         "versions": versions(),
     }
@@ -94,11 +95,11 @@ def _frontier(scores: Array) -> list[bool]:
     return [tuple(score) in best for score in scores.tolist()]
 
 
-def _warnings(points: Sequence[Mapping[str, Any]]) -> list[str]:
-    """Each kind of warning once, in the words of the first point that has it."""
+def _notes(points: Sequence[Mapping[str, Any]], key: str) -> list[str]:
+    """Each kind of warning or assumption once, in the words of the first point that has it."""
     kinds: dict[str, dict[int, str]] = {}
     for number, point in enumerate(points):
-        for text in point.get("warnings", ()):
+        for text in point.get(key, ()):
             kinds.setdefault(re.sub(r"(?<![\w#])-?\d[\d,.e+]*", "", text), {}).setdefault(number, text)
     warnings = []
     for texts in kinds.values():

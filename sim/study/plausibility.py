@@ -10,7 +10,7 @@ import numpy as np
 from microcosim.agents import CHP, Dump, Generator, Grid
 from microcosim.agents.operator.policies import Adaptive
 from microcosim.optim.arrays import Array
-from microcosim.scenarios.errors import Problem
+from microcosim.scenarios.errors import Assumption, Problem
 from microcosim.sim.study.units import StudyBuilder
 from microcosim.sim.study.windows import PlanWindow
 
@@ -111,7 +111,7 @@ def method_warnings(builder: StudyBuilder, group_size: int, windows: Mapping[int
     """What the chosen policy and sampling leave out of the result."""
     settings, policy = builder.study.operator, builder.study.operator.chosen
     if policy.caveat:
-        yield policy.caveat
+        yield Assumption(policy.caveat)
     if not policy.plans:
         yield from _without_plans(builder)
     elif group_size > 1:

@@ -19,6 +19,7 @@ from microcosim.agents.operator.settings import Operator
 from microcosim.optim.adaptive.site import Failure
 from microcosim.optim.planning.solver_options import option_names
 from microcosim.scenarios.durations import seconds
+from microcosim.scenarios.errors import Assumption
 from microcosim.scenarios.outages import Availability, Outage
 from microcosim.scenarios.series.load import SeriesData
 from microcosim.scenarios.timegrid import TimeGrid
@@ -119,9 +120,9 @@ def prepare(study: Study) -> Prepared:
         random=checked.random,
         trajectories=checked.trajectories,
         group_size=checked.group_size,
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(dict.fromkeys(note for note in notes if not isinstance(note, Assumption))),
         survival_starts=choose_starts(study, units, checked.trajectories),
-        assumptions=tuple(dict.fromkeys(builder.assumptions)),
+        assumptions=tuple(dict.fromkeys(str(note) for note in notes if isinstance(note, Assumption))),
     )
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from microcosim.agents.messages import Forecast
 from microcosim.agents.traits import traits_of
 from microcosim.optim.arrays import Array
 from microcosim.optim.terms import Family
-from microcosim.scenarios.errors import InputError, Problem, suggest
+from microcosim.scenarios.errors import InputError, Problem, about, suggest
 from microcosim.scenarios.series.field_types import Measures, Varying, measures_of
 from microcosim.scenarios.series.load import Series, SeriesData, load_series
 from microcosim.scenarios.series.sharing import share_errors
@@ -38,6 +38,7 @@ class Unit:
     """The time-varying fields that do not."""
     outage: str | None
     """The name under which it fails. The parts of one unit fail together."""
+    session_names: Sequence[str] = ()
 
     @property
     def name(self) -> str:
@@ -72,7 +73,6 @@ class StudyBuilder:
     series: dict[str, SeriesData] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    assumptions: list[str] = field(default_factory=list)
     _steady: dict[str, SeriesData] = field(default_factory=dict)
     """Columns of files that turned out constant, and so are not among the series."""
 
@@ -126,7 +126,7 @@ class StudyBuilder:
             )
             try:
                 self.series[name] = self._load(series, measures)
-                self.notes += [f"{name}: {note}" for note in self.series[name].notes]
+                self.notes += about(name, self.series[name].notes)
             except InputError as error:
                 self.problems += error.under(f"series.{name}")
 
@@ -174,12 +174,12 @@ class StudyBuilder:
             site = Site(agent + suffix, self.grid, buses, setup.data, 1.0, self.study.monte_carlo.seed)
             traits, warnings = traits_of(asset, site, _first_steps(setup))
             outage_notes = whole.outage.notes(self.grid) if whole.outage else ()
-            self.notes += [f"{agent}: {note}" for note in (*setup.notes, *warnings, *outage_notes)]
-            self.assumptions += [f"{agent}: {said}" for said in setup.assumptions]
+            self.notes += about(agent, (*setup.notes, *warnings, *outage_notes))
             for number in range(whole.count):
                 name = f"{agent}#{number + 1}" if whole.count > 1 else agent
                 site = replace(site, name=name + suffix, traits=traits)
-                self.units.append(Unit(agent, asset, site, series, constants, name if whole.outage else None))
+                outage = name if whole.outage else None
+                self.units.append(Unit(agent, asset, site, series, constants, outage, setup.session_names))
 
     def _set_up(self, agent: str, asset: Asset) -> tuple[dict[str, str], Setup]:
         """The asset's buses and data. Raises `InputError` with the mistakes in both."""

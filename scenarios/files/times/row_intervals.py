@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from microcosim.scenarios.errors import Assumption
 from microcosim.scenarios.files.formats import for_column
 from microcosim.scenarios.files.parsing.dates import DAY_S, NO_YEAR
 from microcosim.scenarios.files.parsing.table import TextTable
@@ -124,7 +125,7 @@ def _reading_zone(
         notes.append(f"{table.file} is read in {tz}, as timezone says, although its own clock is {own}.")
     if (typical or (find_format(table).standard_time and not source.timezone)) and has_summer_time(tz, year):
         tz = standard_time(tz, year)
-        notes.append(f"{table.file} is read in standard time ({tz}) all year.")
+        notes.append(Assumption(f"{table.file} is read in standard time ({tz}) all year."))
     return tz, notes if np.isnan(stamps.offset_s).any() else []
 
 

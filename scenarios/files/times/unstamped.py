@@ -8,6 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from microcosim.scenarios.errors import Assumption
 from microcosim.scenarios.files.parsing.dates import DAY_S, is_time, parse_stamps
 from microcosim.scenarios.files.parsing.numbers import LONGEST_CELL, BadCell
 from microcosim.scenarios.files.parsing.table import TextTable
@@ -85,6 +86,8 @@ def count_rows(
         )
     if has_summer_time(tz, year):
         tz = standard_time(tz, year)
-        notes.append(f"{table.file} has no stamps. It is read from 1 January in standard time ({tz}) all year.")
+        notes.append(
+            Assumption(f"{table.file} has no stamps. It is read from 1 January in standard time ({tz}) all year.")
+        )
     kept_in = LEAP_YEAR if count * step_s == 366 * DAY_S else COMMON_YEAR
     return to_utc(as_seconds(pd.DatetimeIndex([f"{kept_in}-01-01"])), tz) + position * step_s, step_s, tz, notes
