@@ -186,13 +186,16 @@ def check(
     allow_code: AllowCode = False,
 ) -> None:
     """Validate a study, its data and its variants without running it."""
-    from microcosim.sim.api.check import check, check_variants
+    from microcosim.sim.api.check import check_variants, warnings_of
     from microcosim.sim.cli_arguments import study_from
+    from microcosim.sim.study.prepare import prepare
 
     study = study_from(source, variant, settings, solver, allow_code)
-    warnings = check(study)
+    prepared = prepare(study)
+    warnings = warnings_of(prepared)
     check_variants(study, () if variant or settings else study.variants)
     print(f"{study.name} is valid: {len(study.agents)} agents, {study.time.grid().steps:,} steps of {study.time.step}.")
+    print(*(f"Note: {said}\n" for said in prepared.assumptions), sep="", end="")
     print(*(f"Warning: {warning}\n" for warning in warnings), sep="", end="")
 
 

@@ -22,7 +22,10 @@ _STEPS_AT_A_TIME = 2000
 
 def check(study: Study) -> list[str]:
     """Read all of a study's data and return its warnings. Raises `InputError` with every mistake."""
-    prepared = prepare(study)
+    return warnings_of(prepare(study))
+
+
+def warnings_of(prepared: Prepared) -> list[str]:
     warnings: dict[str, str] = {}
     first_steps = prepared.windows[0].steps if prepared.windows else _STEPS_AT_A_TIME
     for step in [0, *range(first_steps, prepared.grid.steps, _STEPS_AT_A_TIME)]:
