@@ -210,6 +210,8 @@ def _replay_alone(run: Recording, unit: str, trajectory: int) -> str | None:
 def _in_trajectory(message: Any, trajectory: int) -> Any:
     if hasattr(message, "_fields"):
         return type(message)(*(_in_trajectory(item, trajectory) for item in message))
+    if isinstance(message, tuple):
+        return tuple(_in_trajectory(item, trajectory) for item in message)
     if isinstance(message, Mapping):
         return {key: _in_trajectory(item, trajectory) for key, item in message.items()}
     return message[trajectory].item() if np.ndim(message) else message

@@ -221,6 +221,7 @@ def _add_wanted_levels(model: Model, store: Store) -> None:
     floor_kwh = window.spread(store.min_kwh).min(axis=0)
     wanted = {"target": window.spread(store.target_kwh)[0], "refill": window.spread(store.refill_kwh)[0]}
     has_end = store.end_kwh is not None and store.end_kwh > floor_kwh[-1]
+    floor_kwh = np.maximum(floor_kwh, 0.0)  # a target of zero is none, even where the level may be negative
     if not (count := has_end + sum(int((kwh > floor_kwh).sum()) for kwh in wanted.values())):
         return
     # Missing them all must be cheaper than shedding the load that their energy could serve.

@@ -28,7 +28,7 @@ from microcosim.sim.study.sweep_points import Point, sweep_points
 
 PointSummary = dict[str, Any]
 _MOST_PROBLEMS = 50
-_KEPT = ("metrics", "agents", "plans", "warnings", "monte_carlo", "versions")
+_KEPT = ("metrics", "agents", "plans", "warnings", "assumptions", "monte_carlo", "versions")
 
 
 def sweep(

@@ -180,7 +180,7 @@ def test_thin_air_lowers_the_output_but_not_the_rating_or_the_cut_out(source, tm
     plant |= {"weather": file} if source == "file" else {"speed_m_s": speeds, "altitude_m": 2000}
     at_sea_kw, thin = 100 * (8 / 12) ** 3, 1.0065 / 1.225
     assert output(plant, 4) == approx([at_sea_kw * thin, 100, 100, 0], rel=1e-4)
-    assert any("IEC 61400-12-1" in warning for warning in alone(plant).warnings)
+    assert any("IEC 61400-12-1" in said for said in alone(plant).assumptions)
     for off in ({"correct_density": False}, {"altitude_m": 0}):
         assert output(plant | off, 4) == approx([at_sea_kw, 100, 100, 0])
     curve = {"power_curve": [[0, 0], [10, 100], [25, 100], [26, 0]]}

@@ -31,7 +31,7 @@ def power(result, agent):
 def test_wait_and_see_reports_the_mean_of_the_scenarios_own_optima():
     result = run(two_futures(10, policy="wait_and_see"))
     assert result.metrics.loc["planned_cost", "mean"] == pytest.approx(0.8 * 2 + 0.2 * 20)
-    assert any("no single plan" in said for said in result.warnings)
+    assert any("no single plan" in said for said in result.assumptions)
 
 
 def test_a_stochastic_plan_counts_on_quick_starts():

@@ -107,3 +107,24 @@ def test_the_axis_is_the_studys_local_time(opened, study):
     edges = figure.locator(".chart").evaluate("chart => chart.calcdata[0].map(p => new Date(p.x).toISOString())")
     assert (edges[0][:16], edges[-1][:16]) == ("2026-10-25T00:00", "2026-10-26T00:00")
     assert "clocks go back" in figure.locator(".chart").text_content()
+
+
+def test_a_sweeps_table_fits_a_laptop(opened, swept):
+    page = opened(swept)
+    page.set_viewport_size({"width": 1300, "height": 800})
+    assert page.locator("table").evaluate_all(
+        "all => all.every(t => t.getBoundingClientRect().width <= t.parentElement.clientWidth + 1)"
+    )
+
+
+def test_on_a_phone_no_toolbar_covers_a_legend(opened, result):
+    page, overlaps = opened(result), []
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.reload()
+    for figure in page.locator("figure").all():
+        boxes = [part.bounding_box() for part in in_view(figure).locator(".modebar, .legend").all()]
+        if len(boxes) == 2 and all(boxes):
+            upper, lower = sorted(boxes, key=lambda box: box["y"])
+            overlaps.append(upper["y"] + upper["height"] > lower["y"] + 1)
+    assert overlaps and not any(overlaps)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
