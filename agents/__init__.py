@@ -2,10 +2,12 @@
 
 from microcosim.agents.asset import Asset, Process
 from microcosim.agents.bidding import Bidding, Strategy
+from microcosim.agents.components.ageing import Ageing
 from microcosim.agents.components.committed_unit import CommittedUnit, OperatingRange
 from microcosim.agents.components.cost_curves import Fuel
 from microcosim.agents.components.storage_asset import PowerLimit, Storage
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
+from microcosim.agents.investment import Investment
 from microcosim.agents.kinds.agreement import EnergyAgreement
 from microcosim.agents.kinds.battery import Battery, HeatTank, HydrogenTank
 from microcosim.agents.kinds.chp import CHP
@@ -37,6 +39,7 @@ from microcosim.agents.operator.settings import Operator, Risk
 __all__ = [
     "CHP",
     "PV",
+    "Ageing",
     "Ahead",
     "Arrivals",
     "Asset",
@@ -62,6 +65,7 @@ __all__ = [
     "HeatTank",
     "HydrogenGenerator",
     "HydrogenTank",
+    "Investment",
     "Link",
     "Load",
     "Market",

@@ -12,9 +12,10 @@ import numpy as np
 
 from microcosim.agents.asset import Asset
 from microcosim.agents.bidding import REMEMBERED_STEPS
+from microcosim.agents.components.commitment import Committable
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Forecast, Realised, Record, Schedule, SetPoint
-from microcosim.optim.arrays import Flags, Numeric, mean
+from microcosim.optim.arrays import TOLERANCE_KW, Flags, Numeric, magnitude, mean
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Bid, Commitment, Flow, Relation, Term
 
@@ -108,7 +109,16 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
         record = self.asset.apply(now, set_point)
         if record.level_kwh is None and (level_state := self.site.traits.level_state):
             record = record._replace(level_kwh=self.state[level_state])
+        if self.asset.investment and self.asset.investment.counts_hours and not isinstance(self.asset, Committable):
+            record = self._with_running_hours(record, now.step_h)
         return record._replace(payment=set_point.payment, step=set_point.step)
+
+    def _with_running_hours(self, record: Record, step_h: float) -> Record:
+        """An asset with no commitment runs while it gives or takes power, unless it counts its hours itself."""
+        in_use = sum(map(magnitude, record.kw.values()), 0.0) > TOLERANCE_KW
+        hours_on = record.totals.get("hours_on", in_use * step_h)
+        cost = record.cost + hours_on * self.asset._upkeep_per_h
+        return record._replace(cost=cost, totals={**record.totals, "hours_on": hours_on})
 
 
 def _stopped(terms: Iterable[Term], up: Flags) -> Iterator[Term]:

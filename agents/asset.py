@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
+from functools import reduce
 from typing import Annotated, Any, ClassVar, Self
 
+from numpy import ndarray
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from microcosim.agents.bidding import Bidding
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
+from microcosim.agents.investment import Investment, Ratings
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.agents.registry import Named, require_consent
-from microcosim.optim.arrays import Array, Numeric
+from microcosim.optim.arrays import Array, Numeric, maximum
 from microcosim.optim.offers import Offer, Standby
 from microcosim.optim.terms import Family, Role, Term
 from microcosim.scenarios.durations import Duration
@@ -63,6 +67,8 @@ class Asset(Named):
     """What it asks, if not its cost."""
     process: Process | None = None
     """Run it in another process."""
+    investment: Investment | None = None
+    """What it costs to buy and to keep."""
 
     @field_validator("process", mode="before")
     @classmethod
@@ -92,6 +98,28 @@ class Asset(Named):
     def value_of_going_without(self, values: Mapping[str, Array]) -> Array | None:
         """The same, or for a charging station the cost of a kWh that is not delivered."""
         return self.value_of_lost_load(values)
+
+    @property
+    def _ratings(self) -> Ratings:
+        """Its size, from the fields that have the usual names."""
+
+        def highest(*fields: str) -> Numeric | None:
+            given = (getattr(self, field, None) for field in fields)
+            sizes = [s for s in given if isinstance(s, ndarray) or (isinstance(s, float) and s < math.inf)]
+            return reduce(maximum, sizes) if sizes else None
+
+        powers = (("rated_kw",), ("max_kw",), ("charge_kw", "discharge_kw"), ("import_kw",))
+        kw = next((size for fields in powers if (size := highest(*fields)) is not None), None)
+        return Ratings(kw, highest("capacity_kwh"))
+
+    @property
+    def _upkeep_per_h(self) -> Numeric:
+        return self.investment.upkeep_per_h(self._ratings) if self.investment else 0.0
+
+    @property
+    def _sized_fields(self) -> tuple[str, ...]:
+        """The fields that, without a plan, may hold an array with a value for each trajectory."""
+        return ()
 
     def _standby(self, now: Now) -> Standby | None:
         """For a unit that cannot start at once, what the operator needs in order to call it."""

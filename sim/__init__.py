@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from microcosim.sim.results.result import Comparison, Result, Sweep, load_result
     from microcosim.sim.study.load import load_study
     from microcosim.sim.study.schema import Study
-    from microcosim.sim.study.sections import Bus, MonteCarlo, Survival, Time, Until
+    from microcosim.sim.study.sections import Bus, Economics, MonteCarlo, Survival, Time, Until
 
 _HOMES = {
     "api.check": ("check",),
@@ -24,10 +24,10 @@ _HOMES = {
     "results.result": ("Comparison", "Result", "Sweep", "load_result"),
     "study.load": ("load_study",),
     "study.schema": ("InputError", "Study"),
-    "study.sections": ("Bus", "MonteCarlo", "Survival", "Time", "Until"),
+    "study.sections": ("Bus", "Economics", "MonteCarlo", "Survival", "Time", "Until"),
 }
 __all__ = [
-    "Bus", "Comparison", "InputError", "MonteCarlo", "Result", "Simulation", "Study", "Survival", "Sweep", "Time",
+    "Bus", "Comparison", "Economics", "InputError", "MonteCarlo", "Result", "Simulation", "Study", "Survival", "Sweep", "Time",
     "Until", "check", "compare", "load_result", "load_study", "run", "sweep",
 ]  # fmt: skip
 

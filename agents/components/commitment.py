@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -63,9 +64,14 @@ class Committable(Asset):
     """Whether its output is fixed by the plan, alike in all scenarios and trajectories. It overrides `quick_start`."""
 
     @property
-    def _running_per_h(self) -> float:
+    def _fuel_per_h(self) -> Numeric:
+        """The cost of the fuel that an hour of running takes, beside that of its output."""
+        return 0.0
+
+    @cached_property
+    def _running_per_h(self) -> Numeric:
         """The whole cost of an hour of running, beside that of its output."""
-        return self.no_load_per_h
+        return self.no_load_per_h + self._fuel_per_h + self._upkeep_per_h
 
     def _steps(self, site: Site) -> tuple[int, int]:
         step_s = site.grid.step_s
@@ -106,7 +112,7 @@ class Committable(Asset):
         remaining_steps = state["up_steps" if was_on else "down_steps"] - np.median(held[on == was_on])
         return Commitment(
             "on",
-            self._running_per_h,
+            float(self._running_per_h),
             self.start_cost,
             self.stop_cost,
             state["up_steps"],
@@ -168,5 +174,5 @@ class Committable(Asset):
         hours_on = on * now.step_h
         cost: Numeric = 0.0
         for price, amount in ((self._running_per_h, hours_on), (self.start_cost, started), (self.stop_cost, stopped)):
-            cost = cost + price * amount if price else cost
+            cost = cost + price * amount if any_true(price) else cost
         return cost, {"starts": started * 1.0, "hours_on": hours_on}

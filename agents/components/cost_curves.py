@@ -31,10 +31,12 @@ class Fuel(Spec):
     """Cost of each unit of fuel, on top of `cost_per_kwh` and `no_load_per_h`."""
     unit: str | None = None
     """What results call that unit, such as `L`."""
+    per_kw_h: NonNegative = 0.0
+    """Use for each hour of running and each rated kW. Unlike `per_h`, it follows a change of size."""
 
     @model_validator(mode="after")
     def _something_to_pay_for(self) -> Self:
-        if self.price and not (self.per_kwh or self.per_h):
+        if self.price and not (self.per_kwh or self.per_h or self.per_kw_h):
             raise ValueError("it has a price, but the unit burns none. Give per_kwh, per_h or both.")
         return self
 
@@ -46,8 +48,11 @@ class Fuel(Spec):
     def cost_per_h(self) -> float:
         return self.per_h * (self.price or 0.0)
 
-    def totals(self, kwh: Numeric, hours_on: Numeric) -> dict[str, Numeric]:
-        used = kwh * self.per_kwh + hours_on * self.per_h
+    def use_per_h(self, rated_kw: Numeric) -> Numeric:
+        return self.per_h + self.per_kw_h * rated_kw if self.per_kw_h else self.per_h
+
+    def totals(self, kwh: Numeric, hours_on: Numeric, rated_kw: Numeric = 0.0) -> dict[str, Numeric]:
+        used = kwh * self.per_kwh + hours_on * self.use_per_h(rated_kw)
         return {"fuel": used, "co2_kg": used * self.co2_kg_per_unit}
 
 

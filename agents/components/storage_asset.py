@@ -6,18 +6,19 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, cast
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from microcosim.agents.asset import Asset, not_above
+from microcosim.agents.components.ageing import Ageing
 from microcosim.agents.components.cost_curves import quadratic_blocks, with_quadratic
 from microcosim.agents.components.storage import STORE_SHARES, Reservoir
 from microcosim.agents.components.targets import Course, Targets, course_of, target_levels
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import Numeric, clip, maximum, minimum, where
+from microcosim.optim.arrays import Numeric, any_true, clip, maximum, minimum, where
 from microcosim.optim.offers import Keeping, Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Relation, Role, Store, Term
 from microcosim.scenarios.percentages import ShareOf
@@ -96,6 +97,8 @@ class Storage(Asset, Rated):
     """If false, the site exports no more than its other units supply."""
     targets: Targets = Field(default_factory=dict)
     """The least level at times of each day, such as `{"17:00": 90%}`. No load is shed for it."""
+    ageing: Ageing | None = None
+    """Work out how it loses capacity, and when it is replaced. `true` takes the defaults."""
 
     _shares: ClassVar[Mapping[str, ShareOf]] = {**STORE_SHARES, "reserve_kwh": ShareOf("capacity_kwh")}
     _reserve = not_above("reserve_kwh", "capacity_kwh")
@@ -118,6 +121,13 @@ class Storage(Asset, Rated):
     def _from_round_trip(cls, share: float, info: ValidationInfo) -> float:
         return math.sqrt(round_trip) if (round_trip := info.data.get("round_trip_efficiency")) else share
 
+    @field_validator("ageing", mode="before")
+    @classmethod
+    def _ages_or_not(cls, value: Any) -> Any:
+        if value not in (None, False) and cls.carriers["bus"] not in (None, "electricity"):
+            raise ValueError("it is a model of a lithium cell. Give a tank's life under investment.")
+        return ({} if value else None) if isinstance(value, bool) else value
+
     @field_validator("targets")
     @classmethod
     def _within_capacity(cls, targets: dict[str, float | str], info: ValidationInfo) -> dict[str, float | str]:
@@ -129,6 +139,11 @@ class Storage(Asset, Rated):
     def _barred(self) -> tuple[Role, ...]:
         allowed: dict[Role, bool] = {"import": self.charge_from_grid, "export": self.discharge_to_grid}
         return tuple(role for role, is_allowed in allowed.items() if not is_allowed)
+
+    @property
+    def _sized_fields(self) -> tuple[str, ...]:
+        levels = ("capacity_kwh", "min_kwh", "reserve_kwh", "initial_kwh", "end_kwh")
+        return () if self.targets else (*levels, "charge_kw", "discharge_kw")
 
     def _course(self, site: Site) -> Course:
         levels = partial(target_levels, self.targets, self.capacity_kwh)
@@ -175,11 +190,11 @@ class Storage(Asset, Rated):
 
     @property
     def _initial_kwh(self) -> float:
-        lowest_kwh = max(self.min_kwh, self.reserve_kwh)
+        lowest_kwh = cast(float, maximum(self.min_kwh, self.reserve_kwh))
         return (lowest_kwh + self.capacity_kwh) / 2 if self.initial_kwh is None else self.initial_kwh
 
     def start(self, site: Site) -> State:
-        return {"level_kwh": self._initial_kwh}
+        return {"level_kwh": self._initial_kwh} | (self.ageing.start() if self.ageing else {})
 
     def stored_per_kwh(self, site: Site) -> float:
         return site.typical_per_kwh if self.value_per_kwh is None else self.value_per_kwh
@@ -201,14 +216,14 @@ class Storage(Asset, Rated):
             yield Relation(f"{limit.direction}_limit{number}", terms, high=limit.empty_kw)
 
     def offer(self, now: Now) -> Offer:
-        reservoir = self.reservoir(now.step_h)
+        reservoir = now.site._once("reservoir", lambda: self.reservoir(now.step_h))
         level_kwh = now.state["level_kwh"] * reservoir.kept if self.self_discharge_per_h else now.state["level_kwh"]
         floor_kw, top_kw = self._range_kw(now, reservoir, level_kwh)
         now.memo = reservoir, level_kwh, floor_kw, top_kw
         offer = reservoir.offer(
             now, level_kwh, floor_kw, top_kw, self.stored_per_kwh(now.site), (0.0, self.wear_per_kwh)
         )
-        if self.reserve_kwh or self.targets:
+        if any_true(self.reserve_kwh) or self.targets:
             offer = offer._replace(keeping=self._keeping(now))
         if not (self.charge_from_grid and self.discharge_to_grid):
             offer = offer._replace(barred=self._barred)
@@ -228,17 +243,22 @@ class Storage(Asset, Rated):
 
         return Keeping(
             clip(reservoir.reaching(level_kwh, self.reserve_kwh, now.step_h), 0.0, top_kw)
-            if self.reserve_kwh
+            if any_true(self.reserve_kwh)
             else None,
             reaching(self.reserve_kwh),
             reaching(float(self._course(now.site).needed_kwh[now.step])) if self.targets else top_kw,
         )
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
-        reservoir, level_kwh, floor_kw, top_kw = now.memo
+        reservoir, before_kwh, floor_kw, top_kw = now.memo
         kw = clip(set_point.kw[now.bus], floor_kw, top_kw) * now.up
-        now.state["level_kwh"] = level_kwh = reservoir.after(level_kwh, kw, now.step_h)
+        now.state["level_kwh"] = level_kwh = reservoir.after(before_kwh, kw, now.step_h)
         per_h = maximum(kw, 0.0) * self.wear_per_kwh if self.wear_per_kwh else 0.0
         if self.wear_per_kw2_h or self.empty_per_kwh_h:
             per_h = per_h + self.wear_per_kw2_h * kw**2 + self.empty_per_kwh_h * (self.capacity_kwh - level_kwh)
-        return Record({now.bus: kw}, per_h * now.step_h, level_kwh=level_kwh)
+        record = Record({now.bus: kw}, per_h * now.step_h, level_kwh=level_kwh)
+        if not self.ageing:
+            return record
+        capacity_kwh = maximum(self.capacity_kwh, 1e-9)
+        before, after = before_kwh / capacity_kwh, level_kwh / capacity_kwh
+        return record._replace(totals=self.ageing.book(now.state, kw, before, after, now.step_h))

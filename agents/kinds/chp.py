@@ -13,6 +13,7 @@ from pydantic import field_validator
 from microcosim.agents.components.commitment import Committable
 from microcosim.agents.components.cost_curves import Fuel
 from microcosim.agents.context import Ahead, Now, Site, State
+from microcosim.agents.investment import Ratings
 from microcosim.agents.kinds.chp_region import Point, Slices, slices
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.arrays import Array, Numeric, clip, logical_not
@@ -72,8 +73,12 @@ class CHP(Cogenerator):
         return slices(self.region)
 
     @property
-    def _running_per_h(self) -> float:
-        return self.no_load_per_h + (self.fuel.cost_per_h if self.fuel else 0.0)
+    def _ratings(self) -> Ratings:
+        return Ratings(max(self._slices.high_kw))
+
+    @property
+    def _fuel_per_h(self) -> Numeric:
+        return self.fuel.use_per_h(max(self._slices.high_kw)) * (self.fuel.price or 0.0) if self.fuel else 0.0
 
     @property
     def _fuel_per_kwh(self) -> float:
@@ -132,6 +137,6 @@ class CHP(Cogenerator):
         power_price, heat_price = self._prices(now)
         cost = cost + (power_kw * power_price + heat_kw * heat_price) * now.step_h
         if self.fuel:
-            totals |= self.fuel.totals((power_kw + heat_kw) * now.step_h, totals["hours_on"])
+            totals |= self.fuel.totals((power_kw + heat_kw) * now.step_h, totals["hours_on"], max(self._slices.high_kw))
         into_kw = heat_kw * self.heat_efficiency - start_kw * on + stop_kw * (logical_not(on) & now.up)
         return Record({heat_bus: into_kw, bus: power_kw}, cost, totals=totals)

@@ -16,7 +16,7 @@ from microcosim.agents.components.commitment import Committable, Switch
 from microcosim.agents.components.cost_curves import Blocks, Fuel, bands_between, in_order, quadratic_blocks
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import TOLERANCE_KW, Array, Mask, Numeric, clip, maximum, minimum, where
+from microcosim.optim.arrays import TOLERANCE_KW, Array, Mask, Numeric, any_true, clip, maximum, minimum, where
 from microcosim.optim.offers import Curve, Offer, Stock
 from microcosim.optim.terms import Budget, Commitment, Flow, Region, Term, Variable
 from microcosim.scenarios.percentages import ShareOf
@@ -97,8 +97,13 @@ class Generator(Committable, Rated):
         return blocks
 
     @property
-    def _running_per_h(self) -> float:
-        return self.no_load_per_h + (self.fuel.cost_per_h if self.fuel else 0.0)
+    def _fuel_per_h(self) -> Numeric:
+        return self.fuel.use_per_h(self.max_kw) * (self.fuel.price or 0.0) if self.fuel else 0.0
+
+    @property
+    def _sized_fields(self) -> tuple[str, ...]:
+        is_plain = not (self.quadratic_per_kw2_h or self.blocks or self.initial_kw) and self.budget_kwh is None
+        return ("max_kw", "min_kw", "no_load_per_h", "start_cost") if is_plain and self.quick_start else ()
 
     @property
     def _fuel_per_kwh(self) -> float:
@@ -106,8 +111,9 @@ class Generator(Committable, Rated):
 
     @cached_property
     def committed(self) -> bool:
-        fixed = self._running_per_h or self.start_cost or self.stop_cost or (self.outage and self.outage.fail_to_start)
-        return bool(self.max_kw and (self.min_kw or fixed or self.min_up or self.min_down))
+        has_costs = any(map(any_true, (self.min_kw, self._running_per_h, self.start_cost, self.stop_cost)))
+        has_limits = self.min_up or self.min_down or (self.outage and self.outage.fail_to_start)
+        return any_true(self.max_kw) and bool(has_costs or has_limits)
 
     @cached_property
     def _curve(self) -> tuple[float, Blocks]:
@@ -130,7 +136,7 @@ class Generator(Committable, Rated):
         return cost
 
     def start(self, site: Site) -> State:
-        kw = 0.0 if isinstance(self.initial_kw, str) else min(self.initial_kw, self.max_kw)
+        kw = 0.0 if isinstance(self.initial_kw, str) else self.initial_kw and min(self.initial_kw, self.max_kw)
         return {**self.unit_state(site, kw > 0, self.initial_kw == "free"), "kw": kw, "used_kwh": 0.0}
 
     def _reported(self, state: State) -> dict[str, Numeric]:
@@ -195,13 +201,13 @@ class Generator(Committable, Rated):
 
     def _range(self, now: Now) -> tuple[Numeric, Numeric, Switch | None]:
         state = now.state
-        low_kw: Numeric = min(self.min_kw, self.max_kw)
+        low_kw = minimum(self.min_kw, self.max_kw)
         high_kw: Numeric = self.max_kw
-        able: Mask = True
+        able: Mask = high_kw > 0
         may_stop: Mask = True
         if self.ramp_kw_per_h and not state["free"]:
             ramp_kw = self.ramp_kw_per_h * now.step_h
-            edge_kw = max(self.min_kw, ramp_kw)
+            edge_kw = maximum(self.min_kw, ramp_kw)
             low_kw = maximum(state["kw"] - ramp_kw, low_kw)
             high_kw = minimum(where(state["on"] | (not self.committed), state["kw"] + ramp_kw, edge_kw), high_kw)
             may_stop = state["kw"] <= edge_kw + TOLERANCE_KW
@@ -251,7 +257,7 @@ class Generator(Committable, Rated):
         if self.budget_kwh is not None:
             now.state["used_kwh"] = now.state["used_kwh"] + kw * now.step_h
         if self.fuel:
-            totals |= self.fuel.totals(kw * now.step_h, totals["hours_on"])
+            totals |= self.fuel.totals(kw * now.step_h, totals["hours_on"], self.max_kw)
         return Record({now.bus: kw}, cost + self._cost_per_h(kw, now["cost_per_kwh"]) * now.step_h, totals=totals)
 
 

@@ -121,6 +121,10 @@ class Grid(Asset):
 
         return site._once("meter", new)
 
+    @property
+    def _sized_fields(self) -> tuple[str, ...]:
+        return ("import_kw",)
+
     def supply_per_kwh(self, expected: Mapping[str, Array]) -> float | None:
         return float(expected["buy_per_kwh"].mean()) if self.import_kw else None
 
@@ -138,7 +142,7 @@ class Grid(Asset):
         yield from tariff_terms(self._meter(ahead.site), ahead)
 
     def offer(self, now: Now) -> Offer:
-        import_kw, export_kw = min(self.import_kw, UNLIMITED_KW), min(self.export_kw, UNLIMITED_KW)
+        import_kw, export_kw = minimum(self.import_kw, UNLIMITED_KW), min(self.export_kw, UNLIMITED_KW)
         meter = self._meter(now.site)
         buy, sell = self._marginal_prices(meter, now)
         charges = self._demand_charges(meter, now, import_kw)
@@ -164,7 +168,7 @@ class Grid(Asset):
             buy = buy + meter.tier_rise(now.state, now.step)
         return buy, buy if self.net_metering else sell
 
-    def _demand_charges(self, meter: Meter, now: Now, import_kw: float) -> dict[str, tuple[Numeric, Numeric]]:
+    def _demand_charges(self, meter: Meter, now: Now, import_kw: Numeric) -> dict[str, tuple[Numeric, Numeric]]:
         """For each that counts this step: the peak so far or the planned one, and what a kWh above that bears."""
         charges = {}
         for peak in meter.counting(now.step):

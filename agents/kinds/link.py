@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from microcosim.agents.asset import Asset
 from microcosim.agents.context import Ahead, Now
 from microcosim.agents.messages import Record, SetPoint
-from microcosim.optim.arrays import clip, maximum
+from microcosim.optim.arrays import clip, maximum, minimum
 from microcosim.optim.offers import UNLIMITED_KW, Line, Offer
 from microcosim.optim.terms import Exclusive, Family, Flow, Term
 from microcosim.scenarios.spec import Efficiency, Limit
@@ -41,6 +41,10 @@ class Link(Asset):
         if bus is not None:
             raise ValueError("a link has from and to in place of bus.")
 
+    @property
+    def _sized_fields(self) -> tuple[str, ...]:
+        return ("max_kw",)
+
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         here, there = ahead.site.buses.values()
         yield Flow("forward", {here: -1.0, there: self.efficiency}, self.max_kw, role="transfer")
@@ -48,7 +52,7 @@ class Link(Asset):
         yield Exclusive("direction", ("forward", "back"))
 
     def offer(self, now: Now) -> Offer:
-        return Offer(line=Line(now.site.buses["to"], min(self.max_kw, UNLIMITED_KW), self.efficiency))
+        return Offer(line=Line(now.site.buses["to"], minimum(self.max_kw, UNLIMITED_KW), self.efficiency))
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         here, there = now.site.buses.values()

@@ -11,6 +11,7 @@ from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, mod
 
 from microcosim.agents.components.within_step import keep_shapes, mean_power
 from microcosim.agents.context import Ahead, Now, Setup
+from microcosim.agents.investment import Ratings
 from microcosim.agents.kinds.pv_irradiance import in_daylight, on_plane
 from microcosim.agents.kinds.pv_temperature import cell_heating_c
 from microcosim.agents.kinds.renewable import WeatherDriven
@@ -105,6 +106,11 @@ class PV(WeatherDriven):
         return self
 
     @property
+    def _ratings(self) -> Ratings:
+        sheet = self.module if self.model == "fill_factor" else None
+        return Ratings(sheet.count * sheet.mpp_v * sheet.mpp_a / 1000 if sheet else self.rated_kw)
+
+    @property
     def _cooled_by_wind(self) -> bool:
         """Whether the weather file's wind, if it has any, sets the cell temperature."""
         return self.model == "pvwatts" and self.weather is not None and "noct_c" not in self.model_fields_set
@@ -186,7 +192,7 @@ class PV(WeatherDriven):
     def _power_kw(self, heating_c: Numeric, irradiance_w_m2: Numeric, air_c: Numeric) -> Numeric:
         sun = irradiance_w_m2 / 1000
         cell_c = air_c + sun * heating_c
-        rated_kw = self.rated_kw or 0.0
+        rated_kw = 0.0 if self.rated_kw is None else self.rated_kw
         if self.model == "empirical":
             share = 0.25 * sun + 0.03 * sun * air_c + (1.01 - 1.13 * self.efficiency) * sun**2
             kw = rated_kw * clip(share, 0.0, 1.1)

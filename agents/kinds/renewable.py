@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import ClassVar
+from typing import Annotated, ClassVar, Self
+
+from pydantic import model_validator
 
 from microcosim.agents.asset import Asset
 from microcosim.agents.components.within_step import keep_shapes, mean_power
@@ -12,8 +14,11 @@ from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.arrays import Numeric, clip, maximum, minimum
 from microcosim.optim.offers import Band, Curve, Offer
 from microcosim.optim.terms import Family, Flow, Term
-from microcosim.scenarios.series.load import Price, SignedPower
+from microcosim.scenarios.series.field_types import Measures, Price, SignedPower, Varying
+from microcosim.scenarios.series.numbers import AS_IT_IS
 from microcosim.scenarios.spec import NonNegative
+
+_HIGHEST_CAPACITY_FACTOR = 1.5
 
 
 class WeatherDriven(Asset):
@@ -25,6 +30,10 @@ class WeatherDriven(Asset):
     """Cost of the output that is taken."""
     curtailable: bool = True
     """If not, all that is available must be taken."""
+
+    @property
+    def _sized_fields(self) -> tuple[str, ...]:
+        return ("rated_kw", "inverter_kw")
 
     def available(self, view: Ahead | Now) -> Numeric:
         """The power to be had, in kW. A negative value is the plant's own use."""
@@ -65,16 +74,36 @@ class Renewable(WeatherDriven):
     kind: ClassVar[str] = "renewable"
     carriers: ClassVar[Mapping[str, str | None]] = {"bus": None}
 
-    available_kw: SignedPower
+    available_kw: SignedPower | None = None
     """The power to be had. A negative value is the plant's own use."""
     rated_kw: NonNegative | None = None
     """A cap on the output. It applies at the data's own resolution."""
+    capacity_factor: Annotated[Varying, Measures("number", signed=True), AS_IT_IS] | None = None
+    """The output of each kW of `rated_kw`, in place of `available_kw`."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.available_kw is None) == (self.capacity_factor is None):
+            raise ValueError("give either available_kw, or capacity_factor and rated_kw.")
+        if self.capacity_factor is not None and self.rated_kw is None:
+            raise ValueError("capacity_factor is the output of each kW, so give rated_kw too.")
+        return self
 
     def prepare(self, setup: Setup) -> None:
-        if self.rated_kw is not None:
-            keep_shapes(setup, "available_kw")
+        if self.capacity_factor is None:
+            if self.rated_kw is not None:
+                keep_shapes(setup, "available_kw")
+            return
+        if (highest := float(setup.series["capacity_factor"].expected.max())) > _HIGHEST_CAPACITY_FACTOR:
+            message = f"it reaches {highest:g}, but is a share of rated_kw. Scale it, by 0.01 or 0.001 perhaps."
+            raise setup.refuse("capacity_factor", message)
+        if highest > 1.001:
+            setup.notes.append(f"its capacity_factor reaches {highest:.3g}, and is cut off at 1.")
+        keep_shapes(setup, "capacity_factor")
 
     def available(self, view: Ahead | Now) -> Numeric:
         if (rated_kw := self.rated_kw) is None:
             return view["available_kw"]
+        if self.capacity_factor is not None:
+            return rated_kw * mean_power(view, lambda share: minimum(share, 1.0), "capacity_factor")
         return mean_power(view, lambda kw: minimum(kw, rated_kw), "available_kw")

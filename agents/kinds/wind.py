@@ -18,6 +18,7 @@ from pydantic.functional_validators import ModelWrapValidatorHandler
 
 from microcosim.agents.components.within_step import keep_shapes, mean_power
 from microcosim.agents.context import Ahead, Now, Setup
+from microcosim.agents.investment import Ratings
 from microcosim.agents.kinds.renewable import WeatherDriven
 from microcosim.optim.arrays import Array, Numeric, clip, maximum, minimum, where
 from microcosim.scenarios.errors import Assumption
@@ -136,6 +137,10 @@ class Wind(WeatherDriven):
         return self
 
     @property
+    def _ratings(self) -> Ratings:
+        return Ratings(max(kw for _, kw in self.power_curve) if self.rated_kw is None else self.rated_kw)
+
+    @property
     def _running_m_s(self) -> tuple[float, float]:
         """The cut-in and cut-out speeds that apply."""
         applying = self.model_fields_set if self.power_curve else _FORMULA_FIELDS
@@ -224,11 +229,11 @@ class Wind(WeatherDriven):
     def _curve_kw(self, curve: Array, speed: Numeric) -> Numeric:
         speeds, powers = curve
         scale = 1.0 if self.rated_kw is None else self.rated_kw / powers.max()
-        kw: Numeric = np.interp(speed, speeds, powers * scale, left=0.0, right=0.0)
+        kw: Numeric = np.interp(speed, speeds, powers, left=0.0, right=0.0) * scale
         return kw
 
     def _formula_kw(self, speed: Numeric) -> Numeric:
-        rated_kw, low, high = self.rated_kw or 0.0, self.cut_in_m_s, self.rated_m_s
+        rated_kw, low, high = 0.0 if self.rated_kw is None else self.rated_kw, self.cut_in_m_s, self.rated_m_s
         if self.model == "shifted_cubic":
             kw = rated_kw * ((speed - low) / (high - low)) ** 3
         else:

@@ -56,13 +56,13 @@ def rank_offer(unit: str, offer: Offer, ranker: Ranker) -> RankedOffer:
 def with_endurance(ranked: RankedOffer, step_h: float) -> RankedOffer:
     """Mark each segment of a store, or of a unit with limited fuel, with how long the unit would last from there."""
     stock = ranked.offer.stock
-    if stock is None or not stock.max_kw:
+    if stock is None or not any_true(stock.max_kw):
         return ranked
-    curves = []
+    curves, max_kw = [], maximum(stock.max_kw, 1e-9)
     for curve in ranked.curves:
         edge_kw, segments = curve.curve.floor_kw, []
         for segment in curve.segments:
-            endurance = Endurance((stock.kwh / step_h - edge_kw) / stock.max_kw, stock.max_kw)
+            endurance = Endurance((stock.kwh / step_h - edge_kw) / max_kw, max_kw)
             segments.append(segment._replace(endurance=endurance))
             edge_kw = edge_kw + segment.kw
         curves.append(curve._replace(segments=segments))

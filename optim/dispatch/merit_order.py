@@ -18,7 +18,7 @@ class Endurance(NamedTuple):
     """How long a store would last at full power, from where a segment of its offer begins."""
 
     steps: Numeric
-    max_kw: float
+    max_kw: Numeric
 
 
 class Segment(NamedTuple):

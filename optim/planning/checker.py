@@ -67,7 +67,7 @@ def _excesses(term: Term, values: Mapping[str, Array], window: Window) -> Excess
             if term.end_kwh is not None:
                 yield "end level", term.end_kwh - level[:, -1:] - values.get(f"{term.name}:short", 0.0)
             for name, kwh in (("target", term.target_kwh), ("refill", term.refill_kwh)):
-                yield name, kwh - level - values.get(f"{term.name}:{name}", 0.0)
+                yield name, (kwh - level - values.get(f"{term.name}:{name}", 0.0)) * np.greater(kwh, 0)
         case Relation():
             amount = _sum(term.terms, values)
             yield "limits", np.maximum(term.low - amount, amount - term.high)

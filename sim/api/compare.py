@@ -17,6 +17,7 @@ from microcosim.sim.execution.monte_carlo import RunOptions, simulate
 from microcosim.sim.execution.pool import Scheduler
 from microcosim.sim.results.differences import Entry, difference_rows, findings, policy_values
 from microcosim.sim.results.folders import FORMAT, check_writable
+from microcosim.sim.results.payback import about_return, returns
 from microcosim.sim.results.result import Comparison
 from microcosim.sim.results.versions import versions
 from microcosim.sim.study.prepare import Prepared, prepare
@@ -155,6 +156,7 @@ def _run_entry(prepared: Prepared, scenario_draws: int, options: RunOptions) -> 
 
 def _summary(study: Study, entries: Mapping[str, Entry], warnings: list[str]) -> dict[str, Any]:
     rows, values = list(difference_rows(entries)), policy_values(entries)
+    paybacks = list(returns({name: entry.first for name, entry in entries.items()}))
     by_entry = {name: entry.first.warnings for name, entry in entries.items()}
     common = [text for text in next(iter(by_entry.values())) if all(text in texts for texts in by_entry.values())]
     particular = [f"{name}: {text}" for name, texts in by_entry.items() for text in texts if text not in common]
@@ -166,7 +168,8 @@ def _summary(study: Study, entries: Mapping[str, Entry], warnings: list[str]) ->
         "entries": {name: _entry_summary(entry) for name, entry in entries.items()},
         "differences": rows,
         "values": values,
-        "findings": list(findings(rows, values, entries)),
+        "returns": paybacks,
+        "findings": [*findings(rows, values, entries), *map(about_return, paybacks)],
         "warnings": warnings + common + particular,
         "assumptions": list(dict.fromkeys(said for e in entries.values() for said in e.first.summary["assumptions"])),
         "versions": versions(),

@@ -45,7 +45,7 @@ def tables_of(result: Result | Comparison | Sweep) -> dict[str, pd.DataFrame]:
         tables = {"sweep": result.table.reset_index()}
     elif isinstance(result, Comparison):
         runs = result.results.items()
-        tables = {"metrics": result.metrics.reset_index(), "differences": result.differences}
+        tables = {"metrics": result.metrics.reset_index(), "differences": result.differences, "returns": result.returns}
         tables["agents"] = pd.concat({name: run.agents for name, run in runs}, names=["entry"]).reset_index()
         tables["bills"] = pd.concat({name: run.bills for name, run in runs}, names=["entry"]).reset_index("entry")
     else:
@@ -66,6 +66,7 @@ def _tables_of_run(result: Result) -> dict[str, pd.DataFrame]:
         "metrics": result.metrics.reset_index(),
         "bills": result.bills,
         "agents": result.agents.reset_index(),
+        "cash_flows": result.cash_flows,
         "sessions": None if result.sessions is None else result.sessions.reset_index(),
         "charging": result.charging,
         "power_kw": by_step("kw"),

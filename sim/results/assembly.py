@@ -11,6 +11,7 @@ from microcosim.scenarios.durations import whole_steps
 from microcosim.sim.engine.tally import Tally
 from microcosim.sim.results import adaptive, tables
 from microcosim.sim.results.charging import charging_tables
+from microcosim.sim.results.lifetime import Lifetime, with_ageing
 from microcosim.sim.results.metrics import groups_of, trajectory_table
 from microcosim.sim.results.result import Result
 from microcosim.sim.results.summary import summarise
@@ -39,7 +40,10 @@ def build_result(prepared: Prepared, tally: Tally, worst: Mapping[str, Array], w
             "The checkpoint had no bills by month or schedules of charging. For them, run without --resume."
         )
     charging, sessions = charging_tables(prepared, tally)
-    summary["tables"] = [name for name, rows in (("charging", charging), ("sessions", sessions)) if rows is not None]
+    economics = prepared.study.economics
+    cash_flows = Lifetime(prepared, with_ageing(prepared, tally.totals)).cash_flows(economics) if economics else None
+    optional = {"charging": charging, "sessions": sessions, "cash_flows": cash_flows}
+    summary["tables"] = [name for name, rows in optional.items() if rows is not None]
     summary["warnings"] = [*warnings, *summary["warnings"]]
     fields = resolved(prepared.study)
     fields["monte_carlo"]["trajectories"] = prepared.trajectories
@@ -56,6 +60,5 @@ def build_result(prepared: Prepared, tally: Tally, worst: Mapping[str, Array], w
         tables.plan_table(prepared, tally),
         survival,
         adaptive.storage_value_table(prepared, tally),
-        charging,
-        sessions,
+        **optional,
     )

@@ -83,7 +83,7 @@ def difference_rows(entries: Mapping[str, Entry]) -> Iterator[dict[str, Any]]:
     (base_name, baseline), *others = entries.items()
     for name, entry in others:
         one_draw = entry.omits_scenario_noise or baseline.omits_scenario_noise
-        for key in COMPARED:
+        for key in (*COMPARED, *["npc"] * all("npc" in each.first.trajectories for each in (entry, baseline))):
             estimate, base = difference(entry, baseline, key), paired([entry, baseline], key)[0][1]
             size = abs(float(base.mean()))
             yield {

@@ -31,7 +31,7 @@ _RESULT_FILES |= {
     f"{name}.parquet"
     for name in ("trajectories", "dispatch", "plans", "survival", "storage_values", "sweep", "differences")
 }
-_RESULT_FILES |= {"charging.parquet", "sessions.parquet"}
+_RESULT_FILES |= {"charging.parquet", "sessions.parquet", "cash_flows.parquet", "designs.parquet", "best.yaml"}
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

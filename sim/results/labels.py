@@ -51,6 +51,20 @@ _WORDS = {
     "standing_cost": "fixed",
     "minimum_cost": "up to the minimum",
     "total_cost": "total",
+    "npc": "net present cost",
+    "lcoe": "cost per kWh served",
+    "annualised_cost": "annualised cost",
+    "npc_capital": "capital",
+    "npc_grant": "grant",
+    "npc_replacement": "replacements",
+    "npc_salvage": "salvage",
+    "npc_upkeep": "upkeep",
+    "npc_fuel": "fuel",
+    "npc_grid": "grid bill",
+    "npc_running": "other running costs",
+    "replacement_year": "first replaced after",
+    "calendar_loss": "lost by calendar",
+    "cycle_loss": "lost by cycling",
 }
 _UNITS = {
     "_per_kwh": "{money} per kWh",
@@ -66,7 +80,9 @@ _UNITS = {
 }
 """By the end of a name. The first that fits holds."""
 _OWN_UNITS = {"survival_h": "h", "lold_h": "h", "clearing_price": "{money} per kWh"}
-_SHARES = ("unserved_share", "lolp", "loss_probability", "renewable_share")
+_OWN_UNITS |= {"lcoe": "{money}", "replacement_year": "years"}
+_SHARES: tuple[str, ...] = ("unserved_share", "lolp", "loss_probability", "renewable_share")
+_SHARES += ("capacity_left", "calendar_loss", "cycle_loss")
 _SECTIONS = ("agents", "series", "carriers", "buses")
 
 
@@ -75,7 +91,7 @@ def _name(key: str) -> str:
 
 
 def is_money(key: str) -> bool:
-    return bool(re.search(r"(^|_)(cost|credit)$|^(payment|profit)$", _name(key)))
+    return bool(re.search(r"(^|_)(cost|credit)$|^(payment|profit|npc(_\w+)?)$", _name(key)))
 
 
 def is_share(key: str) -> bool:

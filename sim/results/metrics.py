@@ -11,6 +11,7 @@ import pandas as pd
 from microcosim.optim.arrays import Array
 from microcosim.sim.engine.tally import Tally
 from microcosim.sim.results import rare_events, statistics
+from microcosim.sim.results.lifetime import Lifetime, with_ageing
 from microcosim.sim.results.metric_names import RELIABILITY
 from microcosim.sim.results.statistics import ENOUGH_GROUPS, Estimate, Groups
 from microcosim.sim.study.prepare import Prepared
@@ -20,8 +21,10 @@ _TAIL_TRAJECTORIES = 100
 
 def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
     """One row of totals for each trajectory, with the headline metrics first."""
-    totals = _with_derived_totals(tally.totals, prepared.grid.steps * prepared.grid.step_h)
+    totals = with_ageing(prepared, _with_derived_totals(tally.totals, prepared.grid.steps * prepared.grid.step_h))
     metrics = _cost_metrics(prepared, tally) | _energy_metrics(prepared, totals, tally.count)
+    for key, values in Lifetime(prepared, totals).columns(metrics["demand_kwh"] - metrics["unserved_kwh"]).items():
+        (totals if "." in key else metrics)[key] = values
     if tally.survived:
         metrics["survival_h"] = np.mean(list(tally.survived.values()), axis=0) * prepared.grid.step_h
     for key in ("stored_value_lost", "planned_cost"):  # these are part of the cost metrics

@@ -18,6 +18,9 @@ from microcosim.sim.study.yaml_text import as_yaml, read_yaml
 if TYPE_CHECKING:
     from microcosim.sim.report.plots import ComparisonPlots, RunPlots, SweepPlots
 
+_LISTED_TABLES = ("charging", "sessions", "cash_flows")
+"""A summary lists under `tables` those of these that its result has."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Saved:
@@ -84,6 +87,8 @@ class Result(_Saved):
     """The schedule of each vehicle and session: `time`, `agent`, `name`, `session`, `kw`, `plan_kw`, `level_kwh`."""
     sessions: pd.DataFrame | None = None
     """A row for each charging session: `arrive`, `depart`, `wanted_kwh`, `delivered_kwh`, `undelivered_kwh`."""
+    cash_flows: pd.DataFrame | None = None
+    """With `economics`, a row for each `year`, `agent` and `kind`: `cost`, `nominal_cost`, `present_cost`."""
 
     @property
     def metrics(self) -> pd.DataFrame:
@@ -131,7 +136,7 @@ class Result(_Saved):
         return RunPlots(self)
 
     def _write(self, folder: Path) -> None:
-        for name in ("trajectories", "dispatch", "plans", "survival", "storage_values", "charging", "sessions"):
+        for name in ("trajectories", "dispatch", "plans", "survival", "storage_values", *_LISTED_TABLES):
             if (table := getattr(self, name)) is not None:
                 table.to_parquet(folder / f"{name}.parquet")
         super()._write(folder)
@@ -152,6 +157,11 @@ class Comparison(_Saved):
     def differences(self) -> pd.DataFrame:
         """Each entry's metrics less the baseline's, paired by trajectory, with 95% intervals."""
         return pd.DataFrame(self.summary["differences"])
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """With `economics`, the payback and rate of return of each entry whose capital cost is not the baseline's."""
+        return pd.DataFrame(self.summary.get("returns", []))
 
     @property
     def plot(self) -> ComparisonPlots:
@@ -198,7 +208,7 @@ def load_result(folder: str | PathLike[str]) -> Result | Comparison | Sweep:
             return Comparison(summary, study, {name: run for name, run in runs.items() if isinstance(run, Result)})
         names = ["trajectories", "dispatch", "plans", *["survival"] * ("survival" in summary)]
         names += ["storage_values"] * any(summary.get("adaptive", {}).get(key) for key in ("levels", "budgets"))
-        names += [name for name in ("charging", "sessions") if name in summary.get("tables", ())]
+        names += [name for name in _LISTED_TABLES if name in summary.get("tables", ())]
         return Result(summary, study, **{name: pd.read_parquet(folder / f"{name}.parquet") for name in names})
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{folder} is damaged: {error}") from None

@@ -24,7 +24,7 @@ from microcosim.scenarios.series.numbers import AS_IT_IS
 from microcosim.scenarios.spec import Spec
 from microcosim.sim.study import limits
 from microcosim.sim.study.errors import Origin
-from microcosim.sim.study.sections import Bus, MonteCarlo, Survival, Time
+from microcosim.sim.study.sections import Bus, Economics, MonteCarlo, Survival, Time
 
 
 class StudyFields(Spec):
@@ -54,6 +54,8 @@ class StudyFields(Spec):
     """Also measure how long critical load outlasts a loss of the grid."""
     variants: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Named sets of changes, by dotted path."""
+    economics: Economics | None = None
+    """Also work out the lifetime cost."""
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 

@@ -79,7 +79,7 @@ def resolved(study: Study) -> dict[str, Any]:
         fields = {
             key: walk(item)
             for key, item in value.items()
-            if (item is not None and item not in ([], {})) or (key == "process" and item is not None)
+            if (item is not None and item not in ([], {})) or (key in ("process", "ageing") and item is not None)
         }
         if isinstance(file := fields.get("file"), str | list):
             fields["file"] = full(file) if isinstance(file, str) else [full(name) for name in file]

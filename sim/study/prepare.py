@@ -24,6 +24,7 @@ from microcosim.scenarios.outages import Availability, Outage
 from microcosim.scenarios.series.load import SeriesData
 from microcosim.scenarios.timegrid import TimeGrid
 from microcosim.sim.study import plausibility
+from microcosim.sim.study.outlays import Outlay, lifetime_notes, outlays
 from microcosim.sim.study.schema import Study
 from microcosim.sim.study.survival_starts import choose_starts
 from microcosim.sim.study.units import StudyBuilder, Unit
@@ -47,7 +48,8 @@ class Prepared:
     """How many trajectories run together, under one operator."""
     notes: tuple[str, ...]
     survival_starts: tuple[int, ...]
-    assumptions: tuple[str, ...] = ()
+    assumptions: tuple[str, ...]
+    outlays: Mapping[str, Outlay]
 
     def groups(self, first: int, last: int) -> list[range]:
         return [range(start, min(start + self.group_size, last)) for start in range(first, last, self.group_size)]
@@ -105,6 +107,7 @@ def prepare(study: Study) -> Prepared:
         *plausibility.price_warnings(builder),
         *plausibility.power_scale_warnings(builder),
         *plausibility.omission_warnings(builder),
+        *lifetime_notes(builder),
         *plausibility.method_warnings(builder, checked.group_size, checked.windows),
     ]
     return Prepared(
@@ -123,6 +126,7 @@ def prepare(study: Study) -> Prepared:
         notes=tuple(dict.fromkeys(note for note in notes if not isinstance(note, Assumption))),
         survival_starts=choose_starts(study, units, checked.trajectories),
         assumptions=tuple(dict.fromkeys(str(note) for note in notes if isinstance(note, Assumption))),
+        outlays=outlays(study.agents, study.economics),
     )
 
 

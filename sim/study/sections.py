@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from microcosim.scenarios.durations import Duration, after, seconds
 from microcosim.scenarios.series.numbers import AS_IT_IS
-from microcosim.scenarios.spec import Number, Spec
+from microcosim.scenarios.spec import Fraction, NonNegative, Number, Spec
 from microcosim.scenarios.timegrid import TimeGrid, localise, zone
 from microcosim.scenarios.timestamps import Moment
 from microcosim.sim.study import limits
@@ -116,3 +116,39 @@ class Survival(Spec):
     """How long the grid stays away."""
     starts: Annotated[int, Field(ge=1, le=10_000)] | None = None
     """At how many moments it is lost. By default at every step, or from 100 to 10,000 by the number of trajectories."""
+
+
+Rate = Annotated[Number, Field(gt=-0.5, lt=1)]
+
+
+class Economics(Spec):
+    """Gives each trajectory a [lifetime cost](lifetime.md). Money is today's, and a year is 365 days."""
+
+    years: Annotated[int, Field(ge=1, le=100)]
+    """The length of the project."""
+    discount_rate: Rate | None = None
+    """Real, so net of inflation. Such as `5%`."""
+    nominal_discount_rate: Rate | None = None
+    """In place of `discount_rate`, which is then (this - inflation) / (1 + inflation)."""
+    inflation: Rate = 0.0
+    """It gives the cash flows in each year's own money too."""
+    fuel_escalation: Rate = 0.0
+    """The yearly rise of fuel prices above inflation. The study's prices are those of the first year."""
+    grid_escalation: Rate = 0.0
+    """The same for a grid's whole bill."""
+    grant_share: Fraction = 0.0
+    """The share of the first capital cost that a grant pays."""
+    grant: NonNegative = 0.0
+    """A grant of a fixed sum, up to the capital cost that is left."""
+
+    @model_validator(mode="after")
+    def _one_rate(self) -> Self:
+        if (self.discount_rate is None) == (self.nominal_discount_rate is None):
+            raise ValueError("give either discount_rate, which is real, or nominal_discount_rate and inflation.")
+        return self
+
+    @property
+    def real_rate(self) -> float:
+        if self.nominal_discount_rate is None:
+            return self.discount_rate or 0.0
+        return (self.nominal_discount_rate - self.inflation) / (1 + self.inflation)

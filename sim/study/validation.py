@@ -15,6 +15,7 @@ from microcosim.scenarios.trajectories import check_futures
 from microcosim.sim.results.metric_names import METRICS
 from microcosim.sim.study import limits
 from microcosim.sim.study.fields import StudyFields
+from microcosim.sim.study.outlays import investment_problems
 from microcosim.sim.study.plausibility import endless_trade
 from microcosim.sim.study.units import StudyBuilder, Unit
 from microcosim.sim.study.windows import PlanWindow, plan_windows
@@ -58,6 +59,7 @@ def read_and_check(study: StudyFields) -> Checked:
     problems += _rule_problems(builder)
     problems += _scenario_problems(builder, windows)
     problems += _stopping_rule_problems(study)
+    problems += investment_problems(study.agents)
     problems += _process_problems(builder)
     problems += _size_problems(builder, windows, trajectories, group_size)
     if problems:
@@ -140,6 +142,7 @@ def _scenario_problems(builder: StudyBuilder, windows: Mapping[int, PlanWindow])
 
 def _stopping_rule_problems(study: StudyFields) -> Iterator[Problem]:
     until, known = study.monte_carlo.until, [key for key in METRICS if key != "planned_cost"]
+    known += ["npc", "lcoe"] * bool(study.economics)
     if until and until.metric not in known:
         yield Problem(f"{until.metric} is not a metric. {suggest(until.metric, known)}", "monte_carlo.until.metric")
 
