@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from functools import reduce
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, cast
 
 from numpy import ndarray
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -120,6 +120,11 @@ class Asset(Named):
     def _sized_fields(self) -> tuple[str, ...]:
         """The fields that, without a plan, may hold an array with a value for each trajectory."""
         return ()
+
+    def _resized(self, sizes: Mapping[str, Any]) -> Self:
+        """A copy with these of its `_sized_fields`. They are not checked, and nothing that was cached is kept."""
+        fields = {name: getattr(self, name) for name in type(self).model_fields}
+        return cast(Self, type(self).model_construct(self.model_fields_set, **(fields | dict(sizes))))
 
     def _standby(self, now: Now) -> Standby | None:
         """For a unit that cannot start at once, what the operator needs in order to call it."""

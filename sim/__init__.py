@@ -9,26 +9,31 @@ if TYPE_CHECKING:
     from microcosim.sim.api.compare import compare
     from microcosim.sim.api.run import run
     from microcosim.sim.api.simulation import Simulation
+    from microcosim.sim.api.size import size
     from microcosim.sim.api.sweep import sweep
-    from microcosim.sim.results.result import Comparison, Result, Sweep, load_result
+    from microcosim.sim.results.result import Comparison, Result, SizingResult, Sweep, load_result
     from microcosim.sim.study.load import load_study
     from microcosim.sim.study.schema import Study
     from microcosim.sim.study.sections import Bus, Economics, MonteCarlo, Survival, Time, Until
+    from microcosim.sim.study.sizing import Sizing
 
 _HOMES = {
     "api.check": ("check",),
     "api.compare": ("compare",),
     "api.run": ("run",),
     "api.simulation": ("Simulation",),
+    "api.size": ("size",),
     "api.sweep": ("sweep",),
-    "results.result": ("Comparison", "Result", "Sweep", "load_result"),
+    "results.result": ("Comparison", "Result", "SizingResult", "Sweep", "load_result"),
     "study.load": ("load_study",),
     "study.schema": ("InputError", "Study"),
     "study.sections": ("Bus", "Economics", "MonteCarlo", "Survival", "Time", "Until"),
+    "study.sizing": ("Sizing",),
 }
 __all__ = [
-    "Bus", "Comparison", "Economics", "InputError", "MonteCarlo", "Result", "Simulation", "Study", "Survival", "Sweep", "Time",
-    "Until", "check", "compare", "load_result", "load_study", "run", "sweep",
+    "Bus", "Comparison", "Economics", "InputError", "MonteCarlo", "Result", "Simulation", "Sizing", "SizingResult",
+    "Study", "Survival", "Sweep", "Time", "Until", "check", "compare", "load_result", "load_study", "run", "size",
+    "sweep",
 ]  # fmt: skip
 
 

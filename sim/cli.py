@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 import typer
 
 if TYPE_CHECKING:
-    from microcosim.sim.results.result import Comparison, Result, Sweep
+    from microcosim.sim.results.result import AnyResult
     from microcosim.sim.study.schema import Study
 
 app = typer.Typer(
@@ -27,7 +27,7 @@ app = typer.Typer(
     help="What a microgrid will really cost, and how often it will fail, when it is run on forecasts that are wrong.",
 )
 
-_CONTINUE = "Continue a run with --resume, or a sweep by running it again."
+_CONTINUE = "Continue a run with --resume, or a sweep or a sizing by running it again."
 
 Source = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled case's name.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder. By default under results/.")]
@@ -41,7 +41,7 @@ AllowCode = Annotated[bool, typer.Option("--allow-code", help="Let the study run
 
 
 class Execution(TypedDict):
-    """The keywords that `run`, `compare` and `sweep` all take."""
+    """The keywords that `run`, `compare`, `sweep` and `size` all take."""
 
     workers: int
     scheduler: str | None
@@ -51,7 +51,7 @@ class Execution(TypedDict):
 
 @dataclass(frozen=True)
 class Shared:
-    """The arguments that `run`, `compare` and `sweep` have in common."""
+    """The arguments that `run`, `compare`, `sweep` and `size` have in common."""
 
     source: Source
     out: Out = None
@@ -90,7 +90,7 @@ def _with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def _show(result: Result | Comparison | Sweep, out: Path) -> None:
+def _show(result: AnyResult, out: Path) -> None:
     print(f"{result}\n\nWritten to {out}. Open {out / 'report.html'}")
 
 
@@ -175,6 +175,17 @@ def sweep(
         print(f"{result.summary['skipped']} points were finished before, and were not run again.")
     if result.summary["failed"]:
         raise typer.Exit(1)
+
+
+@app.command()
+@_with_shared_options
+def size(shared: Shared) -> None:
+    """Find the design of least lifetime cost within the study's limits. A rerun continues after a kill."""
+    from microcosim.sim.api.size import size
+
+    study, out = shared.study_and_folder("-sizing")
+    _show(size(study, out, **shared.execution), out)
+    print(f"The design's own study is {out / 'best.yaml'}")
 
 
 @app.command()

@@ -13,7 +13,7 @@ from typing import Annotated
 from pydantic import Field
 
 from microcosim.agents.context import State
-from microcosim.optim.arrays import TOLERANCE_KW, Numeric, logical_not, magnitude, maximum, where
+from microcosim.optim.arrays import TOLERANCE_KW, Numeric, logical_not, magnitude, maximum
 from microcosim.scenarios.spec import Number, Positive, Spec
 
 CALENDAR, CYCLE = "calendar_loss_squared", "cycle_loss_squared"
@@ -50,7 +50,7 @@ class Ageing(Spec):
         booked = _half_cycle(depth, hours)
         state["half_cycle_depth"] = depth = depth + magnitude(soc - soc_before) * moves
         state["half_cycle_h"] = hours = hours + step_h * moves
-        state["half_cycle_charges"] = where(moves, charges, state["half_cycle_charges"])
+        state["half_cycle_charges"] = (moves & charges) | (logical_not(moves) & state["half_cycle_charges"])
         scale = self.loss_factor**2
         return {CALENDAR: per_root_s**2 * (scale * step_h * 3600), CYCLE: (_half_cycle(depth, hours) - booked) * scale}
 

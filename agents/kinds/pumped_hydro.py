@@ -11,6 +11,7 @@ from microcosim.agents.asset import Asset, not_above
 from microcosim.agents.components.start_delay import NOT_CALLED, is_ready, may_run, note_call
 from microcosim.agents.components.storage import Reservoir
 from microcosim.agents.context import Ahead, Now, Site, State
+from microcosim.agents.investment import Ratings
 from microcosim.agents.messages import Record, SetPoint
 from microcosim.optim.arrays import (
     TOLERANCE_KW,
@@ -115,6 +116,10 @@ class PumpedHydro(Asset, Rated):
             _Machine("discharge", 1.0, low_kw * self.efficiency, high_kw * self.efficiency),
             _Machine("charge", -1.0, low_kw / self.efficiency, high_kw / self.efficiency),
         )
+
+    @property
+    def _ratings(self) -> Ratings:
+        return Ratings(self._machines[0].max_kw, self.upper.max_m3 * self._kwh_per_m3)
 
     @property
     def _kwh_per_m3(self) -> float:

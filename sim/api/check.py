@@ -26,6 +26,10 @@ def check(study: Study) -> list[str]:
 
 
 def warnings_of(prepared: Prepared) -> list[str]:
+    if prepared.study.sizing:
+        from microcosim.sim.api.size import checked_space  # SciPy's samplers are slow to import
+
+        checked_space(prepared.study, prepared)
     warnings: dict[str, str] = {}
     first_steps = prepared.windows[0].steps if prepared.windows else _STEPS_AT_A_TIME
     for step in [0, *range(first_steps, prepared.grid.steps, _STEPS_AT_A_TIME)]:

@@ -6,18 +6,45 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from microcosim.agents.agent import AssetAgent, Microgrid
 from microcosim.agents.operator.agent import OperatorAgent
-from microcosim.scenarios.trajectories import Futures
+from microcosim.scenarios.trajectories import Futures, Realisation
 from microcosim.sim.engine.replanning import windows_with_replanning
-from microcosim.sim.study.prepare import Prepared
+from microcosim.sim.study.prepare import Prepared, SideBySide
+
+
+def repeated(realisation: Realisation, times: int) -> Realisation:
+    """With its trajectories side by side so many times."""
+    parts = (realisation.values, realisation.up, realisation.can_start)
+    return Realisation(*({name: tiled(values, times) for name, values in part.items()} for part in parts))
+
+
+def tiled(values: Any, times: int) -> Any:
+    """A value that holds for all trajectories stays as it is."""
+    return np.tile(values, times) if np.ndim(values) and np.shape(values)[-1] > 1 else values
+
+
+class _SharedFutures(Futures):
+    """The same draws for each of several designs."""
+
+    side_by_side: SideBySide
+
+    def realise(self, step: int) -> Realisation:
+        realisation = repeated(super().realise(step), self.side_by_side.designs)
+        realisation.up.update(self.side_by_side.built)
+        return realisation
 
 
 def futures_of(prepared: Prepared, trajectories: range) -> Futures:
     study = prepared.study
-    return Futures(
-        prepared.series, prepared.outages, study.correlations, prepared.grid, study.monte_carlo.seed, trajectories
-    )
+    terms = (prepared.series, prepared.outages, study.correlations, prepared.grid, study.monte_carlo.seed)
+    if prepared.side_by_side is None:
+        return Futures(*terms, trajectories)
+    futures = _SharedFutures(*terms, range(len(trajectories) // prepared.side_by_side.designs))
+    futures.side_by_side = prepared.side_by_side
+    return futures
 
 
 class Group:

@@ -24,6 +24,8 @@ _TRACE_VALUES = 20_000_000
 
 def traced(prepared: Prepared) -> int:
     """How many trajectories can be kept step by step."""
+    if prepared.side_by_side:
+        return 1
     columns = 2 * len(prepared.study.agents) + 3 * len(prepared.study.buses)
     return min(max(_TRACE_VALUES // (prepared.grid.steps * columns), 1), TRACED)
 

@@ -19,11 +19,12 @@ from microcosim.agents.messages import Balance, Record
 from microcosim.agents.operator.policies import HoldingOut
 from microcosim.optim.arrays import TOLERANCE_KW, Array
 from microcosim.scenarios.trajectories import Futures, Realisation
-from microcosim.sim.engine.group import Group, futures_of
+from microcosim.sim.engine.group import Group, futures_of, repeated, tiled
 from microcosim.sim.engine.simulators import Services
 from microcosim.sim.engine.world import advance
 from microcosim.sim.study.prepare import Prepared
 from microcosim.sim.study.survival_starts import outage_steps, shares_steps
+from microcosim.sim.study.units import Unit
 
 Snapshots = dict[str, dict[str, Any]]
 """For each start, by its step as text, the state of each unit."""
@@ -61,7 +62,7 @@ class Islanding:
             futures = futures_of(self.prepared, self.trajectories)
             futures.restore(history.state())
             snapshots = {start: self.waiting.pop(str(start)) for start in starts}
-            self.survived |= _Outages(self.prepared, futures, snapshots).run()
+            self.survived |= _Outages(self.prepared, self.trajectories, futures, snapshots).run()
 
 
 def _overlapping(starts: Sequence[int], steps: int, most_lanes: int) -> list[list[int]]:
@@ -80,14 +81,17 @@ def _overlapping(starts: Sequence[int], steps: int, most_lanes: int) -> list[lis
 class _Outages:
     """One world of outages, with no grid, no plan and no load but the critical."""
 
-    def __init__(self, prepared: Prepared, futures: Futures, snapshots: Mapping[int, Mapping[str, Any]]) -> None:
-        settings = prepared.context.settings.model_copy(update={"policy": HoldingOut()})
-        self.prepared = replace(prepared, windows={}, context=replace(prepared.context, settings=settings))
-        self.futures, self.snapshots = futures, snapshots
-        self.count, self.steps = len(futures.trajectories), outage_steps(prepared.study)
+    def __init__(
+        self, prepared: Prepared, trajectories: range, futures: Futures, snapshots: Mapping[int, Mapping[str, Any]]
+    ) -> None:
+        self.trajectories, self.futures, self.snapshots = trajectories, futures, snapshots
+        self.count, self.steps = len(trajectories), outage_steps(prepared.study)
         self.starts = starts = np.array(list(snapshots))
         self.lanes = int((np.searchsorted(starts, starts + self.steps) - np.arange(len(starts))).max())
         self.lane = {start: number % self.lanes for number, start in enumerate(snapshots)}
+        settings = prepared.context.settings.model_copy(update={"policy": HoldingOut()})
+        units = tuple(map(self._with_sizes_in_all_lanes, prepared.units)) if prepared.side_by_side else prepared.units
+        self.prepared = replace(prepared, windows={}, units=units, context=replace(prepared.context, settings=settings))
         self.first_loss = np.full((len(starts), self.count), math.inf)
         """For each start and trajectory, the first step in which critical load was lost."""
         self.recorded = 0
@@ -97,7 +101,7 @@ class _Outages:
 
     def run(self) -> dict[str, Array]:
         """For each start, how many steps each trajectory served its critical load."""
-        group = Group(self.prepared, self.futures.trajectories)
+        group = Group(self.prepared, self.trajectories)
         group.step = int(self.starts[0])
         services = Services(self, before_offer=self._load_snapshot, realise=self._realise, cut_off=self.cut_off)
         advance(group, services, int(self.starts[-1]) + self.steps)
@@ -105,19 +109,19 @@ class _Outages:
         lasted = np.minimum(self.first_loss - self.starts[:, None], self.steps)
         return dict(zip(map(str, self.snapshots), lasted, strict=True))
 
-    def _in_all_lanes(self, values: Any) -> Any:
-        return np.tile(values, self.lanes) if np.ndim(values) and np.shape(values)[-1] > 1 else values
+    def _with_sizes_in_all_lanes(self, unit: Unit) -> Unit:
+        sizes: dict[str, Any] = {field: getattr(unit.asset, field, None) for field in unit.asset._sized_fields}
+        by_design = {field: tiled(size, self.lanes) for field, size in sizes.items() if np.ndim(size)}
+        return replace(unit, asset=unit.asset._resized(by_design)) if by_design else unit
 
     def _realise(self, step: int) -> Realisation:
-        realisation = self.futures.realise(step)
-        parts = (realisation.values, realisation.up, realisation.can_start)
-        return Realisation(*({name: self._in_all_lanes(values) for name, values in part.items()} for part in parts))
+        return repeated(self.futures.realise(step), self.lanes)
 
     def _load_snapshot(self, agent: AssetAgent, step: int) -> None:
         if step not in self.snapshots:
             return
         snapshot = self.snapshots[step][agent.site.name]
-        state = {key: self._in_all_lanes(value) for key, value in snapshot["state"].items()}
+        state = {key: tiled(value, self.lanes) for key, value in snapshot["state"].items()}
         if step > self.starts[0]:
             in_lane = np.arange(self.lanes * self.count) // self.count == self.lane[step]
             for key, value in state.items():

@@ -16,7 +16,7 @@ from microcosim.sim.results.text import printable
 
 class Bar(NamedTuple):
     total: Callable[[int], None]
-    advance: Callable[[int], None]
+    advance: Callable[[float], None]
 
 
 def _cropped() -> Column:

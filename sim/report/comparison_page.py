@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from microcosim.sim.results.result import Comparison
 
 _METRICS = ("adjusted_cost", "cost", "unserved_kwh", "lole_h")
-_FURTHER = ("lost_load_cost", "lolf", "lole_h", "survival_h", "renewable_share", "co2_kg")
+_FURTHER = ("lcoe", "npc_capital", "lost_load_cost", "lolf", "lole_h", "survival_h", "renewable_share", "co2_kg")
 _BY_AGENT = ("fuel", "hours_on", "starts", "energy_cost", "peak_cost", "fixed_cost")
 _MOST_AGENT_ROWS = 24
 

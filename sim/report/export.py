@@ -16,14 +16,14 @@ from microcosim.sim.report.page import content_of
 from microcosim.sim.report.parts import Chart
 from microcosim.sim.results.folders import replacing_file
 from microcosim.sim.results.labels import label
-from microcosim.sim.results.result import Comparison, Result, Sweep
+from microcosim.sim.results.result import AnyResult, Comparison, Result, SizingResult, Sweep
 from microcosim.sim.results.spreadsheets import write_csv, write_workbook
 
 _WIDTH_PX = 720
 """19 cm, the width of a journal's page."""
 
 
-def export(result: Result | Comparison | Sweep, folder: Path, tables: str | None, figures: str | None) -> list[Path]:
+def export(result: AnyResult, folder: Path, tables: str | None, figures: str | None) -> list[Path]:
     for what, given, known in (("tables", tables, ("csv", "xlsx")), ("figures", figures, ("svg", "pdf"))):
         if given not in (None, *known):
             raise InputError(f"{what} can be written as {' or '.join(known)}, not as {given}.")
@@ -40,9 +40,11 @@ def export(result: Result | Comparison | Sweep, folder: Path, tables: str | None
     return written + (_write_figures(dict(_figures_of(result)), folder, figures) if figures else [])
 
 
-def tables_of(result: Result | Comparison | Sweep) -> dict[str, pd.DataFrame]:
+def tables_of(result: AnyResult) -> dict[str, pd.DataFrame]:
     if isinstance(result, Sweep):
         tables = {"sweep": result.table.reset_index()}
+    elif isinstance(result, SizingResult):
+        tables = {"designs": result.designs.reset_index(), **_tables_of_run(result.result)}
     elif isinstance(result, Comparison):
         runs = result.results.items()
         tables = {"metrics": result.metrics.reset_index(), "differences": result.differences, "returns": result.returns}
@@ -80,7 +82,7 @@ def _tables_of_run(result: Result) -> dict[str, pd.DataFrame]:
     return {name: table for name, table in tables.items() if table is not None}
 
 
-def _figures_of(result: Result | Comparison | Sweep) -> Iterator[tuple[str, Figure]]:
+def _figures_of(result: AnyResult) -> Iterator[tuple[str, Figure]]:
     """Every view of the report's charts, under a name that any file system takes."""
     taken: set[str] = set()
     for section in content_of(result).sections:

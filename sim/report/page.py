@@ -7,10 +7,10 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined, Template
 
-from microcosim.sim.report import comparison_page, run_page, sweep_page
+from microcosim.sim.report import comparison_page, run_page, sizing_page, sweep_page
 from microcosim.sim.report.figures import as_json
 from microcosim.sim.report.parts import Content
-from microcosim.sim.results.result import Comparison, Result, Sweep
+from microcosim.sim.results.result import AnyResult, Comparison, Result, SizingResult
 from microcosim.sim.study.yaml_text import as_yaml
 
 _MOST_VALUES = 400
@@ -38,13 +38,15 @@ def _abridged(value: object) -> object:
     return value
 
 
-def content_of(result: Result | Comparison | Sweep) -> Content:
+def content_of(result: AnyResult) -> Content:
     if isinstance(result, Result):
         return run_page.content(result)
+    if isinstance(result, SizingResult):
+        return sizing_page.content(result)
     return comparison_page.content(result) if isinstance(result, Comparison) else sweep_page.content(result)
 
 
-def page(result: Result | Comparison | Sweep) -> str:
+def page(result: AnyResult) -> str:
     content = content_of(result)
     return _template().render(
         summary=result.summary,

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING
 import plotly.graph_objects as go
 
 from microcosim.scenarios.errors import InputError, suggest
-from microcosim.sim.report import bill_figures, comparison_figures, total_figures
+from microcosim.sim.report import bill_figures, comparison_figures, sizing_figures, total_figures
 from microcosim.sim.report.charging_figures import charging_figures
 from microcosim.sim.report.diagram import diagram
 from microcosim.sim.report.figures import Figure
+from microcosim.sim.report.lifetime_section import cash_flows
 from microcosim.sim.report.storage_value import storage_value_figures
 from microcosim.sim.report.sweep_figures import SweepFigures
 from microcosim.sim.report.time_figures import TimeFigures
 
 if TYPE_CHECKING:
-    from microcosim.sim.results.result import Comparison, Result, Sweep
+    from microcosim.sim.results.result import Comparison, Result, SizingResult, Sweep
 
 
 def _drawn(figure: Figure | None, why_not: str = "") -> go.Figure:
@@ -105,6 +106,10 @@ class RunPlots:
         """Money and lost load by agent; where someone bids, payment and profit too."""
         return _drawn(total_figures.costs(self.result))
 
+    def cash_flows(self) -> go.Figure:
+        """The mean cost in each year of the project, by kind."""
+        return _drawn(cash_flows(self.result), "the study has no economics section")
+
     def spread(self, metric: str = "cost") -> go.Figure:
         """A histogram of any column of `trajectories`."""
         metric = _one_of(metric, list(self.result.trajectories.columns), "metric")
@@ -170,3 +175,18 @@ class SweepPlots:
     def frontier(self) -> go.Figure:
         """Cost against unserved energy, with the points that no other beats on both."""
         return _drawn(self._points("adjusted_cost").frontier())
+
+
+@dataclass(frozen=True, repr=False)
+class SizingPlots:
+    """The best design's own figures are in `sizing.result.plot`."""
+
+    sizing: SizingResult
+
+    def frontier(self) -> go.Figure:
+        """Net present cost against lost load, with the designs that no other beats on both."""
+        return _drawn(sizing_figures.frontier(self.sizing))
+
+    def along(self, path: str | None = None) -> go.Figure:
+        """The cost of the better designs against one varied path."""
+        return _drawn(sizing_figures.along(self.sizing, _one_of(path, self.sizing.best, "varied path")))

@@ -12,11 +12,13 @@ from microcosim.sim.report import bill_figures, total_figures
 from microcosim.sim.report.charging_section import charging_section
 from microcosim.sim.report.diagram import diagram
 from microcosim.sim.report.figures import Figure
+from microcosim.sim.report.lifetime_section import lifetime_section
 from microcosim.sim.report.parts import Chart, Content, PageTable, Section, card, counted, period, store_values
 from microcosim.sim.report.storage_value import storage_value_figures
 from microcosim.sim.report.time_figures import MOST_VIEWS, Key, TimeFigures
 from microcosim.sim.results.answers import Answers, amount, shown
 from microcosim.sim.results.labels import label
+from microcosim.sim.results.lifetime_text import lifetime_headline
 from microcosim.sim.results.text import INTERVALS, held_in_words
 
 if TYPE_CHECKING:
@@ -29,11 +31,13 @@ _MOST_PLANS = 50
 def content(result: Result) -> Content:
     summary, steps, answers = result.summary, TimeFigures(result), Answers(result.summary, result.study)
     metrics, sampling, currency = summary["metrics"], summary["monte_carlo"], summary["currency"]
-    cards = [card(each.words, each.estimate, each.unit, each.key) for each in answers.headline()]
+    lifetime = lifetime_headline(answers)[:2]
+    cards = [card(each.words, each.estimate, each.unit, each.key) for each in [*lifetime, *answers.headline()]]
     trajectories = counted(sampling["trajectories"], "trajectory", "trajectories")
     all_metrics = [(label(key, currency), shown(estimate, key), key) for key, estimate in metrics.items()]
     money = "cash_cost" if "cash_cost" in metrics else "cost"
     sections = [
+        lifetime_section(result, answers),
         *_bills(answers),
         Section("Running hours and fuel", "", PageTable(*answers.generators())),
         charging_section(result, steps.step_s / 3600),
@@ -66,7 +70,8 @@ def content(result: Result) -> Content:
     if sampling["trajectories_per_plan"]:
         facts["trajectories to a plan"] = f"{sampling['trajectories_per_plan']:,}"
     subtitle = f"{summary['policy']} policy · {period(result.study)} · {trajectories}"
-    note = f"Totals are over the study. {INTERVALS[sampling['intervals']]}"
+    note = f"The net present cost is over {result.study['economics']['years']} years. " if lifetime else ""
+    note += f"{'Other totals' if lifetime else 'Totals'} are over the study. {INTERVALS[sampling['intervals']]}"
     return Content(subtitle, cards, note, sections, facts | {"digest of the inputs": summary["digest"]})
 
 

@@ -13,7 +13,6 @@ from microcosim.sim.results.labels import label, unit, words
 if TYPE_CHECKING:
     from microcosim.sim.results.result import Sweep
 
-_METRICS = ("adjusted_cost", "unserved_kwh")
 _MOST_ROWS = 500
 _MOST_VIEWS = 12
 _MOST_MARKERS = 6000
@@ -22,20 +21,22 @@ _MOST_MARKERS = 6000
 
 def content(sweep: Sweep) -> Content:
     summary, figures = sweep.summary, SweepFigures(sweep.summary)
-    done, varied, currency = figures.having("adjusted_cost"), summary["varied"], summary["currency"]
-    cards, findings, drawn = [], ["No point finished."], ["adjusted_cost"]
+    done, varied, currency = figures.having(figures.cost), summary["varied"], summary["currency"]
+    cards, findings, drawn = [], ["No point finished."], [figures.cost]
+    metrics, has_npc = (figures.cost, "unserved_kwh"), figures.cost == "npc"
 
     def where(point: Point) -> str:
         return ", ".join(f"{words(path)} {setting(point, path)} {unit(path, currency)}".strip() for path in varied)
 
     if done:
-        cheapest = min(done, key=lambda point: [point["metrics"][key]["mean"] for key in _METRICS])
-        safest = min(done, key=lambda point: [point["metrics"][key]["mean"] for key in _METRICS[::-1]])
-        best = {"cheapest": cheapest} | ({} if safest is cheapest else {"most reliable": safest})
+        cheapest = min(done, key=lambda point: [point["metrics"][key]["mean"] for key in metrics])
+        safest = min(done, key=lambda point: [point["metrics"][key]["mean"] for key in metrics[::-1]])
+        best = {"cheapest point" if has_npc else "point of least running cost": cheapest}
+        best |= {} if safest is cheapest else {"most reliable point": safest}
         for name, point in best.items():
-            cards.append(card(f"Adjusted cost, {name} point", point["metrics"]["adjusted_cost"], currency, "cost"))
-            cards.append(card(f"Energy not served, {name} point", point["metrics"]["unserved_kwh"], "kWh"))
-        findings = [f"The {name} point has {where(point)}." for name, point in best.items()]
+            cards.append(card(f"{label(figures.cost)}, {name}", point["metrics"][figures.cost], currency, figures.cost))
+            cards.append(card(f"Energy not served, {name}", point["metrics"]["unserved_kwh"], "kWh"))
+        findings = [f"The {name} has {where(point)}." for name, point in best.items()]
         findings += ["No other point leaves less energy unserved."] * (len(best) == 1 and len(done) > 1)
         drawn += ["unserved_kwh"] * any(point["metrics"]["unserved_kwh"]["mean"] > 0 for point in done)
     half, most = len(drawn) > 1, min(max(_MOST_MARKERS // len(figures.points), 1), _MOST_VIEWS)
@@ -67,7 +68,9 @@ def content(sweep: Sweep) -> Content:
         _table(figures.points, varied, currency),
     ]
     subtitle = f"{counted(len(figures.points), 'point')} over {', '.join(map(words, varied))} · {period(sweep.study)}"
-    note = "Totals are over the study. They are running costs, so a larger asset's price is not in them."
+    note = "Totals are over the study. They are running costs: for an asset's price too, add economics."
+    if has_npc:
+        note = "The net present cost is over the project, and leaves out lost load. Other totals are over the study."
     seeds = dict.fromkeys(str(point["monte_carlo"]["seed"]) for point in done)
     counts = dict.fromkeys(f"{point['monte_carlo']['trajectories']:,}" for point in done)
     facts = {"seed": "; ".join(seeds), "trajectories": "; ".join(counts)} if done else {}
@@ -77,6 +80,7 @@ def content(sweep: Sweep) -> Content:
 def _table(points: list[Point], varied: list[str], currency: str) -> Section:
     keys = compared(point["metrics"] for point in points if point["status"] == "ok")
     numbers = sorted(range(len(points)), key=lambda k: (not points[k]["frontier"], points[k]["status"] == "ok"))
+    listed = sorted(numbers[:_MOST_ROWS], key=lambda k: (points[k].get("rank") or len(points) + 1, k))
     rows = [
         (
             str(number),
@@ -84,7 +88,7 @@ def _table(points: list[Point], varied: list[str], currency: str) -> Section:
             *(shown(point["metrics"][key], key) if point["status"] == "ok" else "" for key in keys),
             "frontier" * point["frontier"] if point["status"] == "ok" else f"failed: {point['error']}",
         )
-        for number, point in ((number, points[number]) for number in sorted(numbers[:_MOST_ROWS]))
+        for number, point in ((number, points[number]) for number in listed)
     ]
     header = ("Point", *(label(key, currency) for key in (*varied, *keys)), "")
     note = f"{len(rows)} of {len(points):,}, chosen from the frontier and failures first. All are in sweep.csv."

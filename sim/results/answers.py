@@ -23,7 +23,8 @@ def shown(estimate: Mapping[str, float], key: str = "", interval: bool = True) -
     if not key or value.high - value.low > 1e-9 * abs(value.mean):
         return value.text(interval=interval)
     if is_money(key):
-        return value.text(2 if abs(value.mean) >= _NOTHING else 0)
+        is_lifetime = key.startswith(("npc", "annualised"))
+        return value.text(2 if abs(value.mean) >= _NOTHING and not is_lifetime else 0)
     return amount(value.mean)
 
 
@@ -71,7 +72,7 @@ class Answers:
     def _fuel_unit(self, agent: str) -> str:
         return str((self.study["agents"][agent].get("fuel") or {}).get("unit", ""))
 
-    def _metric(self, key: str) -> Answer:
+    def metric(self, key: str) -> Answer:
         said = words(key)
         if key == "lost_load_cost" and _is_some(self.summary["metrics"], "undelivered_kwh"):
             said += " and missed charging"
@@ -87,9 +88,9 @@ class Answers:
         keys = ["renewable_share", *reliability, "survival_h", "undelivered_kwh"]
         keys += ["surplus_kwh"] * _is_some(metrics, "surplus_kwh")
         return [
-            *map(self._metric, money if "cash_cost" in metrics else ["cost"]),
+            *map(self.metric, money if "cash_cost" in metrics else ["cost"]),
             *self._fuels(),
-            *(self._metric(key) for key in keys if key in metrics),
+            *(self.metric(key) for key in keys if key in metrics),
             *self._other_carriers(),
         ]
 
@@ -117,7 +118,7 @@ class Answers:
             "co2_kg": _is_some(metrics, "co2_kg"),
             "clearing_price": self.has_market,
         }
-        return [self._metric(key) for key, is_wanted in wanted.items() if is_wanted and key in metrics]
+        return [self.metric(key) for key, is_wanted in wanted.items() if is_wanted and key in metrics]
 
     def bill(self, agent: str) -> TextTable:
         """The means. Charges that never arise are left out."""
@@ -142,9 +143,8 @@ class Answers:
 
     def generators(self) -> TextTable:
         agents = {name: totals for name, totals in self.summary["agents"].items() if "hours_on" in totals}
-        generators = {
-            name: t for name, t in agents.items() if self.summary["network"]["agents"][name]["family"] != "load"
-        }
+        families = {name: agent["family"] for name, agent in self.summary["network"]["agents"].items()}
+        generators = {name: totals for name, totals in agents.items() if families[name] != "load"}
         keys = [key for key in ("hours_on", "starts", "fuel") if any(key in each for each in generators.values())]
         rows = [[name, *(self._with_unit(name, totals, key) for key in keys)] for name, totals in generators.items()]
         return TextTable(["Unit", *map(label, keys)], rows)
@@ -196,7 +196,8 @@ def month_of(bill: Mapping[str, Any]) -> str:
 def compared(entries: Iterable[Totals]) -> list[str]:
     """The metrics by which the entries of a comparison or the points of a sweep are set side by side."""
     entries = list(entries)
-    keys = [key for key in ("cash_cost", "adjusted_cost", "unserved_kwh") if all(key in each for each in entries)]
+    keys = ["npc", "cash_cost", "adjusted_cost", "unserved_kwh"]
+    keys = [key for key in keys if all(key in each for each in entries) and (entries or key != "npc")]
     return keys + ["undelivered_kwh"] * (
         all("undelivered_kwh" in each for each in entries)
         and any(_is_some(each, "undelivered_kwh") for each in entries)

@@ -26,7 +26,8 @@ def build_result(prepared: Prepared, tally: Tally, worst: Mapping[str, Array], w
     if prepared.study.survival:
         steps = outage_steps(prepared.study)
         survival = tables.survival_table(prepared, tally, groups_of(table))
-        summary["metrics"]["survival_h"] = tables.mean_survival_h(prepared, tally, groups_of(table))._asdict()
+        estimates = tables.survival_estimates(prepared, tally, groups_of(table))
+        summary["metrics"] |= {key: estimate._asdict() for key, estimate in estimates.items()}
         summary["survival"] = {
             "starts": [prepared.grid.label(step) for step in prepared.survival_starts],
             "hours": survival.to_dict("records"),

@@ -137,8 +137,8 @@ def _share_closed(rule: Entry, entry: Entry, foresight: Entry) -> Estimate | Non
 def findings(
     rows: Sequence[Mapping[str, Any]], values: Mapping[str, Mapping[str, Any]], entries: Mapping[str, Entry]
 ) -> Iterator[str]:
-    for row in rows:
-        if row["metric"] in ("adjusted_cost", "unserved_kwh") and (finding := _about_difference(row)):
+    for row in sorted(rows, key=lambda row: row["metric"] != "npc"):
+        if row["metric"] in ("npc", "adjusted_cost", "unserved_kwh") and (finding := _about_difference(row)):
             yield f"{row['entry']} against {row['baseline']}: {finding}"
     hedges = any(entry.first.summary["policy"] == "stochastic" for entry in entries.values())
     for key, value in values.items():

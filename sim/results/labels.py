@@ -26,6 +26,7 @@ _WORDS = {
     "lold_h": "mean length of a blackout",
     "loss_probability": "chance of any lost load",
     "survival_h": "time survived without the grid",
+    "survival_probability": "chance of outlasting the whole outage",
     "renewable_share": "renewable share",
     "demand_kwh": "energy demanded",
     "curtailed_kwh": "renewable energy not taken",
@@ -82,7 +83,7 @@ _UNITS = {
 _OWN_UNITS = {"survival_h": "h", "lold_h": "h", "clearing_price": "{money} per kWh"}
 _OWN_UNITS |= {"lcoe": "{money}", "replacement_year": "years"}
 _SHARES: tuple[str, ...] = ("unserved_share", "lolp", "loss_probability", "renewable_share")
-_SHARES += ("capacity_left", "calendar_loss", "cycle_loss")
+_SHARES += ("survival_probability", "capacity_left", "calendar_loss", "cycle_loss")
 _SECTIONS = ("agents", "series", "carriers", "buses")
 
 

@@ -15,14 +15,13 @@ import numpy as np
 import pandas as pd
 
 from microcosim.agents.components.ageing import CALENDAR, CYCLE
-from microcosim.optim.arrays import Array, Numeric
+from microcosim.optim.arrays import Array, Mask, Numeric
 from microcosim.sim.engine.bill_book import months_of
+from microcosim.sim.results.metric_names import KINDS_OF_COST
 from microcosim.sim.study.outlays import YEAR_H, Outlay, fuel_price
 from microcosim.sim.study.prepare import Prepared
 from microcosim.sim.study.sections import Economics
 
-KINDS = ("capital", "grant", "replacement", "salvage", "upkeep", "fuel", "grid", "running")
-"""Of cost. A grant and salvage are negative."""
 LATEST_YEAR = 100.0
 """The year of replacement that is given for what hardly wears at all."""
 
@@ -51,7 +50,7 @@ class _Costs(NamedTuple):
     outlay: Outlay
     life_years: Array
     """Infinite for a unit whose life goes by use, and that is not used."""
-    has_life: Numeric
+    has_life: Mask
     first_year: Mapping[str, Array]
     """The costs that come back every year, by kind."""
 
@@ -70,7 +69,7 @@ class Lifetime:
         outlay, per_year = self.prepared.outlays[agent], studies_in_a_year(self.prepared)
         moved_kwh = self._total(agent, "supplied_kwh") + self._total(agent, "consumed_kwh")
         used_up = np.maximum(self._total(agent, "hours_on") / outlay.life_hours, moved_kwh / outlay.life_kwh)
-        has_life = np.isfinite(outlay.life_years) | np.isfinite(outlay.life_hours) | np.isfinite(outlay.life_kwh)
+        has_life: Mask = np.isfinite(outlay.life_years) | np.isfinite(outlay.life_hours) | np.isfinite(outlay.life_kwh)
         if ageing := getattr(self.prepared.study.agents[agent], "ageing", None):
             # Both losses grow with the root of time.
             loss = self._total(agent, "calendar_loss") + self._total(agent, "cycle_loss")
@@ -80,7 +79,8 @@ class Lifetime:
         return _Costs(outlay, life_years, has_life, self._first_year(agent, outlay, per_year))
 
     def _first_year(self, agent: str, outlay: Outlay, per_year: float) -> dict[str, Array]:
-        asset, unit = self.prepared.study.agents[agent], next((u for u in self.prepared.units if u.agent == agent), None)
+        asset = self.prepared.study.agents[agent]
+        unit = next((unit for unit in self.prepared.units if unit.agent == agent), None)
         upkeep = self._total(agent, "hours_on") * outlay.upkeep_per_h
         rest = (self._total(agent, "cost") - self._total(agent, "unserved_cost") - upkeep) * per_year
         costs = {"upkeep": upkeep * per_year + outlay.upkeep_per_year}
@@ -99,7 +99,7 @@ class Lifetime:
     def columns(self, served_kwh: Array) -> dict[str, Array]:
         """`npc`, `lcoe` and the parts of `npc`, and for each agent the same and its `replacement_year`."""
         economics, columns = self.prepared.study.economics, {}
-        parts = dict.fromkeys(KINDS, np.zeros(len(served_kwh)))
+        parts = dict.fromkeys(KINDS_OF_COST, np.zeros(len(served_kwh)))
         for agent, asset in self.prepared.study.agents.items():
             if not (economics or getattr(asset, "ageing", None)):
                 continue
@@ -107,12 +107,12 @@ class Lifetime:
             if np.any(costs.has_life * costs.outlay.units):
                 columns[f"agents.{agent}.replacement_year"] = np.minimum(costs.life_years, LATEST_YEAR)
             if economics:
-                own = {kind: np.zeros(len(served_kwh)) for kind in KINDS}
+                own = {kind: np.zeros(len(served_kwh)) for kind in KINDS_OF_COST}
                 for _, kind, _, present in _payments(costs, economics, by_year=False):
                     own[kind] += present
                 columns[f"agents.{agent}.npc"] = np.sum(list(own.values()), axis=0)
                 columns |= {f"agents.{agent}.npc_{kind}": values for kind, values in own.items() if values.any()}
-                parts = {kind: parts[kind] + own[kind] for kind in KINDS}
+                parts = {kind: parts[kind] + own[kind] for kind in KINDS_OF_COST}
         if economics:
             columns["npc"] = np.sum(list(parts.values()), axis=0)
             columns["annualised_cost"] = columns["npc"] / _present_values(economics, 0.0).sum()

@@ -15,3 +15,5 @@ METRICS = (
     "residual_kwh",
     "clearing_price",
 )
+KINDS_OF_COST = ("capital", "grant", "replacement", "salvage", "upkeep", "fuel", "grid", "running")
+"""The parts of `npc`. A grant and salvage are negative."""

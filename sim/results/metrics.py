@@ -15,6 +15,7 @@ from microcosim.sim.results.lifetime import Lifetime, with_ageing
 from microcosim.sim.results.metric_names import RELIABILITY
 from microcosim.sim.results.statistics import ENOUGH_GROUPS, Estimate, Groups
 from microcosim.sim.study.prepare import Prepared
+from microcosim.sim.study.survival_starts import outage_steps
 
 _TAIL_TRAJECTORIES = 100
 
@@ -26,7 +27,9 @@ def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
     for key, values in Lifetime(prepared, totals).columns(metrics["demand_kwh"] - metrics["unserved_kwh"]).items():
         (totals if "." in key else metrics)[key] = values
     if tally.survived:
-        metrics["survival_h"] = np.mean(list(tally.survived.values()), axis=0) * prepared.grid.step_h
+        lasted = np.array(list(tally.survived.values()))
+        metrics["survival_h"] = lasted.mean(axis=0) * prepared.grid.step_h
+        metrics["survival_probability"] = (lasted >= outage_steps(prepared.study)).mean(axis=0)
     for key in ("stored_value_lost", "planned_cost"):  # these are part of the cost metrics
         totals.pop(key, None)
     table = pd.DataFrame({"group": _group_numbers(prepared, tally.count), **metrics, **totals})

@@ -1,4 +1,4 @@
-"""What a run, a comparison or a sweep gives: pandas tables, a summary, figures and a folder."""
+"""What a run, a comparison, a sweep or a sizing gives: pandas tables, a summary, figures and a folder."""
 
 from __future__ import annotations
 
@@ -13,10 +13,12 @@ from microcosim.scenarios.errors import InputError
 from microcosim.sim.results import text
 from microcosim.sim.results.folders import read_summary, remove_temporary_files, replacing, replacing_file, write_json
 from microcosim.sim.results.spreadsheets import write_csv
+from microcosim.sim.study.errors import Origin
+from microcosim.sim.study.schema import Study, validated
 from microcosim.sim.study.yaml_text import as_yaml, read_yaml
 
 if TYPE_CHECKING:
-    from microcosim.sim.report.plots import ComparisonPlots, RunPlots, SweepPlots
+    from microcosim.sim.report.plots import ComparisonPlots, RunPlots, SizingPlots, SweepPlots
 
 _LISTED_TABLES = ("charging", "sessions", "cash_flows")
 """A summary lists under `tables` those of these that its result has."""
@@ -48,7 +50,7 @@ class _Saved:
         """Write one self-contained page."""
         from microcosim.sim.report.page import page
 
-        assert isinstance(self, Result | Comparison | Sweep)
+        assert isinstance(self, AnyResult)
         path, html = Path(file), page(self)
         remove_temporary_files(path.parent, path.name)
         with replacing_file(path) as stream:
@@ -61,7 +63,7 @@ class _Saved:
         """
         from microcosim.sim.report.export import export
 
-        assert isinstance(self, Result | Comparison | Sweep)
+        assert isinstance(self, AnyResult)
         return export(self, Path(folder), tables, figures)
 
     def _write(self, folder: Path) -> None:
@@ -195,7 +197,58 @@ class Sweep(_Saved):
         super()._write(folder)
 
 
-def load_result(folder: str | PathLike[str]) -> Result | Comparison | Sweep:
+@dataclass(frozen=True, eq=False, repr=False)
+class SizingResult(_Saved):
+    designs: pd.DataFrame
+    """A row for each design and `stage`: its values, its metrics, `within_limits`, `best`, `near_best`, `frontier`."""
+    result: Result
+    """The best design's run on fresh draws."""
+    _best_fields: dict[str, Any]
+    _best_study: Study | None = None
+
+    @property
+    def best(self) -> dict[str, Any]:
+        """The best design's value for each varied path."""
+        return dict(self.summary["best"])
+
+    @property
+    def best_study(self) -> Study:
+        """The study with those values, ready to run. A result that was loaded runs no code that the study names."""
+        return self._best_study or validated(self._best_fields, Origin(allow_code=False))
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        return self.result.metrics
+
+    @property
+    def near_best(self) -> pd.DataFrame:
+        """The designs that meet the limits within 1% or noise of the best, each as it was last run."""
+        rows = self.designs[self.designs["near_best"]]
+        return rows.drop_duplicates(list(self.best), keep="last").sort_values(["stage", "npc"])
+
+    @property
+    def frontier(self) -> pd.DataFrame:
+        """The designs of the search that no other beats on both net present cost and lost load."""
+        return self.designs[self.designs["frontier"] & (self.designs["stage"] == "search")].sort_values("npc")
+
+    @property
+    def plot(self) -> SizingPlots:
+        from microcosim.sim.report.plots import SizingPlots
+
+        return SizingPlots(self)
+
+    def _write(self, folder: Path) -> None:
+        (run_folder := folder / "runs" / "0").mkdir(parents=True)
+        self.result._write(run_folder)
+        self.designs.to_parquet(folder / "designs.parquet")
+        (folder / "best.yaml").write_text(as_yaml(self._best_fields), "utf-8")
+        super()._write(folder)
+
+
+AnyResult = Result | Comparison | Sweep | SizingResult
+
+
+def load_result(folder: str | PathLike[str]) -> AnyResult:
     """A result folder, back in Python. No code is run, whatever the study names."""
     folder = Path(folder)
     summary = read_summary(folder)
@@ -203,6 +256,9 @@ def load_result(folder: str | PathLike[str]) -> Result | Comparison | Sweep:
         study = read_yaml(folder / "study.yaml")
         if summary["kind"] == "sweep":
             return Sweep(summary, study, pd.read_parquet(folder / "sweep.parquet"))
+        if summary["kind"] == "sizing" and isinstance(best := load_result(folder / "runs" / "0"), Result):
+            designs = pd.read_parquet(folder / "designs.parquet")
+            return SizingResult(summary, study, designs, best, read_yaml(folder / "best.yaml"))
         if summary["kind"] == "comparison":
             runs = {name: load_result(folder / "runs" / str(number)) for number, name in enumerate(summary["entries"])}
             return Comparison(summary, study, {name: run for name, run in runs.items() if isinstance(run, Result)})

@@ -10,6 +10,7 @@ import pandas as pd
 from microcosim.sim.engine.tally import Tally
 from microcosim.sim.results import rare_events
 from microcosim.sim.results.labels import words
+from microcosim.sim.results.lifetime import studies_in_a_year
 from microcosim.sim.results.rare_events import RareEvent
 from microcosim.sim.results.statistics import Estimate
 from microcosim.sim.study.prepare import Prepared
@@ -25,6 +26,7 @@ def run_warnings(
         *rare_events.warnings(rare, tally.count),
         *_about_precision(prepared, table, sections),
         *_about_default_prices(prepared, sections["agents"]),
+        *_about_stored_energy(sections["metrics"], prepared),
         *prepared.notes,
     ]
     return list(dict.fromkeys(warnings))
@@ -59,6 +61,19 @@ def _about_precision(prepared: Prepared, table: pd.DataFrame, sections: Mapping[
         mean, low, high = metrics[key].values()
         if mean and high - low > abs(mean) * widest and (key == "cost" or losing >= 20):
             yield f"The interval of the {words(key)} is wide: {Estimate(mean, low, high)}. Run more trajectories."
+
+
+def _about_stored_energy(metrics: Mapping[str, Any], prepared: Prepared) -> Iterator[str]:
+    """The lifetime cost repeats the study's money, and with it a store that it empties or fills."""
+    if "annualised_cost" not in metrics:
+        return
+    yearly = (metrics["adjusted_cost"]["mean"] - metrics["cost"]["mean"]) * studies_in_a_year(prepared)
+    if abs(yearly) > 0.01 * abs(metrics["annualised_cost"]["mean"]) > 0:
+        yield (
+            f"The stores end {'emptier' if yearly > 0 else 'fuller'} than they began, which makes the lifetime cost "
+            f"too {'low' if yearly > 0 else 'high'} by about {abs(yearly / metrics['annualised_cost']['mean']):.0%}. "
+            "Run longer, or set initial_kwh near the level at the end."
+        )
 
 
 def _about_default_prices(prepared: Prepared, agents: Mapping[str, Any]) -> Iterator[str]:

@@ -23,11 +23,15 @@ from microcosim.sim.study.sweep_points import Point
 
 def build_sweep(study: Study, points: Sequence[Point], summaries: Sequence[Mapping[str, Any]], skipped: int) -> Sweep:
     varied = list(dict.fromkeys(path for point in points for path in point))
-    on_frontier = _frontier(np.array([_cost_and_unserved(summary) for summary in summaries]).round(9))
+    has_npc = {"npc" in summary["metrics"] for summary in summaries if summary["status"] == "ok"} == {True}
+    cost = "npc" if has_npc else "adjusted_cost"
+    scores = np.array([_cost_and_unserved(summary, cost) for summary in summaries]).round(9)
     records = [
-        {**summary, "values": _plain(point), "frontier": flag}
-        for point, summary, flag in zip(points, summaries, on_frontier, strict=True)
+        {**summary, "values": as_plain(point), "frontier": flag}
+        for point, summary, flag in zip(points, summaries, on_frontier(scores), strict=True)
     ]
+    for record, rank in zip(records, pd.Series(scores[:, 0]).rank(method="min"), strict=True) if has_npc else ():
+        record["rank"] = None if math.isnan(rank) else int(rank)
     failures = [
         f"Point {number} failed: {record['error']}" for number, record in enumerate(records) if record["status"] != "ok"
     ]
@@ -37,6 +41,7 @@ def build_sweep(study: Study, points: Sequence[Point], summaries: Sequence[Mappi
         "name": study.name,
         "currency": study.currency,
         "varied": varied,
+        "ranked_by": "npc" if has_npc else None,
         "failed": len(failures),
         "skipped": skipped,
         "warnings": failures + _notes(records, "warnings"),
@@ -48,10 +53,10 @@ def build_sweep(study: Study, points: Sequence[Point], summaries: Sequence[Mappi
     return Sweep(summary, fields, _table(records, varied))
 
 
-def _cost_and_unserved(summary: Mapping[str, Any]) -> tuple[float, float]:
+def _cost_and_unserved(summary: Mapping[str, Any], cost: str) -> tuple[float, float]:
     if summary["status"] != "ok":
         return math.nan, math.nan
-    return summary["metrics"]["adjusted_cost"]["mean"], summary["metrics"]["unserved_kwh"]["mean"]
+    return summary["metrics"][cost]["mean"], summary["metrics"]["unserved_kwh"]["mean"]
 
 
 def _table(records: Sequence[Mapping[str, Any]], varied: Sequence[str]) -> pd.DataFrame:
@@ -64,7 +69,7 @@ def _table(records: Sequence[Mapping[str, Any]], varied: Sequence[str]) -> pd.Da
 
 def _row(record: Mapping[str, Any], varied: Sequence[str]) -> dict[str, object]:
     row = {path: record["values"].get(path) for path in varied}
-    row |= {key: record[key] for key in ("status", "error", "frontier")}
+    row |= {key: record[key] for key in ("status", "error", "frontier", "rank") if key in record}
     for key, estimate in record.get("metrics", {}).items():
         row |= {key: estimate["mean"], f"{key}_low": estimate["low"], f"{key}_high": estimate["high"]}
     row |= {f"plans.{key}": count for key, count in record.get("plans", {}).items()}
@@ -74,18 +79,18 @@ def _row(record: Mapping[str, Any], varied: Sequence[str]) -> dict[str, object]:
     return row
 
 
-def _plain(value: object) -> object:
+def as_plain(value: object) -> object:
     """A point's value as JSON can hold it."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): as_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray | pd.Series):
-        return [_plain(item) for item in value]
+        return [as_plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return "unlimited" if value > 0 else str(value)
     return to_jsonable_python(value, fallback=lambda other: getattr(other, "__name__", str(other)))
 
 
-def _frontier(scores: Array) -> list[bool]:
+def on_frontier(scores: Array) -> list[bool]:
     """For each row of cost and lost energy, whether no other is as good in both and better in one."""
     best: set[tuple[float, float]] = set()
     least_kwh = math.inf

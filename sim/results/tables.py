@@ -65,7 +65,17 @@ def survival_table(prepared: Prepared, tally: Tally, groups: Groups | None) -> p
     return pd.DataFrame(rows, columns=["hours", "probability", "low", "high"])
 
 
-def mean_survival_h(prepared: Prepared, tally: Tally, groups: Groups | None) -> Estimate:
+def survival_estimates(prepared: Prepared, tally: Tally, groups: Groups | None) -> dict[str, Estimate]:
+    """The mean hours survived, and the chance of lasting the whole outage."""
+    whole = np.array(list(tally.survived.values())) >= outage_steps(prepared.study)
+    unseen_starts = 1 - len(whole) / possible_starts(prepared.study)
+    return {
+        "survival_h": _mean_survival_h(prepared, tally, groups),
+        "survival_probability": _survival(whole, unseen_starts, prepared.random and tally.count > 1, groups),
+    }
+
+
+def _mean_survival_h(prepared: Prepared, tally: Tally, groups: Groups | None) -> Estimate:
     """The mean hours survived, with the noise of the trajectories and of the choice of starts."""
     lasted_h = np.array(list(tally.survived.values())) * prepared.grid.step_h
     longest_h = outage_steps(prepared.study) * prepared.grid.step_h

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
@@ -14,6 +15,8 @@ from rich.text import Text
 
 from microcosim.sim.results.answers import Answer, Answers, amount, compared, shown
 from microcosim.sim.results.labels import label
+from microcosim.sim.results.lifetime_text import cost_table, lifetime_headline, over_the_project, wear_table
+from microcosim.sim.results.sizing_text import design_table, limit_table
 
 _MOST_MONTHS = 26
 _TABLE_WIDTH = 118
@@ -60,7 +63,8 @@ def _run(summary: Mapping[str, Any], study: Mapping[str, Any]) -> list[str | Tab
         how += f" ({sampling['trajectories_per_plan']:,} to a plan), plans: " + ", ".join(
             f"{n:,} {k}" for k, n in plans.items() if n or k == "solved"
         )
-    parts: list[str | Table] = [f"{summary['name']}: {how}", _answer_table("Over the study", answers.headline())]
+    parts: list[str | Table] = [f"{summary['name']}: {how}", *_lifetime(answers)]
+    parts.append(_answer_table("Over the study", answers.headline()))
     for agent in summary.get("bills", ()):
         header, rows = answers.bill(agent)
         if len(rows) > _MOST_MONTHS:
@@ -76,6 +80,12 @@ def _run(summary: Mapping[str, Any], study: Mapping[str, Any]) -> list[str | Tab
     if "adaptive" in summary:
         parts.append(held_in_words(summary["adaptive"]))
     return [*parts, INTERVALS[sampling["intervals"]]]
+
+
+def _lifetime(answers: Answers) -> list[Table]:
+    headline = lifetime_headline(answers)
+    tables = [_table(*table) for table in (cost_table(answers), wear_table(answers)) if table.rows]
+    return [_answer_table(over_the_project(answers), headline), *tables] if headline else tables
 
 
 def _answer_table(title: str, answers: Iterable[Answer]) -> Table:
@@ -118,7 +128,8 @@ def _comparison(summary: Mapping[str, Any], study: Mapping[str, Any]) -> list[st
 
 def _sweep(summary: Mapping[str, Any], study: Mapping[str, Any]) -> list[str | Table]:
     keys, rows = compared(point["metrics"] for point in summary["points"] if point["status"] == "ok"), []
-    for point in summary["points"]:
+    by_npc = summary.get("ranked_by") == "npc"
+    for point in sorted(summary["points"], key=lambda point: point.get("rank") or math.inf):
         figures = [shown(point["metrics"][key], key) if point["status"] == "ok" else "failed" for key in keys]
         values = [point["values"].get(path, "") for path in summary["varied"]]
         rows.append(
@@ -126,9 +137,21 @@ def _sweep(summary: Mapping[str, Any], study: Mapping[str, Any]) -> list[str | T
         )
     more = [f"and {len(rows) - 60:,} more points."] if len(rows) > 60 else []
     return [
-        f"{summary['name']}: {len(rows):,} points on the same draws, with 95% intervals",
+        f"{summary['name']}: {len(rows):,} points on the same draws, with 95% intervals" + ", cheapest first" * by_npc,
         _table([*(label(key, summary["currency"]) for key in (*summary["varied"], *keys)), "Frontier"], rows[:60], ()),
         *more,
+    ]
+
+
+def _sizing(summary: Mapping[str, Any], study: Mapping[str, Any]) -> list[str | Table]:
+    answers, limits = Answers(summary, study), limit_table(summary)
+    return [
+        f"{summary['name']}: the design of least net present cost, under {summary['policy']}",
+        _table(*design_table(summary)),
+        *([_table(*limits, left=(0, 3))] if limits.rows else []),
+        *_lifetime(answers),
+        _answer_table("Over the study", answers.headline()),
+        "\n".join([*summary["findings"], INTERVALS[summary["monte_carlo"]["intervals"]]]),
     ]
 
 
@@ -142,7 +165,8 @@ def as_text(summary: Mapping[str, Any], study: Mapping[str, Any], width: int = _
         color_system=None,
         force_jupyter=False,
     )
-    parts = {"run": _run, "comparison": _comparison, "sweep": _sweep}[summary["kind"]](summary, study)
+    kinds = {"run": _run, "comparison": _comparison, "sweep": _sweep, "sizing": _sizing}
+    parts = kinds[summary["kind"]](summary, study)
     for heading, notes in (("Note", summary.get("assumptions")), ("Warning", summary["warnings"])):
         parts += ["\n".join(f"{heading}: {note}" for note in notes)] if notes else []
     for part in parts:

@@ -25,6 +25,7 @@ from microcosim.scenarios.spec import Spec
 from microcosim.sim.study import limits
 from microcosim.sim.study.errors import Origin
 from microcosim.sim.study.sections import Bus, Economics, MonteCarlo, Survival, Time
+from microcosim.sim.study.sizing import Sizing
 
 
 class StudyFields(Spec):
@@ -56,6 +57,8 @@ class StudyFields(Spec):
     """Named sets of changes, by dotted path."""
     economics: Economics | None = None
     """Also work out the lifetime cost."""
+    sizing: Sizing | None = None
+    """What `size` may vary, and within which limits."""
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 

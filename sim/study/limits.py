@@ -17,3 +17,4 @@ SERIES_VALUES = 50_000_000
 PLAN_CELLS = 1_000_000
 """Steps in a window x units x scenarios."""
 POINTS = 100_000
+VARIED_SIZES = 30

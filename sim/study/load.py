@@ -14,6 +14,7 @@ import cloudpickle
 
 import microcosim.scenarios.cases
 from microcosim.scenarios.errors import InputError, Problem, suggest
+from microcosim.scenarios.spec import Rated
 from microcosim.sim.study.errors import Origin
 from microcosim.sim.study.overrides import changed
 from microcosim.sim.study.schema import Study, validated, variant_of
@@ -64,8 +65,8 @@ def load_study(
     return validated(fields, origin)
 
 
-def resolved(study: Study) -> dict[str, Any]:
-    """Every field with its default filled in, as plain data, and with files named in full."""
+def resolved(study: Study, with_defaults: bool = True) -> dict[str, Any]:
+    """The fields as plain data, with files named in full. Where sizes may yet change, a share stays a share."""
     folder = study._origin.folder
 
     def full(name: str) -> str:
@@ -85,7 +86,10 @@ def resolved(study: Study) -> dict[str, Any]:
             fields["file"] = full(file) if isinstance(file, str) else [full(name) for name in file]
         return fields
 
-    return dict(findable(walk(study.model_dump(mode="json", by_alias=True, exclude={"variants"}))))
+    fields = study.model_dump(mode="json", by_alias=True, exclude={"variants"}, exclude_unset=not with_defaults)
+    for name, asset in study.agents.items() if study.sizing or not with_defaults else ():
+        fields["agents"][name] |= asset._written if isinstance(asset, Rated) else {}
+    return dict(findable(walk(fields)))
 
 
 def _module_file(key: str, value: object) -> tuple[str, Path] | None:

@@ -103,8 +103,11 @@ def _about_agent(name: str, asset: Asset, economics: Economics | None) -> Iterat
     if not terms:
         return
     if (terms.om_per_h or terms.om_per_kw_h) and not isinstance(asset, Committable):
-        yield Assumption(f"{name}: its upkeep by the hour is paid, but with no commitment the operator cannot weigh it.")
-    if economics and getattr(asset, "wear_per_kwh", 0) and (terms.life_cycles or ages) and terms.includes_wear is None:
+        yield Assumption(
+            f"{name}: its upkeep by the hour is paid, but with no commitment the operator cannot weigh it."
+        )
+    wears = bool(getattr(asset, "wear_per_kwh", 0))
+    if economics and wears and (terms.life_cycles or ages) and terms.includes_wear is None:
         yield (
             f"{name}: the lifetime cost counts both its wear_per_kwh and its replacement. If those are the same thing, "
             "set investment.includes_wear: true, and otherwise false."

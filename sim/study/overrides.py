@@ -13,6 +13,7 @@ from microcosim.sim.study import limits
 
 _SHORT_FOR = {"policy": "type", "scenarios": "count", "weather": "file", "sessions": "file", "tariff": "file"}
 """Where a plain value stands for a mapping with that one key."""
+_KEYED_BY_PATHS = ("vary", "at_most", "at_least")
 
 
 def changed(fields: Mapping[str, object], changes: Mapping[str, object]) -> dict[str, Any]:
@@ -32,7 +33,7 @@ def _set(holder: object, path: str, value: object, name: str) -> object:
     """A copy of `holder`, which is the field `name`, with the value at `path` set."""
     if isinstance(holder, list | tuple):
         return _set_in_list(list(holder), path, value, name)
-    first_key = path.partition(".")[0]
+    first_key = path if name in _KEYED_BY_PATHS else path.partition(".")[0]
     fields = _as_fields(holder, name, first_key)
     # A name may itself hold dots.
     key = max((known for known in fields if f"{path}.".startswith(f"{known}.")), key=len, default=first_key)

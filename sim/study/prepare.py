@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from microcosim.agents.operator.agent import OperatorContext
 from microcosim.agents.operator.rules import Roster
 from microcosim.agents.operator.settings import Operator
 from microcosim.optim.adaptive.site import Failure
+from microcosim.optim.arrays import Flags
 from microcosim.optim.planning.solver_options import option_names
 from microcosim.scenarios.durations import seconds
 from microcosim.scenarios.errors import Assumption
@@ -30,6 +32,14 @@ from microcosim.sim.study.survival_starts import choose_starts
 from microcosim.sim.study.units import StudyBuilder, Unit
 from microcosim.sim.study.validation import read_and_check
 from microcosim.sim.study.windows import PlanWindow
+
+
+class SideBySide(NamedTuple):
+    """Designs that share a run. The trajectory axis holds all draws of the first, then those of the second."""
+
+    designs: int
+    built: Mapping[str, Flags]
+    """For each unit that some designs lack, the trajectories that have it."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,7 @@ class Prepared:
     survival_starts: tuple[int, ...]
     assumptions: tuple[str, ...]
     outlays: Mapping[str, Outlay]
+    side_by_side: SideBySide | None = None
 
     def groups(self, first: int, last: int) -> list[range]:
         return [range(start, min(start + self.group_size, last)) for start in range(first, last, self.group_size)]

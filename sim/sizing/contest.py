@@ -1,0 +1,132 @@
+"""The course of a sizing: generations of the search, and then rounds of finalists."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from microcosim.scenarios.errors import Problem, suggest
+from microcosim.sim.sizing import finalists
+from microcosim.sim.sizing.requirements import Requirement
+from microcosim.sim.sizing.search import Scores
+from microcosim.sim.sizing.space import Design
+from microcosim.sim.sizing.stages import Stages
+from microcosim.sim.sizing.trials import Trial, Trials
+
+_SETTLED = 5e-4
+"""A gain of less than this share of the cost is not worth another generation or round."""
+_FEWEST_GENERATIONS, _MOST_GENERATIONS = 4, 24
+
+
+def ran(trials: Sequence[Trial]) -> list[Trial]:
+    return [trial for trial in trials if not trial.error]
+
+
+@dataclass
+class Contest:
+    trials: Trials
+    requirements: Sequence[Requirement]
+    stages: Stages
+    expect: Callable[[int], None]
+    """Told how many generations and rounds there will be, as far as that is known."""
+    searched: list[Trial] = field(default_factory=list)
+    finals: list[Trial] = field(default_factory=list)
+    is_settled: bool = True
+    _calls: int = 0
+
+    def winner(self) -> Trial:
+        self._search()
+        if self.stages.full:
+            self._finals()
+        self.expect(self._calls)
+        return finalists.winner(ran(self.finals) or ran(self.searched), self.requirements)
+
+    def scores(self) -> Scores:
+        """Of the designs of the search, corrected by the finalists so far."""
+        cheap = finalists.scores_of(ran(self.searched), self.requirements)
+        if not ran(self.finals):
+            return cheap
+        full = finalists.scores_of(ran(self.finals), self.requirements)
+        return finalists.corrected(cheap, full, self.stages.search.shape)
+
+    def _generation(self) -> bool:
+        """Whether there was any design left to try."""
+        search, tried = self.stages.search, {trial.design for trial in self.searched}
+        if search.can_enumerate and tried:
+            return False
+        designs = search.following(self.scores(), tried) if ran(self.searched) else search.first(tried)
+        if designs:
+            self.searched += self.trials.run(designs, self.stages.cheap.settings)
+            self._calls += 1
+        return bool(designs)
+
+    def _search(self) -> None:
+        search, history = self.stages.search, list[tuple[float, float]]()
+        patience = 1 if search.size >= 100 else 3
+        for _ in range(_MOST_GENERATIONS):
+            at_least = 1 if search.can_enumerate else max(_FEWEST_GENERATIONS, self._calls + 1)
+            self.expect(at_least + max(2 * len(self.stages.rounds) - 1, 0))
+            if not self._generation():
+                return
+            self._refuse_a_hopeless_start()
+            scores = self.scores()
+            best = scores.order()[0]
+            history.append((float(scores.violation()[best]), float(scores.npc[best])))
+            untried = set(search.neighbours(scores.design(best))) - {trial.design for trial in self.searched}
+            if len(history) >= _FEWEST_GENERATIONS and not untried and not _gains(history[-1 - patience], history[-1]):
+                return
+        self.is_settled = False
+
+    def _refuse_a_hopeless_start(self) -> None:
+        error = self.trials.space.study._origin.error
+        if not (valid := ran(self.searched)):
+            raise error([Problem(f"no design that was tried is valid. {self.searched[0].error}", "sizing.vary")])
+        known = {key for trial in valid for key in trial.estimates}
+        # These exist only once some load is lost.
+        missing = (each for each in self.requirements if not each.metric.endswith(("lold_h", "95")))
+        if problems := [
+            Problem(f"no design gives this total. {suggest(metric, self._totals(metric))}", f"sizing.{side}.{metric}")
+            for metric, side, _ in missing
+            if metric not in known
+        ]:
+            raise error(problems)
+
+    def _totals(self, metric: str) -> list[str]:
+        scope = metric.removesuffix(metric.rpartition(".")[2])
+        return self.trials.totals_of(ran(self.searched)[0].design, self.stages.cheap.settings, scope)
+
+    def _finals(self) -> None:
+        assert self.stages.full is not None
+        for number, count in enumerate(self.stages.rounds):
+            self.expect(self._calls + 2 * (len(self.stages.rounds) - number) - (not number))
+            if number:
+                self._generation()
+            if not (designs := self._next_finalists(count)):
+                return
+            self.finals += self.trials.run(designs, self.stages.full.settings)
+            self._calls += 1
+
+    def _next_finalists(self, count: int) -> list[Design]:
+        scores, search, done = self.scores(), self.stages.search, {trial.design for trial in self.finals}
+        leader = finalists.winner(ran(self.finals) or ran(self.searched), self.requirements)
+        hopeful = finalists.near_the_limits(scores, leader, self.requirements)
+        if not self.finals:
+            others = list(finalists.probes(scores, search.shape, search.ordered))
+            first = finalists.first_new(hopeful, max(count - len(others), (count + 1) // 2 * self._is_a_rule, 1), ())
+            return finalists.first_new(itertools.chain(first, others), count, ())
+        npc = dict(zip(map(scores.design, range(len(scores.npc))), scores.npc, strict=True))
+        if all(each.verdict(leader.of(each.metric)) == "met" for each in self.requirements):
+            hopeful = (design for design in hopeful if _gains((0, leader.of("npc").mean), (0, npc[design])))
+        return finalists.first_new(hopeful, count, done)
+
+    @property
+    def _is_a_rule(self) -> bool:
+        return not self.trials.space.study.operator.chosen.plans
+
+
+def _gains(before: tuple[float, float], after: tuple[float, float]) -> bool:
+    """Each is a violation of the limits and a cost."""
+    if before[0] != after[0]:
+        return not after[0] or after[0] < 0.99 * before[0]
+    return after[1] < before[1] - _SETTLED * abs(before[1])
