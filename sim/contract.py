@@ -201,8 +201,9 @@ def _replay_alone(run: Recording, unit: str, trajectory: int) -> str | None:
         if method == "offer":
             agent.offer(_in_trajectory(received, trajectory))
         elif method == "apply":
-            alone = agent.apply(_in_trajectory(received, trajectory))
-            if difference := first_difference(alone, _in_trajectory(sent, trajectory), 1e-9):
+            # Where each trajectory has other cars, only the first one's schedules are recorded.
+            alone = agent.apply(_in_trajectory(received, trajectory))._replace(charging=())
+            if difference := first_difference(alone, _in_trajectory(sent._replace(charging=()), trajectory), 1e-9):
                 return f"in step {sent.step}, {difference}"
     return None
 

@@ -22,6 +22,8 @@ QUICK = {
     "weather": ["a_weather_file_*", "*_agrees_with_pvlib", "pv_from_a_weather_file_*", "wind_*"],
     "results": ["a_result_is_replaced_and_*", "every_kind_of_result_prints_*", "a_progress_bar_*", "survival_starts_*"],
     "sweeps": ["a_hypercube_*", "any_kind_of_value_*", "points_on_local_workers_*"],
+    "tariffs": ["the_holidays_of_a_country", "a_workbook_has_no_*", "figures_are_exported_*"],
+    "sizing": ["a_catalogue_*", "the_search_finds_*"],
     "report": ["every_figure_passes_*", "a_loaded_result_gives_*", "report_rebuilds_*", "a_year_of_five_minute_*"],
     "formats": ["a_result_opens_*", "a_sweep_opens", "a_resolved_study_runs", "a_checkpoint_is_continued"],
 }

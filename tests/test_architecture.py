@@ -71,8 +71,8 @@ def import_graph():
 
 def test_the_modules_have_no_import_cycle():
     graph = import_graph()
-    # `Result.plot` and `Result.report` import the report on first use. Removing an edge fails if it is not there.
-    for lazy in ("plots", "page"):
+    # `plot`, `report` and `export` import the report on first use. Removing an edge fails if it is not there.
+    for lazy in ("plots", "page", "export"):
         graph.remove_edge("microcosim.sim.results.result", f"microcosim.sim.report.{lazy}")
     assert [sorted(modules) for modules in nx.strongly_connected_components(graph) if len(modules) > 1] == []
 

@@ -103,7 +103,7 @@ def the_heat_pump_undercuts_the_boiler(names, printed):
 @claim_of("own_data.py")
 def the_battery_moves_its_capacity_out_of_each_peak(names, printed):
     without_battery, saved = 100 * 0.35 + 380 * 0.15, 60 * 0.35 - 60 / 0.9 * 0.15
-    assert number_after("cost", printed) == approx(2 * (without_battery - saved))
+    assert number_after("Money paid", printed) == approx(2 * (without_battery - saved))
 
 
 @claim_of("own_policy.py")
@@ -146,7 +146,7 @@ def test_the_readme_shows_what_its_study_prints(tmp_path):
     (tmp_path / "harbour.yaml").write_text(blocks(readme, "yaml")[0], "utf-8")
     shown = readme.read_text("utf-8").partition("$ microcosim run harbour.yaml\n")[2].partition("```")[0]
     printed = str(run(load_study(tmp_path / "harbour.yaml"))).splitlines()
-    assert "unserved_kwh" in shown
+    assert "Money paid" in shown
     assert [line for line in shown.splitlines() if line != "..." and line not in printed] == []
 
 

@@ -41,7 +41,7 @@ class Ageing(Spec):
     def book(self, state: State, kw: Numeric, soc_before: Numeric, soc: Numeric, step_h: float) -> dict[str, Numeric]:
         """What a step adds to the squares of the two losses. The half cycle under way counts as far as it has got."""
         heat = math.exp(-_ACTIVATION_K * (1 / (self.temperature_c + 273.15) - 1 / _REFERENCE_K))
-        off_centre = (soc_before + soc) / 2 - 0.5
+        off_centre = soc - 0.5
         per_root_s = _CALENDAR_PER_ROOT_S * heat * (2.8575 * off_centre * off_centre * off_centre + 0.60225)
 
         moves, charges = magnitude(kw) > TOLERANCE_KW, kw < 0

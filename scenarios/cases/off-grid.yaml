@@ -16,6 +16,7 @@ agents:
     rated_kw: 35
     weather: {file: "pvlib:723170TYA.CSV"}   # Greensboro; or your download from PVGIS, NSRDB or Open-Meteo
     error: {sigma: 25%, autocorrelation: 0.8}
+    investment: {per_kw: 1300, om_per_kw_year: 20, life_years: 25}
   battery:
     type: battery
     capacity_kwh: 100
@@ -23,15 +24,25 @@ agents:
     charge_kw: 0.5C
     discharge_kw: 0.5C
     round_trip_efficiency: 90%
+    ageing: true
+    investment: {per_kwh: 450, om_per_kwh_year: 5, life_years: 15}
   diesel:
     type: generator
     max_kw: 20
     min_kw: 30%
     start_cost: 1
-    fuel: {unit: L, price: 1.4, per_kwh: 0.25, per_h: 1.6, co2_kg_per_unit: 2.68}
+    fuel: {unit: L, price: 1.4, per_kwh: 0.25, per_kw_h: 0.08, co2_kg_per_unit: 2.68}
     outage: {mttf: 2000h, mttr: 24h}
+    investment: {fixed: 3000, per_kw: 400, om_per_kw_h: 0.03, life_hours: 15000, life_years: 20}
 operator: {policy: load_following}   # as most sites are run; adaptive shows what a good controller saves
 monte_carlo: {trajectories: 500}
+economics: {years: 20, discount_rate: 6%}   # real, so net of inflation
+sizing:   # for `microcosim size`. 0 means none
+  vary:
+    agents.solar.rated_kw: {low: 0, high: 150}
+    agents.battery.capacity_kwh: {low: 0, high: 400}
+    agents.diesel.max_kw: {low: 0, high: 30}
+  at_most: {unserved_share: 0.2%}
 variants:
   more-solar: {agents.solar.rated_kw: 55}
   larger-battery: {agents.battery.capacity_kwh: 160}

@@ -63,7 +63,7 @@ _WORDS = {
     "npc_fuel": "fuel",
     "npc_grid": "grid bill",
     "npc_running": "other running costs",
-    "replacement_year": "first replaced after",
+    "replacement_year": "replaced after",
     "calendar_loss": "lost by calendar",
     "cycle_loss": "lost by cycling",
 }

@@ -36,7 +36,10 @@ def cost_table(answers: Answers) -> TextTable:
 def wear_table(answers: Answers) -> TextTable:
     agents = {name: totals for name, totals in answers.summary["agents"].items() if "replacement_year" in totals}
     keys = [key for key in _WEAR if any(key in totals for totals in agents.values())]
-    rows = [[name, *(shown(each[key], key) if key in each else "" for key in keys)] for name, each in agents.items()]
+    rows = [
+        [name, *(shown(each[key], key, interval=key in _WEAR[:2]) if key in each else "" for key in keys)]
+        for name, each in agents.items()
+    ]
     return TextTable(["Life", *map(label, keys)], rows)
 
 

@@ -93,18 +93,23 @@ def _energy_metrics(prepared: Prepared, totals: Mapping[str, Array], count: int)
 
 
 def _renewable_share(prepared: Prepared, totals: Mapping[str, Array], carrier: str, count: int) -> Array:
-    """One less what generators and grids supply, over what is used and exported: HOMER's renewable fraction."""
-    carriers, other_kwh, used_kwh = prepared.context.network.carriers, np.zeros(count), np.zeros(count)
+    """One less what generators and grids supply, over what is used and exported: HOMER's renewable fraction.
+
+    It is capped by what renewables supply, so that a store's first charge does not count as theirs.
+    """
+    carriers, (other_kwh, used_kwh, own_kwh) = prepared.context.network.carriers, np.zeros((3, count))
     on_carrier = (unit for unit in prepared.units if carrier in map(carriers.get, unit.site.buses.values()))
     for agent, family in {unit.agent: unit.family for unit in reversed(list(on_carrier))}.items():
         supplied_kwh, consumed_kwh = (totals[f"agents.{agent}.{key}"] for key in ("supplied_kwh", "consumed_kwh"))
         if family in ("generator", "grid"):
             other_kwh = other_kwh + supplied_kwh
+        elif family == "renewable":
+            own_kwh = own_kwh + supplied_kwh
         if family in ("load", "grid", "converter"):
             used_kwh = used_kwh + consumed_kwh
         elif f"agents.{agent}.driven_kwh" in totals:
             used_kwh = used_kwh + consumed_kwh - supplied_kwh
-    return np.asarray(np.where(used_kwh > 0, 1 - other_kwh / np.maximum(used_kwh, 1e-300), 0.0).clip(0, 1))
+    return np.asarray((np.minimum(used_kwh - other_kwh, own_kwh) / np.maximum(used_kwh, 1e-9)).clip(0, 1))
 
 
 def _group_numbers(prepared: Prepared, count: int) -> Groups:

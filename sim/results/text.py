@@ -46,10 +46,11 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[
     for number, name in enumerate(header):
         # A heading is wrapped to the width of its numbers, which are never cut.
         cells = [*(row[number] for row in rows if number < len(row)), *name.split()]
-        width = (
-            None if number in left else max([min(len(name), 2 * _TABLE_WIDTH // (3 * len(header))), *map(len, cells)])
-        )
-        table.add_column(_text(name), justify="left" if number in left else "right", overflow="fold", width=width)
+        width = max([min(len(name), 2 * _TABLE_WIDTH // (3 * len(header))), *map(len, cells)])
+        if number in left:
+            table.add_column(_text(name), overflow="fold", min_width=min(width, 20))
+        else:
+            table.add_column(_text(name), justify="right", overflow="fold", width=width)
     for row in rows:
         table.add_row(*map(_text, row))
     return table

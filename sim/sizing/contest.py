@@ -17,6 +17,8 @@ from microcosim.sim.sizing.trials import Trial, Trials
 _SETTLED = 5e-4
 """A gain of less than this share of the cost is not worth another generation or round."""
 _FEWEST_GENERATIONS, _MOST_GENERATIONS = 4, 24
+_NOISE_REACH, _POLICY_REACH = 3.0, 8.0
+"""What more draws change is local. What a plan gains over a rule grows with a size."""
 
 
 def ran(trials: Sequence[Trial]) -> list[Trial]:
@@ -48,7 +50,7 @@ class Contest:
         if not ran(self.finals):
             return cheap
         full = finalists.scores_of(ran(self.finals), self.requirements)
-        return finalists.corrected(cheap, full, self.stages.search.shape)
+        return finalists.corrected(cheap, full, self.stages.search.shape, _NOISE_REACH if self._is_a_rule else _POLICY_REACH)
 
     def _generation(self) -> bool:
         """Whether there was any design left to try."""
@@ -118,7 +120,13 @@ class Contest:
         npc = dict(zip(map(scores.design, range(len(scores.npc))), scores.npc, strict=True))
         if all(each.verdict(leader.of(each.metric)) == "met" for each in self.requirements):
             hopeful = (design for design in hopeful if _gains((0, leader.of("npc").mean), (0, npc[design])))
-        return finalists.first_new(hopeful, count, done)
+        picks = finalists.first_new(hopeful, count if self._is_a_rule else 1, done)
+        if self._is_a_rule:
+            return picks
+        # A plan's run is dear, so the second is spent where less is known.
+        most = leader.of("npc").mean + finalists.FLAT * abs(leader.of("npc").mean)
+        others = finalists.further_afield(scores, [*done, *picks], search.shape)
+        return [*picks, *(design for design in others if npc[design] <= most)][:count]
 
     @property
     def _is_a_rule(self) -> bool:

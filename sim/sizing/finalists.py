@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
@@ -31,20 +32,17 @@ def _stride(design: Design, shape: Sequence[int]) -> Array:
     return np.asarray(np.maximum(np.maximum(0.3 * np.array(design), 0.05 * np.array(shape)), 1.0))
 
 
-def corrected(cheap: Scores, full: Scores, shape: Sequence[int]) -> Scores:
-    """The search's scores, moved by what the finalists near each design gained or lost when they were run in full."""
+def corrected(cheap: Scores, full: Scores, shape: Sequence[int], reach: float) -> Scores:
+    """The search's scores, moved by what the finalists near each design gained or lost when they were run in full.
+
+    A trend among them is carried on for about `reach` strides.
+    """
     rows = [int(np.flatnonzero((cheap.designs == design).all(axis=1))[0]) for design in full.designs]
     values, exact = np.column_stack([cheap.npc, cheap.excess]), np.column_stack([full.npc, full.excess])
     stride = _stride(full.design(full.order()[0]), shape)
     # Far from every finalist this kernel gives their mean, so that no slope runs away.
-    fit = RBFInterpolator(
-        full.designs / stride,
-        exact - values[rows],
-        kernel="inverse_multiquadric",
-        epsilon=0.3,
-        degree=0,
-        smoothing=1e-3,
-    )
+    terms: dict[str, Any] = {"kernel": "inverse_multiquadric", "epsilon": 1 / reach, "smoothing": 0.01 / reach**2}
+    fit = RBFInterpolator(full.designs / stride, exact - values[rows], degree=0, **terms)
     values = values + fit(cheap.designs / stride)
     values[rows] = exact
     return cheap._replace(npc=values[:, 0], excess=values[:, 1:])
@@ -71,7 +69,14 @@ def probes(scores: Scores, shape: Sequence[int], ordered: Sequence[bool]) -> Ite
                 yield scores.design(rows[0])
 
 
-def first_new(designs: Iterator[Design], count: int, done: Collection[Design]) -> list[Design]:
+def further_afield(scores: Scores, taken: Sequence[Design], shape: Sequence[int]) -> Iterator[Design]:
+    """The best design that is not close to any of those taken, if there is one."""
+    order = scores.order()
+    offsets = (scores.designs[order, None] - np.array(taken)) / _stride(scores.design(order[0]), shape)
+    yield from map(scores.design, order[np.abs(offsets).max(axis=2).min(axis=1) >= 0.5][:1].tolist())
+
+
+def first_new(designs: Iterable[Design], count: int, done: Collection[Design]) -> list[Design]:
     return [design for design in dict.fromkeys(designs) if design not in done][:count]
 
 

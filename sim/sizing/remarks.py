@@ -24,8 +24,9 @@ def findings(summary: Mapping[str, Any], kept_limits: bool) -> Iterator[str]:
     said = f"{'All ' * search['exhaustive']}{search['designs']:,} designs ran under {search['policy']}"
     said += f" on the same {search['trajectories']:,} draws" * (search["trajectories"] > 1)
     if search["finalists"]:
-        said += f", and {search['finalists']} finalists under {summary['policy']}"
-        said += f" on {search['finalist_trajectories']:,}" * (search["finalist_trajectories"] > 1)
+        said += f", and {search['finalists']} finalists again"
+        said += f" under {summary['policy']}" * (summary["policy"] != search["policy"])
+        said += f" on {search['finalist_trajectories']:,} draws" * (search["finalist_trajectories"] > 1)
     yield f"{said}."
     if summary["monte_carlo"]["intervals"] != "none":
         yield f"The figures are those of {summary['monte_carlo']['trajectories']:,} fresh draws, which chose nothing."

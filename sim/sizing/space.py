@@ -67,8 +67,11 @@ class Space:
 
     def study_of(self, design: Design, settings: Mapping[str, object] | None = None) -> Study:
         """Raises `InputError` if the design contradicts the rest of the study."""
-        # A catalogue comes first, so that it cannot undo a size.
-        picks = sorted(zip(self.axes, design, strict=True), key=lambda pick: pick[0].path.count("."))
+        # A catalogue's entry comes first, so that it undoes no size. None comes last, so that no count undoes it.
+        picks = sorted(
+            zip(self.axes, design, strict=True),
+            key=lambda pick: (pick[0].value(pick[1]) == "none", pick[0].path.count(".")),
+        )
         return _with_choices(self.study, picks, settings or {})
 
 

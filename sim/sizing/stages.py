@@ -13,7 +13,7 @@ from microcosim.sim.sizing.side_by_side import shares_a_run, takes_designs
 from microcosim.sim.sizing.space import Space
 from microcosim.sim.study.prepare import Prepared, prepare
 
-_STEPS_IN_A_RUN = 21_000_000
+_STEPS_IN_A_RUN = 21_100_000
 """Trajectories x steps. It is 2,400 years, for which a step's overhead is about a quarter of the time."""
 _COLUMNS = (1200, 12_000)
 _DESIGNS_WITH_DRAWS, _DESIGNS_WITHOUT = 150, 600

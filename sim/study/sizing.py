@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, field_validator, model_validator
 
+from microcosim.scenarios.percentages import first_percentage
 from microcosim.scenarios.series.numbers import AS_IT_IS
 from microcosim.scenarios.spec import Number, Positive, Spec
+from microcosim.sim.results.labels import is_share
 from microcosim.sim.study import limits
 from microcosim.sim.study.sections import Trajectories
 
@@ -55,3 +57,11 @@ class Sizing(Spec):
     """How many draws the search gives each design. By default 16 for a year, and more for a shorter study."""
     finalists: Annotated[int, Field(ge=1, le=1000)] | None = None
     """The most designs that are run under a planning policy. By default 4, and 3 more for each varied path."""
+
+    @field_validator("at_most", "at_least", mode="before")
+    @classmethod
+    def _in_their_own_units(cls, given: object) -> object:
+        for metric, limit in given.items() if isinstance(given, Mapping) else ():
+            if first_percentage(limit) and not is_share(str(metric)):
+                raise ValueError(f"{limit} is a percentage, but of what? Give {metric} in its own unit.")
+        return given

@@ -33,7 +33,7 @@ def test_every_kind_of_result_prints_with_the_names_that_the_stream_can_hold(mon
         sweep(STUDY, {"agents.村.demand_kw": [1, 2]}),
     ):
         print(result)
-    assert all(name in printed() for name in (*names, f"agents.{names[0]}.demand_kw"))
+    assert all(name in printed() for name in (*names, f"{names[0]} demand"))
 
 
 def test_the_tables_own_characters_suit_any_file():

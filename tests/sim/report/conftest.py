@@ -1,6 +1,6 @@
 import pytest
 
-from microcosim.sim import Study, compare, run, sweep
+from microcosim.sim import Study, compare, run, size, sweep
 
 DAY = [40, 38, 36, 36, 40, 50, 70, 85, 80, 75, 70, 70, 70, 68, 68, 72, 85, 105, 115, 105, 90, 70, 55, 45]
 SUN = [0] * 6 + [10, 35, 70, 100, 125, 140, 140, 125, 100, 70, 35, 10] + [0] * 6
@@ -67,3 +67,13 @@ def comparison(village, awkward):
 def swept(village):
     vary = {"agents.mains.import_kw": [100, 70, 85], "currency": ["<b>A</b>", "%{x}"]}
     return sweep(village.change({"time.duration": "1d"}), vary)
+
+
+@pytest.fixture(scope="session")
+def sized(village, awkward):
+    store = f"agents.{awkward['store']}"
+    catalogue = [{"name": awkward["variant"], "max_kw": 60}, {"max_kw": 120, "investment.fixed": 900}]
+    vary = {f"{store}.capacity_kwh": {"low": 0, "high": 400, "step": 25}, "agents.inverter": catalogue}
+    changes = {f"{store}.investment.per_kwh": 300, "economics": {"years": 10, "discount_rate": 0.05}}
+    sizing = {"vary": vary, "at_most": {"unserved_share": "1%"}, "trajectories": 10}
+    return size(village.change(changes | {"sizing": sizing}))

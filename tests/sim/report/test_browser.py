@@ -83,7 +83,7 @@ def test_a_run(opened, result, awkward):
     dispatch.locator("select").select_option(index=0)
     said = hover(in_view(dispatch), ".nsewdrag")
     assert all(awkward[key] in said for key in ("load", "sun", "store"))
-    assert awkward["load"] in hover(under(page, "Cost by agent"), ".barlayer .point")
+    assert awkward["load"] in under(page, "Cost by agent").text_content()
 
 
 def test_a_comparison(opened, comparison, awkward):
@@ -118,13 +118,16 @@ def test_a_sweeps_table_fits_a_laptop(opened, swept):
 
 
 def test_on_a_phone_no_toolbar_covers_a_legend(opened, result):
-    page, overlaps = opened(result), []
+    page = opened(result)
     page.set_viewport_size({"width": 390, "height": 800})
     page.reload()
-    for figure in page.locator("figure").all():
-        boxes = [part.bounding_box() for part in in_view(figure).locator(".modebar, .legend").all()]
-        if len(boxes) == 2 and all(boxes):
-            upper, lower = sorted(boxes, key=lambda box: box["y"])
-            overlaps.append(upper["y"] + upper["height"] > lower["y"] + 1)
-    assert overlaps and not any(overlaps)
+    draw_all(page)
+    assert page.locator(".legend:visible").count() > 5
+    assert page.locator(".modebar:visible").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_sizing(opened, sized, awkward):
+    page = opened(sized)
+    assert awkward["variant"] in draw_all(page)
+    assert awkward["store"] in hover(under(page, "Cost against reliability"), ".trace:last-child .point")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from microcosim.sim import InputError, run, sweep
+from microcosim.sim import InputError, load_study, run, sweep
 from microcosim.sim.report.figures import text
 from microcosim.sim.report.time_axis import TimeAxis
 
@@ -25,7 +25,8 @@ def test_dispatch_costs_and_timing_of_a_shortfall(study):
     layers = {name: list(trace.y[:-1]) for name, trace in by_name(plot.dispatch()).items()}
     assert layers == {"diesel": [10, 20, 40, 30], "town": [-10, -20, -40, -30], "lost load": [0, 0, 10, 0]}
     costs = plot.costs()
-    assert dict(zip(costs.layout.yaxis.ticktext, costs.data[0].x, strict=True)) == {"diesel": 50, "town": 20}
+    money, lost_load = (dict(zip(costs.layout.yaxis.ticktext, bars.x, strict=True)) for bars in costs.data)
+    assert (money, lost_load) == ({"diesel": 50, "town": 0}, {"diesel": 0, "town": 20})
     assert list(plot.loss_timing().data[0].z[0][:4]) == [0, 0, 100, 0]
     assert list(by_name(plot.dispatch(every="2h"))["diesel"].y[:-1]) == [15, 35]
 
@@ -58,11 +59,13 @@ def test_survival_starts_whole(result):
     assert list(result.plot.survival().data[-1].y) == pytest.approx([100, *(100 * result.survival["probability"])])
 
 
-def test_every_figure_passes_plotlys_validation(result, comparison, swept):
-    for plot in (result.plot, comparison.plot, swept.plot):
+def test_every_figure_passes_plotlys_validation(result, comparison, swept, sized):
+    depot = run(load_study("depot", changes={"time.duration": "1d", "monte_carlo.trajectories": 2})).plot
+    others = {"tariff": depot, "charging": depot, "cash_flows": sized.result.plot, "survival": result.plot}
+    for plot in (result.plot, comparison.plot, swept.plot, sized.plot):
         for name in vars(type(plot)):
-            if not name.startswith("_") and (name != "survival" or hasattr(plot, "result")):
-                assert getattr(type(plot), name)(plot).data
+            if not name.startswith("_") and name != "storage_value":  # that is tested with the adaptive policy
+                assert getattr(others.get(name, plot), name)().data
 
 
 def test_what_cannot_be_drawn_says_why(study):
@@ -100,7 +103,7 @@ def test_many_agents_are_added_up_and_none_is_lost(study):
     layers = plot.dispatch().data
     assert len(layers) <= 12
     assert sum(trace.y[0] for trace in layers if trace.stackgroup == "out") == -20_100
-    assert sum(plot.costs().data[1].x) == pytest.approx(0, abs=1e-6)  # payments cancel
+    assert sum(plot.costs().data[0].x) == pytest.approx(20_100 * 0.5)
     assert any("200 loads" in label for label in plot.diagram().data[-1].text)
 
 

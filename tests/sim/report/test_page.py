@@ -22,19 +22,20 @@ def headings(result):
 
 def test_the_answer_and_the_warnings_come_first(result):
     head = words(replace(result, summary=result.summary | {"warnings": ["Filled <3> gaps."]})).partition("<h2>")[0]
-    assert head.count("95% interval: ") == 4
+    assert head.count("95% interval: ") == head.count('class="card"') > 4
     assert "Filled &lt;3&gt; gaps." in head
 
 
 def test_what_reproduces_a_run_is_stated(result):
     said = words(result)
-    for part in ("<dt>seed</dt><dd>0</dd>", result.summary["digest"], "mosaik&nbsp;", "value_per_kwh: 0.3 for"):
+    for part in ("<dt>seed</dt><dd>0</dd>", result.summary["digest"], "mosaik&nbsp;", "ends lower, at 0.3 for"):
         assert part in said
 
 
 def test_one_certain_step_has_no_empty_sections(study):
     found = headings(run(study(SERVED, "1h")))
-    assert found == ["Microgrid", "Dispatch", "Prices", "Cost by agent", "Reliability", "All metrics", "Inputs"]
+    assert found[:3] == ["Running hours and fuel", "Reliability", "Microgrid"]
+    assert found[3:] == ["Dispatch", "Prices", "Cost by agent", "All totals", "Inputs"]
 
 
 def test_heat_alone(study):
@@ -55,12 +56,12 @@ def test_a_worst_trajectory_that_could_not_be_had(result):
 
 def test_the_size_does_not_grow_with_the_trajectories(result):
     costs = np.random.default_rng(0).gamma(2, size=1_000_000)
-    many = replace(result, trajectories=pd.DataFrame({"cost": costs, "unserved_kwh": costs}))
+    many = replace(result, trajectories=pd.DataFrame({"cost": costs, "cash_cost": costs, "unserved_kwh": costs}))
     assert len(page(many)) < len(page(result)) + 20_000
 
 
-def test_a_loaded_result_gives_the_same_page(result, comparison, swept, tmp_path):
-    for found in (result, comparison, swept):
+def test_a_loaded_result_gives_the_same_page(result, comparison, swept, sized, tmp_path):
+    for found in (result, comparison, swept, sized):
         found.save(tmp_path / "out")
         same = page(load_result(tmp_path / "out")) == (tmp_path / "out" / "report.html").read_text("utf-8")
         assert same
