@@ -92,6 +92,35 @@ def microgrids_py(task):
     return {"seconds": timed(lambda: lambda: mg.sim_operation(site), 15)}
 
 
+def microgrids_py_sizing(task):
+    """SciPy's DIRECT and then Nelder-Mead, on the cost with a penalty for lost load over 0.1%."""
+    import microgrids as mg
+    from scipy.optimize import direct, minimize
+
+    demand, solar, wind = (np.array(task[name]) for name in ("demand", "solar", "wind"))
+    tried = []
+
+    def cost(mw):
+        diesel_kw, battery_kwh, solar_kw, wind_kw = np.maximum(mw * 1000, 1e-8)
+        site = mg.Microgrid(
+            mg.Project(25, 0.05, 1.0),
+            demand,
+            mg.DispatchableGenerator(diesel_kw, 0.0, 0.24, 1.0, 400.0, 0.02, 15000.0),
+            mg.Battery(battery_kwh, 350.0, 10.0, 15.0, 3000.0, 1.0, 1.0, 0.05),
+            {
+                "solar": mg.Photovoltaic(solar_kw, solar, 1200.0, 20.0, 25.0, 1.0),
+                "wind": mg.WindPower(wind_kw, wind, 3500.0, 100.0, 25.0),
+            },
+        )
+        operation, costs = mg.simulate(site)
+        tried.append(costs.npc if operation.shed_rate <= 0.001 else np.inf)
+        return costs.npc / 1e6 + 1e5 * max(operation.shed_rate - 0.001, 0.0)
+
+    bounds, began = [(0, 2), (0, 17), (0, 17), (0, 8.5)], time.perf_counter()
+    minimize(cost, direct(cost, bounds, maxfun=1000).x, method="Nelder-Mead", bounds=bounds)
+    return {"seconds": time.perf_counter() - began, "designs": len(tried), "npc": min(tried)}
+
+
 def python_microgrid(task):
     if not hasattr(np, "product"):
         np.product = np.prod  # it still uses the name that NumPy 2 removed
@@ -116,5 +145,5 @@ def python_microgrid(task):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    jobs = {job.__name__: job for job in (pypsa_rolling, microgrids_py, python_microgrid)}
+    jobs = {job.__name__: job for job in (pypsa_rolling, microgrids_py, microgrids_py_sizing, python_microgrid)}
     print("\n" + json.dumps(jobs[sys.argv[1]](json.load(sys.stdin))))

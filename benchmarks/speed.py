@@ -14,10 +14,11 @@ from typing import Any
 
 from extensive import plain_extensive_form
 from island import REAL, island
+from sizing import as_microgrids_py_has_it
 
 from microcosim.agents import Policy
 from microcosim.optim.planning import solve
-from microcosim.sim import Study, run, sweep
+from microcosim.sim import Study, run, size, sweep
 
 HERE = Path(__file__).resolve().parent
 PEERS = HERE.parent / ".venv-peers" / "bin" / "python"
@@ -51,6 +52,10 @@ def peer(name: str, study: Study) -> dict[str, float]:
         "gap": study.operator.gap,
         "repeats": REPEATS,
     }
+    return ask(name, task)
+
+
+def ask(name: str, task: dict[str, Any]) -> dict[str, float]:
     done = subprocess.run([PEERS, HERE / "peers.py", name], input=json.dumps(task), capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(done.stderr)
@@ -114,6 +119,28 @@ def replay() -> None:
         study = island({**changes, "monte_carlo.trajectories": count}, errors=count > 1)
         ours = 24 * days * count / timed(lambda study=study: run(study))
         say(work, f"{ours:,.0f} steps/s", f"{label} {theirs:,.0f}", f"{ours / theirs:.1f}")
+
+
+def sizing() -> None:
+    if not REAL:
+        return say("Sizing", "it needs Ouessant's data", "", "")
+    study = as_microgrids_py_has_it()
+    unit = run(study.change({"agents.sink": {"type": "load", "demand_kw": 1e5, "lost_load_per_kwh": 1e-3}})).by_step()
+    task = {"demand": -unit["island"], "solar": unit["solar"] / 1500, "wind": unit["wind"] / 900}
+    theirs = ask("microgrids_py_sizing", {name: values.tolist() for name, values in task.items()})
+    began = time.perf_counter()
+    sized = size(study)
+    seconds, designs = time.perf_counter() - began, len(sized.designs)
+    ours, other = designs / seconds, theirs["designs"] / theirs["seconds"]
+    say(
+        "Design-years, over a whole sizing", f"{ours:.0f} a second", f"Microgrids.py {other:.0f}", f"{ours / other:.1f}"
+    )
+    say(
+        "That sizing",
+        f"{seconds:.0f} s, {designs:,} designs, {sized.metrics.loc['npc', 'mean']:,.0f}",
+        f"DIRECT and Nelder-Mead {theirs['seconds']:.0f} s, {theirs['designs']:,}, {theirs['npc']:,.0f}",
+        f"{theirs['seconds'] / seconds:.1f}",
+    )
 
 
 def workers() -> None:
@@ -191,6 +218,6 @@ if __name__ == "__main__":
     print(f"The island on {'Ouessant' if REAL else 'stand-in'} data.\n")
     print("| Work | microcosim | Beside | Times faster |\n|---|---|---|---|")
     run(island({"time.duration": "2h"}))  # imports are start-up
-    parts = {part.__name__: part for part in (rolling, stochastic, replay, workers, year, agents, start)}
+    parts = {part.__name__: part for part in (rolling, stochastic, replay, sizing, workers, year, agents, start)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from microcosim.scenarios.errors import Problem, suggest
 from microcosim.sim.sizing import finalists
@@ -50,7 +49,9 @@ class Contest:
         if not ran(self.finals):
             return cheap
         full = finalists.scores_of(ran(self.finals), self.requirements)
-        return finalists.corrected(cheap, full, self.stages.search.shape, _NOISE_REACH if self._is_a_rule else _POLICY_REACH)
+        return finalists.corrected(
+            cheap, full, self.stages.search.shape, _NOISE_REACH if self._is_a_rule else _POLICY_REACH
+        )
 
     def _generation(self) -> bool:
         """Whether there was any design left to try."""
@@ -104,29 +105,45 @@ class Contest:
             self.expect(self._calls + 2 * (len(self.stages.rounds) - number) - (not number))
             if number:
                 self._generation()
-            if not (designs := self._next_finalists(count)):
+            designs = self._next_finalists(count) if ran(self.finals) else self._first_finalists(count)
+            if not designs:
                 return
+            if untried := sorted(set(designs) - {trial.design for trial in self.searched}):
+                unseen = replace(self.trials, on_progress=lambda _: None)
+                self.searched += unseen.run(untried, self.stages.cheap.settings)
             self.finals += self.trials.run(designs, self.stages.full.settings)
             self._calls += 1
 
-    def _next_finalists(self, count: int) -> list[Design]:
-        scores, search, done = self.scores(), self.stages.search, {trial.design for trial in self.finals}
-        leader = finalists.winner(ran(self.finals) or ran(self.searched), self.requirements)
+    def _first_finalists(self, count: int) -> list[Design]:
+        scores, search = self.scores(), self.stages.search
+        leader = finalists.winner(ran(self.searched), self.requirements)
         hopeful = finalists.near_the_limits(scores, leader, self.requirements)
-        if not self.finals:
-            others = list(finalists.probes(scores, search.shape, search.ordered))
-            first = finalists.first_new(hopeful, max(count - len(others), (count + 1) // 2 * self._is_a_rule, 1), ())
-            return finalists.first_new(itertools.chain(first, others), count, ())
-        npc = dict(zip(map(scores.design, range(len(scores.npc))), scores.npc, strict=True))
-        if all(each.verdict(leader.of(each.metric)) == "met" for each in self.requirements):
-            hopeful = (design for design in hopeful if _gains((0, leader.of("npc").mean), (0, npc[design])))
-        picks = finalists.first_new(hopeful, count if self._is_a_rule else 1, done)
         if self._is_a_rule:
-            return picks
-        # A plan's run is dear, so the second is spent where less is known.
-        most = leader.of("npc").mean + finalists.FLAT * abs(leader.of("npc").mean)
-        others = finalists.further_afield(scores, [*done, *picks], search.shape)
-        return [*picks, *(design for design in others if npc[design] <= most)][:count]
+            designs = [*hopeful, *map(scores.design, scores.order()[:count])]
+        else:
+            designs = [next(hopeful), *finalists.probes(scores, search.shape, search.ordered)]
+        return finalists.first_new(designs, count, {trial.design for trial in self.finals})
+
+    def _next_finalists(self, count: int) -> list[Design]:
+        scores, shape, done = self.scores(), self.stages.search.shape, [trial.design for trial in self.finals]
+        leader = finalists.winner(ran(self.finals), self.requirements)
+        hopeful = list(finalists.near_the_limits(scores, leader, self.requirements))
+        if all(each.verdict(leader.of(each.metric)) == "met" for each in self.requirements):
+            npc = dict(zip(map(scores.design, range(len(scores.npc))), scores.npc, strict=True))
+            hopeful = [design for design in hopeful if _gains((0, leader.of("npc").mean), (0, npc[design]))]
+            hopeful = [design for design in hopeful if self._is_a_rule or not finalists.is_close(design, done, shape)]
+        if self._is_a_rule:
+            return finalists.first_new(hopeful, count, done)
+        # A plan's run is dear, so the second of a round is spent where less is known.
+        picks = finalists.first_new(hopeful, 1, done)
+        far = finalists.further_afield(scores, self._gains_of_the_plans(), [*done, *picks], shape)
+        hopes = [far.design(row) for row in far.order()[:1] if far.npc[row] < leader.of("npc").mean]
+        return [*picks, *hopes][:count]
+
+    def _gains_of_the_plans(self) -> Scores:
+        by_rule = {trial.design: trial.of("npc").mean for trial in self.searched}
+        full = finalists.scores_of(ran(self.finals), self.requirements)
+        return full._replace(npc=[by_rule[trial.design] for trial in ran(self.finals)] - full.npc)
 
     @property
     def _is_a_rule(self) -> bool:

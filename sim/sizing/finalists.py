@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
+from scipy.spatial.distance import cdist, pdist
 
 from microcosim.optim.arrays import Array
 from microcosim.sim.sizing.requirements import Requirement
@@ -16,6 +17,7 @@ from microcosim.sim.sizing.trials import Trial
 
 FLAT = 0.01
 """Designs whose costs are within this share of each other count as equally good."""
+_DOUBT, _FARTHEST = 0.5, 4.0
 _MARGINS = (1.0, 0.0, 1.5, 0.5, 2.0, -0.5, 1.25, 0.75, 3.0, 0.25)
 """By how many half-widths of its interval a finalist is expected to keep a limit."""
 
@@ -56,24 +58,34 @@ def near_the_limits(scores: Scores, best: Trial, requirements: Sequence[Requirem
 
 
 def probes(scores: Scores, shape: Sequence[int], ordered: Sequence[bool]) -> Iterator[Design]:
-    """For each axis, the best design that is well above the best of all on it, and then the best that is well below.
+    """For each axis the best design that is well above the best of all, and then that best with one size cut by half.
 
     A rule may see no use for a battery that a plan would earn money with, and these show that.
     """
     order = scores.order()
     best = scores.design(order[0])
-    strides = np.where(ordered, _stride(best, shape), 1.0)
-    for sign in (1, -1):
-        for axis, stride in enumerate(strides):
-            if len(rows := order[sign * (scores.designs[order, axis] - best[axis]) >= stride]):
-                yield scores.design(rows[0])
+    for axis, stride in enumerate(np.where(ordered, _stride(best, shape), 1.0)):
+        off = scores.designs[order, axis] - best[axis]
+        yield from map(scores.design, order[(off if ordered[axis] else abs(off)) >= stride][:1].tolist())
+    for axis in np.flatnonzero(ordered):
+        yield (*best[:axis], best[axis] // 2, *best[axis + 1 :])
 
 
-def further_afield(scores: Scores, taken: Sequence[Design], shape: Sequence[int]) -> Iterator[Design]:
-    """The best design that is not close to any of those taken, if there is one."""
-    order = scores.order()
-    offsets = (scores.designs[order, None] - np.array(taken)) / _stride(scores.design(order[0]), shape)
-    yield from map(scores.design, order[np.abs(offsets).max(axis=2).min(axis=1) >= 0.5][:1].tolist())
+def is_close(design: Design, others: Collection[Design], shape: Sequence[int]) -> bool:
+    return bool(cdist([design / (stride := _stride(design, shape))], list(others) / stride).min() < 0.1)
+
+
+def further_afield(scores: Scores, gains: Scores, taken: Sequence[Design], shape: Sequence[int]) -> Scores:
+    """The designs that are not close to any taken, each at the least that it may well cost.
+
+    `gains` has, in place of a cost, what each finalist's policy saved over the search's. The more that differs
+    between finalists, the more is in doubt far from them.
+    """
+    stride = _stride(scores.design(scores.order()[0]), shape)
+    away = cdist(scores.designs / stride, np.array(taken) / stride).min(axis=1)
+    slopes = pdist(gains.npc[:, None]) / pdist(gains.designs / stride)
+    doubt = _DOUBT * (np.median(slopes) if len(slopes) else 0.0) * away.clip(max=_FARTHEST)
+    return Scores(*(part[away >= 0.5] for part in scores._replace(npc=scores.npc - doubt)))
 
 
 def first_new(designs: Iterable[Design], count: int, done: Collection[Design]) -> list[Design]:

@@ -62,7 +62,7 @@ def stages_of(space: Space, requirements: Sequence[Requirement], prepared: Prepa
     full = stage(policy.type_name(), full_draws, max(_FINAL_OUTAGES // full_draws, _SEARCH_STARTS))
     search = _search(space, prepare(study.change(cheap.settings)), columns // draws)
     if policy.plans:
-        most = sizing.finalists or 4 + 3 * len(space.axes)
+        most = sizing.finalists or 6 + 3 * len(space.axes)
         first = min(1 + 2 * len(space.axes), (3 * most + 4) // 5)
         return Stages(search, cheap, full, [first, *[2] * ((most - first) // 2), *[1] * ((most - first) % 2)])
     if full_draws > draws or starts > _SEARCH_STARTS:

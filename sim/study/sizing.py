@@ -56,7 +56,7 @@ class Sizing(Spec):
     trajectories: Trajectories | None = None
     """How many draws the search gives each design. By default 16 for a year, and more for a shorter study."""
     finalists: Annotated[int, Field(ge=1, le=1000)] | None = None
-    """The most designs that are run under a planning policy. By default 4, and 3 more for each varied path."""
+    """The most designs that are run under a planning policy. By default 6, and 3 more for each varied path."""
 
     @field_validator("at_most", "at_least", mode="before")
     @classmethod
