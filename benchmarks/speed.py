@@ -128,15 +128,15 @@ def sizing() -> None:
     unit = run(study.change({"agents.sink": {"type": "load", "demand_kw": 1e5, "lost_load_per_kwh": 1e-3}})).by_step()
     task = {"demand": -unit["island"], "solar": unit["solar"] / 1500, "wind": unit["wind"] / 900}
     theirs = ask("microgrids_py_sizing", {name: values.tolist() for name, values in task.items()})
-    began = time.perf_counter()
-    sized = size(study)
-    seconds, designs = time.perf_counter() - began, len(sized.designs)
-    ours, other = designs / seconds, theirs["designs"] / theirs["seconds"]
+    grid = {f"sizing.vary.{path}.step": each.high / 7 for path, each in study.sizing.vary.items()}
+    for work, question in (("a grid of designs", study.change(grid)), ("a search", study)):
+        began = time.perf_counter()
+        sized = size(question)
+        seconds, designs = time.perf_counter() - began, len(sized.designs)
+        ours, other = designs / seconds, theirs["designs"] / theirs["seconds"]
+        say(f"Design-years, in {work}", f"{ours:.0f} a second", f"Microgrids.py {other:.0f}", f"{ours / other:.1f}")
     say(
-        "Design-years, over a whole sizing", f"{ours:.0f} a second", f"Microgrids.py {other:.0f}", f"{ours / other:.1f}"
-    )
-    say(
-        "That sizing",
+        "That whole search",
         f"{seconds:.0f} s, {designs:,} designs, {sized.metrics.loc['npc', 'mean']:,.0f}",
         f"DIRECT and Nelder-Mead {theirs['seconds']:.0f} s, {theirs['designs']:,}, {theirs['npc']:,.0f}",
         f"{theirs['seconds'] / seconds:.1f}",

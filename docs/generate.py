@@ -22,6 +22,10 @@ from microcosim.sim import Study
 Model = type[BaseModel]
 NOTICE = "<!-- Written by docs/generate.py from the models' docstrings. Edit those, and run it again. -->"
 UNITS = {
+    "om_per_year": "money/year",
+    "_per_kw_year": "money/kW/year",
+    "_per_kwh_year": "money/kWh/year",
+    "om_per_kw_h": "money/kW/h",
     "_per_kw2_h": "money/kW²/h",
     "_per_kwh_h": "money/kWh/h",
     "co2_kg_per_kwh": "kg/kWh",
@@ -53,7 +57,7 @@ UNITS = {
     "_a": "A",
 }
 """By the end of a field's name. The first that fits holds."""
-_OWN_UNITS = {"per_h": "per hour", "per_kwh": "per kWh"}
+_OWN_UNITS = {"per_h": "per hour", "per_kwh": "per kWh", "per_kw": "per kW"}
 
 ASSETS = """# Assets and rules
 

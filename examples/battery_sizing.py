@@ -1,8 +1,8 @@
-"""Sweep the size of the battery. The table holds running costs only: add what the battery costs to buy."""
+"""Sweep the size of a battery, and rank the sizes by their lifetime cost."""
 
 from microcosim.sim import load_study, sweep
 
-study = load_study("sand-point", changes={"time.duration": "3d", "operator.policy": "cycle_charging"})
-table = sweep(study, {"agents.battery.capacity_kwh": [100, 300, 600, 1200]}).table
-table["with_capital"] = table["adjusted_cost"] + table["agents.battery.capacity_kwh"] * 0.1 * 3  # 0.1 a kWh and day
-print(table[["agents.battery.capacity_kwh", "adjusted_cost", "with_capital", "unserved_kwh", "frontier"]].to_string())
+# A week keeps this quick. A real answer needs the whole year, and the result says so.
+study = load_study("off-grid", changes={"time.duration": "7d", "monte_carlo.trajectories": 50})
+table = sweep(study, {"agents.battery.capacity_kwh": [25, 50, 100, 200]}).table
+print(table[["agents.battery.capacity_kwh", "npc", "unserved_kwh", "rank", "frontier"]].to_string())

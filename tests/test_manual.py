@@ -84,7 +84,7 @@ def each_difference_is_the_entry_less_the_baseline(names, printed):
 
 @claim_of("battery_sizing.py")
 def the_table_adds_the_capital_cost_of_each_size(names, printed):
-    assert (names.table["with_capital"] - names.table["adjusted_cost"]).tolist() == approx([30, 90, 180, 360])
+    assert names.table["agents.battery.npc_capital"].tolist() == approx([450 * kwh for kwh in (25, 50, 100, 200)])
 
 
 @claim_of("first_run.py")

@@ -16,7 +16,7 @@ from microcosim.sim.study.prepare import Prepared, prepare
 _STEPS_IN_A_RUN = 21_100_000
 """Trajectories x steps. It is 2,400 years, for which a step's overhead is about a quarter of the time."""
 _COLUMNS = (1200, 12_000)
-_DESIGNS_WITH_DRAWS, _DESIGNS_WITHOUT = 150, 600
+_DESIGNS_WITH_DRAWS, _DESIGNS_WITHOUT = 150, 1200
 _RUNS = 6
 _FINALISTS_IN_A_RUN, _ROUNDS = 12, 2
 _PLANNED_DRAWS = 200

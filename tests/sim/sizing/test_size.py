@@ -95,7 +95,7 @@ def test_the_search_finds_the_best_of_all_designs(seed):
     study, npc, unserved_share = island(seed)
     result = size(study)
     assert mean(result, "npc") == approx(npc[unserved_share <= 0.01].min())
-    assert len(result.designs) < len(npc) / 15
+    assert len(result.designs) < len(npc) / 8
 
 
 def test_a_catalogue_whole_counts_and_none(peaky):
