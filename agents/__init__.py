@@ -1,12 +1,23 @@
 """The kinds of asset, the operator's settings, and what a user's own asset, policy, rule or strategy is made of."""
 
+from microcosim.agents.agent import AssetAgent
 from microcosim.agents.asset import Asset, Process
+from microcosim.agents.bidder import Ask, Bidder, BidderView, Trade
 from microcosim.agents.bidding import Bidding, Strategy
 from microcosim.agents.components.ageing import Ageing
 from microcosim.agents.components.committed_unit import CommittedUnit, OperatingRange
 from microcosim.agents.components.cost_curves import Fuel
 from microcosim.agents.components.storage_asset import PowerLimit, Storage
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
+from microcosim.agents.families import (
+    ConverterAgent,
+    GeneratorAgent,
+    GridAgent,
+    LinkAgent,
+    LoadAgent,
+    RenewableAgent,
+    StoreAgent,
+)
 from microcosim.agents.investment import Investment
 from microcosim.agents.kinds.agreement import EnergyAgreement
 from microcosim.agents.kinds.battery import Battery, HeatTank, HydrogenTank
@@ -27,7 +38,10 @@ from microcosim.agents.kinds.pv import PV, Module
 from microcosim.agents.kinds.renewable import Renewable
 from microcosim.agents.kinds.shiftable import ReadinessLoad, ShiftableLoad, Tier
 from microcosim.agents.kinds.wind import Wind
+from microcosim.agents.learners import QLearning, RothErev
 from microcosim.agents.messages import Record, Schedule, SetPoint
+from microcosim.agents.operator.agent import OperatorAgent
+from microcosim.agents.operator.controller import Controller
 from microcosim.agents.operator.green_storage import GreenStorage
 from microcosim.agents.operator.grid_tie import GridTie
 from microcosim.agents.operator.market import Market
@@ -42,14 +56,20 @@ __all__ = [
     "Ageing",
     "Ahead",
     "Arrivals",
+    "Ask",
     "Asset",
+    "AssetAgent",
     "Basin",
     "Battery",
+    "Bidder",
+    "BidderView",
     "Bidding",
     "Block",
     "Boiler",
     "Car",
     "CommittedUnit",
+    "Controller",
+    "ConverterAgent",
     "CurtailableLoad",
     "Dump",
     "EVFleet",
@@ -59,20 +79,25 @@ __all__ = [
     "Fuel",
     "FuelCell",
     "Generator",
+    "GeneratorAgent",
     "GreenStorage",
     "Grid",
+    "GridAgent",
     "GridTie",
     "HeatTank",
     "HydrogenGenerator",
     "HydrogenTank",
     "Investment",
     "Link",
+    "LinkAgent",
     "Load",
+    "LoadAgent",
     "Market",
     "Module",
     "Now",
     "OperatingRange",
     "Operator",
+    "OperatorAgent",
     "Overview",
     "Policy",
     "PowerLimit",
@@ -80,12 +105,15 @@ __all__ = [
     "PriceResponsiveLoad",
     "Process",
     "PumpedHydro",
+    "QLearning",
     "ReadinessLoad",
     "Record",
     "Renewable",
+    "RenewableAgent",
     "Reserve",
     "Risk",
     "Roster",
+    "RothErev",
     "Rule",
     "Schedule",
     "Session",
@@ -96,10 +124,12 @@ __all__ = [
     "Site",
     "State",
     "Storage",
+    "StoreAgent",
     "Strategy",
     "SwapStock",
     "Tank",
     "Tier",
+    "Trade",
     "Trip",
     "Wind",
     "following",

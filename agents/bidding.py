@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
@@ -21,12 +21,26 @@ _FOR_SALE = ("supply", "renewable", "import", "discharge", "response")
 REMEMBERED_STEPS = 672
 
 
+def sale_price(offer: Offer) -> Numeric:
+    """The price of the first power that it has for sale, or 0 if it has none."""
+    bands = (band for curve in (*offer.options, offer.curve) for band in curve.bands)
+    return next((band.price for band in bands if band.role in _FOR_SALE), 0.0)
+
+
 class Strategy(Named):
-    """Subclass this to bid on what the market has done."""
+    """Subclass this to bid on the mean prices so far. For a memory in each trajectory, subclass `Bidder`."""
 
     def ask(self, cost_per_kwh: Numeric, past_prices: Sequence[float]) -> Numeric:
         """The price to ask. `past_prices` are the bus's last mean clearing prices, oldest first; at first, none."""
         raise NotImplementedError
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(
+                f"{type(self).__name__} cannot set {name}: one strategy serves all units and trajectories, and never "
+                "changes. To remember something, subclass Bidder, and keep it in view.state."
+            )
+        super().__setattr__(name, value)
 
 
 class Bidding(Spec):
@@ -37,7 +51,7 @@ class Bidding(Spec):
     price_per_kwh: Price | None = None
     """A price of its own, whatever its cost."""
     strategy: Annotated[Strategy, PlainValidator(Strategy.build), AS_IT_IS] | None = None
-    """A `Strategy` class, by import path."""
+    """`roth_erev`, `q_learning`, or a `Strategy` class by import path. With settings, `{type, ...}`."""
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -48,7 +62,11 @@ class Bidding(Spec):
     def ask(self, cost: Numeric, own_price: Numeric | None, past_prices: Sequence[float]) -> Numeric:
         if self.strategy:
             return self.strategy.ask(cost, past_prices)
-        return own_price if own_price is not None else cost + maximum(cost, -cost) * (self.markup or 0.0)
+        return (
+            own_price
+            if own_price is not None
+            else cost + maximum(cost, -cost) * (0.0 if self.markup is None else self.markup)
+        )
 
     def on_term(self, term: Term, own_price: Numeric | None, past_prices: Sequence[float]) -> Term:
         """A term of the agent's bid, with its asking price."""

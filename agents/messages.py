@@ -135,6 +135,9 @@ class Record(NamedTuple):
     unserved_cost: Numeric | None = None
     """The part of `cost` that is no money: the value of lost load and of energy not delivered."""
     charging: tuple[Charge, ...] = ()
+    asked_per_kwh: Numeric | None = None
+    """Under a strategy, the price of the first power that it had for sale. The agent fills this in, and the next."""
+    withheld_kw: Numeric | None = None
 
 
 class Balance(NamedTuple):

@@ -26,7 +26,8 @@ _FORMS: dict[str, tuple[type, str]] = {
     "Realised": (messages.Realised, "step values up can_start"),
     "Record": (
         messages.Record,
-        "kw cost unserved_kw curtailed_kw level_kwh totals payment step unserved_cost charging",
+        "kw cost unserved_kw curtailed_kw level_kwh totals payment step unserved_cost charging "
+        "asked_per_kwh withheld_kw",
     ),
     "Charge": (messages.Charge, "session kw planned_kw missing_kwh"),
     "Schedule": (
@@ -42,7 +43,7 @@ _FORMS: dict[str, tuple[type, str]] = {
     "Offer": (
         offers.Offer,
         "curve options target_kw coupling line level last_kw bus family step stock standby up critical "
-        "peak_price_cap deferrable_kw reported demand_charges keeping barred",
+        "peak_price_cap deferrable_kw reported demand_charges keeping barred command_kw",
     ),
     "Stock": (offers.Stock, "kwh max_kw used_up"),
     "Keeping": (offers.Keeping, "reserve_kw refill_kw target_kw"),

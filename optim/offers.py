@@ -183,6 +183,8 @@ class Offer(NamedTuple):
     keeping: Keeping | None = None
     barred: tuple[Role, ...] = ()
     """As in its bid."""
+    command_kw: Numeric | None = None
+    """The position that a controller wants, where the unit's set-points are handed to one."""
 
     @property
     def most_kw(self) -> Numeric:

@@ -1,6 +1,7 @@
 """Studies, and running them. Names are imported on first use, so that the command line starts at once."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -11,6 +12,9 @@ if TYPE_CHECKING:
     from microcosim.sim.api.simulation import Simulation
     from microcosim.sim.api.size import size
     from microcosim.sim.api.sweep import sweep
+    from microcosim.sim.execution.model import MicrogridModel
+    from microcosim.sim.learning.bidding import BiddingEnv
+    from microcosim.sim.learning.control import MicrogridEnv, MicrogridVectorEnv
     from microcosim.sim.results.result import Comparison, Result, SizingResult, Sweep, load_result
     from microcosim.sim.study.load import load_study
     from microcosim.sim.study.schema import Study
@@ -24,6 +28,9 @@ _HOMES = {
     "api.simulation": ("Simulation",),
     "api.size": ("size",),
     "api.sweep": ("sweep",),
+    "execution.model": ("MicrogridModel",),
+    "learning.bidding": ("BiddingEnv",),
+    "learning.control": ("MicrogridEnv", "MicrogridVectorEnv"),
     "results.result": ("Comparison", "Result", "SizingResult", "Sweep", "load_result"),
     "study.load": ("load_study",),
     "study.schema": ("InputError", "Study"),
@@ -31,16 +38,24 @@ _HOMES = {
     "study.sizing": ("Sizing",),
 }
 __all__ = [
-    "Bus", "Comparison", "Economics", "InputError", "MonteCarlo", "Result", "Simulation", "Sizing", "SizingResult",
-    "Study", "Survival", "Sweep", "Time", "Until", "check", "compare", "load_result", "load_study", "run", "size",
-    "sweep",
+    "Bus", "Comparison", "Economics", "InputError", "MicrogridModel", "MonteCarlo", "Result", "Simulation", "Sizing",
+    "SizingResult", "Study", "Survival", "Sweep", "Time", "Until", "check", "compare", "load_result", "load_study",
+    "run", "size", "sweep",
 ]  # fmt: skip
+# Only where they can be imported, so that `import *` works without the extra.
+if find_spec("gymnasium") and find_spec("pettingzoo"):
+    __all__ += ["BiddingEnv", "MicrogridEnv", "MicrogridVectorEnv"]
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
+            try:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+            except ModuleNotFoundError as error:
+                if error.name not in ("gymnasium", "pettingzoo"):
+                    raise
+                raise ImportError(f'{name} needs the extra learning: pip install "microcosim[learning]".') from None
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

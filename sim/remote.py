@@ -20,17 +20,18 @@ from microcosim.agents.registry import code_allowed, load_module
 from microcosim.agents.wire import from_json, to_json
 from microcosim.scenarios.timegrid import TimeGrid, zone
 from microcosim.sim.engine.peer_client import PeerError, description, starter
-from microcosim.sim.engine.simulators import AssetSimulator, TickClock
+from microcosim.sim.engine.simulators import HostSimulator, TickClock
 
 __all__ = ["PeerError", "RemoteAsset", "description", "main", "starter"]
 
 
-class RemoteAsset(AssetSimulator):
+class RemoteAsset(HostSimulator):
     """One asset, with every message in its JSON form."""
 
     def __init__(self, allow_code: bool = True) -> None:
         super().__init__()
         self.allow_code = allow_code
+        self.agents: dict[str, AssetAgent] = {}
 
     def init(self, sid: str, time_resolution: float = 1.0, **parts: Any) -> Any:
         self.parts = parts
@@ -49,11 +50,15 @@ class RemoteAsset(AssetSimulator):
         self.agents = {site["name"]: AssetAgent(Microgrid(), asset, Site(**site))}
         return super().create(num, model, **parameters)
 
+    def step(self, time: int, inputs: Any, max_advance: int) -> int:
+        self.outputs = {name: self.turn(agent, self._messages(agent, inputs)) for name, agent in self.agents.items()}
+        return self.clock.after(time)
+
     @staticmethod
     def turn(
         agent: AssetAgent, messages: dict[str, Any], before_offer: Callable[[AssetAgent, int], None] | None = None
     ) -> dict[str, object]:
-        return dict(to_json(AssetSimulator.turn(agent, from_json(messages), before_offer)))
+        return dict(to_json(HostSimulator.turn(agent, from_json(messages), before_offer)))
 
 
 async def _serve(host: str, port: int, listening: bool, allow_code: bool) -> None:
@@ -61,8 +66,6 @@ async def _serve(host: str, port: int, listening: bool, allow_code: bool) -> Non
         asset, channel = RemoteAsset(allow_code), Channel(reader, writer)
         with contextlib.suppress(ConnectionError, EOFError, EndOfRequests), contextlib.closing(writer):
             await mosaik_api_v3.run_simulator(channel, asset, api_compliant=True)
-        for agent in asset.agents.values():
-            agent.model.close()
 
     if not listening:
         return await session(*await asyncio.open_connection(host, port))

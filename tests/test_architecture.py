@@ -74,6 +74,8 @@ def test_the_modules_have_no_import_cycle():
     # `plot`, `report` and `export` import the report on first use. Removing an edge fails if it is not there.
     for lazy in ("plots", "page", "export"):
         graph.remove_edge("microcosim.sim.results.result", f"microcosim.sim.report.{lazy}")
+    # `run` makes models, and a model's `result` has `run`'s loop finish the study.
+    graph.remove_edge("microcosim.sim.execution.model", "microcosim.sim.execution.monte_carlo")
     assert [sorted(modules) for modules in nx.strongly_connected_components(graph) if len(modules) > 1] == []
 
 

@@ -15,6 +15,7 @@ from microcosim.agents.messages import Balance, DispatchPlan, Forecast, Outcome,
 from microcosim.agents.operator.adaptive import AdaptiveWindow
 from microcosim.agents.operator.backup import dispatch_keeping, with_reserves
 from microcosim.agents.operator.behind_the_meter import BehindTheMeter
+from microcosim.agents.operator.commands import dispatch_commanded
 from microcosim.agents.operator.dispatch import Dispatch
 from microcosim.agents.operator.market import Market
 from microcosim.agents.operator.outage_plan import is_in_an_outage, weighed_for_outage
@@ -24,7 +25,7 @@ from microcosim.agents.operator.rules import Overview, Roster
 from microcosim.agents.operator.schedules import dispatch_plan_of
 from microcosim.agents.operator.settings import Operator
 from microcosim.optim.adaptive.site import Failure
-from microcosim.optim.arrays import TOLERANCE_KW, any_true, mean
+from microcosim.optim.arrays import TOLERANCE_KW, any_true, magnitude, mean
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Offer
 from microcosim.optim.planning.costing import cost_by_step
@@ -84,8 +85,16 @@ class OperatorContext:
 
 
 class OperatorAgent(mesa.Agent):  # type: ignore[misc]
+    """Plans each window from the bids, and clears each step's offers. It has no cost and takes no payment."""
+
+    name = family = "operator"
+    kw = cost = payment = 0.0
+    level_kwh = None
+
     def __init__(self, model: Microgrid, context: OperatorContext) -> None:
         super().__init__(model)
+        self.last_balance: Balance | None = None
+        """Each bus's `price`, `surplus_kw` and `deficit_kw` in the last step."""
         self.context = context
         self.policy = context.settings.chosen
         self.dispatch_plan: DispatchPlan | None = None
@@ -150,12 +159,15 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
         rules = [*self._rules, BehindTheMeter()] if any(offer.barred for offer in offers.values()) else self._rules
         market = Market(step, offers, context.network, context.roster, rules, context.references, self._typical, step_h)
         plan = self.dispatch_plan if self.dispatch_plan and step < self.dispatch_plan.until else None
-        dispatch, calls = dispatch_keeping(market, partial(self._real_time.dispatch, plan=plan))
+        the_rest = partial(self._real_time.dispatch, plan=plan)
+        dispatch, calls = dispatch_keeping(market, partial(dispatch_commanded, dispatch=the_rest))
         set_points = {}
         for unit, kw in dispatch.positions.items():
             price, payment = dispatch.prices[offers[unit].bus], dispatch.paid_per_h[unit] * step_h
-            set_points[unit] = SetPoint(step, kw, dispatch.choices[unit], price, payment, calls.get(unit, False))
-        balance = Balance(
+            command_kw = offers[unit].command_kw
+            called = calls.get(unit, False) if command_kw is None else magnitude(command_kw) > TOLERANCE_KW
+            set_points[unit] = SetPoint(step, kw, dispatch.choices[unit], price, payment, called)
+        self.last_balance = balance = Balance(
             step,
             dispatch.prices,
             dispatch.surplus_kw,

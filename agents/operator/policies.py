@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
-from pydantic import Field
+from pydantic import Field, PlainSerializer
 
 from microcosim.agents.operator.following import RuleTier, following, in_tier, order_within_tier
 from microcosim.agents.operator.market import Market
@@ -24,6 +24,9 @@ __all__ = ["Policy", "following"]
 
 if TYPE_CHECKING:
     from microcosim.agents.operator.settings import Operator
+
+BY_NAME = PlainSerializer(lambda policy: policy if type(policy).model_fields else policy.type_name(), return_type=Any)
+"""A policy with no settings is written as its name alone."""
 
 
 class Policy(Named):

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter, field_validator
+from pydantic import Field, PlainValidator, TypeAdapter, field_validator
 
-from microcosim.agents.operator.policies import Deterministic, Policy
+from microcosim.agents.operator.controller import Controller
+from microcosim.agents.operator.policies import BY_NAME, Deterministic, Policy
 from microcosim.agents.operator.rules import Rule
 from microcosim.agents.registry import require_consent
 from microcosim.optim.planning.solver import Solver, bundled_cbc
@@ -25,7 +26,6 @@ def _span(value: Any) -> str:
 
 
 Span = Annotated[str, PlainValidator(_span), AS_IT_IS]
-_BY_NAME = PlainSerializer(lambda policy: policy if type(policy).model_fields else policy.type_name(), return_type=Any)
 
 
 class Risk(Spec):
@@ -40,7 +40,7 @@ class Risk(Spec):
 class Operator(Spec):
     """How the microgrid is run."""
 
-    policy: Annotated[Policy | str, PlainValidator(Policy.build), _BY_NAME] = Deterministic()
+    policy: Annotated[Policy | str, PlainValidator(Policy.build), BY_NAME] = Deterministic()
     """A policy's name, `{type, ...}` with its settings, or a `Policy` class."""
     horizon: Span | None = None
     """How far a plan looks, or `study`. By default 36h, or `replan_every` if that is longer."""
@@ -82,8 +82,14 @@ class Operator(Spec):
 
     @property
     def chosen(self) -> Policy:
+        """The policy by which the operator plans and dispatches. Under a `Controller`, that for the rest."""
         assert isinstance(self.policy, Policy)
-        return self.policy
+        return self.policy.rest if isinstance(self.policy, Controller) else self.policy
+
+    @property
+    def _policy_name(self) -> str:
+        assert isinstance(self.policy, Policy)
+        return self.policy.type_name()
 
     def _settled(self) -> Operator:
         """The settings with the solver that this machine uses, which a worker elsewhere then uses too.

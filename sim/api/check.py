@@ -72,7 +72,6 @@ def _window(prepared: Prepared, step: int, steps: int) -> Window:
         bids[unit.name] = AssetAgent(model, unit.asset, unit.site).bid(
             blank._replace(values=values, up=up.get(unit.outage or ""))
         )
-    model.close()
     return prepared.context.window(bids, blank)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
@@ -90,11 +91,11 @@ def _entries(study: Study, policies: Policies | None, variants: Variants | None)
     if not policies and (variants or study.variants):
         return _variant_entries(study, variants)
     entries: dict[str, Study] = {}
-    own = study.operator.chosen.type_name()
+    own = study.operator._policy_name
     for policy in policies or (*_DEFAULT_POLICIES, *(["adaptive"] if own == "adaptive" else [])):
         unchanged = isinstance(policy, str) and policy == own
         entry = study if unchanged else study._changed({"operator.policy": policy}, {"operator.policy": "--policies"})
-        name = entry.operator.chosen.type_name().rpartition(":")[2]
+        name = re.split("[:.]", entry.operator._policy_name)[-1]
         entries[name if name not in entries else f"{name} {len(entries) + 1}"] = entry
     return entries
 

@@ -53,6 +53,5 @@ class Simulation:
         if self._ledger.recorded < self._prepared.grid.steps:
             raise RuntimeError(f"the world has not run to the study's end. Run it until {self.ticks}.")
         tally = self._ledger.finish()
-        self._group.close()
         worst = {key: trace[:, 0] for key, trace in tally.traces.items()} if tally.count == 1 else {}
         return build_result(self._prepared, tally, worst, [])

@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from microcosim.agents.agent import AssetAgent, Microgrid
+from microcosim.agents.agent import Microgrid
+from microcosim.agents.families import BY_FAMILY
 from microcosim.agents.operator.agent import OperatorAgent
+from microcosim.agents.operator.controller import Controller
 from microcosim.scenarios.trajectories import Futures, Realisation
+from microcosim.sim.engine.observation import Steering
 from microcosim.sim.engine.replanning import windows_with_replanning
 from microcosim.sim.study.prepare import Prepared, SideBySide
 
@@ -50,16 +53,24 @@ def futures_of(prepared: Prepared, trajectories: range) -> Futures:
 class Group:
     """`world.advance` moves it through time."""
 
-    def __init__(self, prepared: Prepared, trajectories: range, replays_shared_plans: bool = False) -> None:
+    def __init__(
+        self,
+        prepared: Prepared,
+        trajectories: range,
+        replays_shared_plans: bool = False,
+        model: Microgrid | None = None,
+    ) -> None:
         self.prepared, self.trajectories = prepared, trajectories
         self.step = 0
         """The next step to happen."""
-        self.model = Microgrid()
+        self.model = Microgrid() if model is None else model
         self.agents = {
-            unit.name: AssetAgent(self.model, unit.asset, replace(unit.site, trajectories=trajectories))
+            unit.name: BY_FAMILY[unit.family](self.model, unit.asset, replace(unit.site, trajectories=trajectories))
             for unit in prepared.units
         }
         self.operator = OperatorAgent(self.model, prepared.context)
+        policy = prepared.context.settings.policy
+        self.steer = Steering(prepared, self.agents, policy) if isinstance(policy, Controller) else None
         self.futures = futures_of(prepared, trajectories)
         plans_alone = len(trajectories) == 1 and not replays_shared_plans
         self.windows = windows_with_replanning(prepared, trajectories if plans_alone else None)
@@ -80,6 +91,3 @@ class Group:
         for name, agent in self.agents.items():
             agent.restore(state["agents"][name])
             agent.schedule = state["brief"].schedules[name] if state["brief"] else None
-
-    def close(self) -> None:
-        self.model.close()

@@ -20,6 +20,7 @@ from microcosim.sim.study.units import Unit
 
 _BLOCK_VALUES = 5_000
 _TRACE_VALUES = 20_000_000
+_OF_A_STRATEGY = ("asked_per_kwh", "withheld_kw")
 
 
 def traced(prepared: Prepared) -> int:
@@ -54,7 +55,7 @@ def _summed(records_by_unit: Sequence[Sequence[Record]]) -> tuple[dict[str, Arra
     for records in records_by_unit:
         for bus in records[0].kw:
             add(kw_by_bus, bus, [record.kw[bus] for record in records])
-        for key in ("cost", "payment", "unserved_kw", "curtailed_kw", "level_kwh", "unserved_cost"):
+        for key in ("cost", "payment", "unserved_kw", "curtailed_kw", "level_kwh", "unserved_cost", *_OF_A_STRATEGY):
             if getattr(records[0], key) is not None:
                 add(quantities, key, [getattr(record, key) for record in records])
         for key in dict.fromkeys(key for record in records for key in record.totals):
@@ -258,6 +259,12 @@ class Ledger:
         if (level_kwh := totals.pop("level_kwh", None)) is not None:
             self._by_step(column("level_kwh", agent), level_kwh)
             self.tally.totals[f"agents.{agent}.final_kwh"] = np.zeros(self.tally.count) + level_kwh[-1]
+        asked, withheld_kw = (totals.pop(key, None) for key in _OF_A_STRATEGY)
+        if asked is not None and withheld_kw is not None and self.tally.has_details:
+            self._by_step(column("asked_per_kwh", agent), asked := asked / len(self._agents[agent]))
+            self._by_step(column("withheld_kw", agent), withheld_kw)
+            self._total(f"agents.{agent}.asked_per_kwh", asked, 1 / self.grid.steps)
+            self._total(f"agents.{agent}.withheld_kwh", withheld_kw, self.grid.step_h)
         if "curtailed_kw" in totals:
             self._total(f"agents.{agent}.curtailed_kwh", totals.pop("curtailed_kw"), self.grid.step_h)
         for key, block in totals.items():

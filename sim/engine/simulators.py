@@ -21,12 +21,14 @@ from microcosim.optim.arrays import Array, Flags, Mask, Numeric
 from microcosim.optim.terms import Bid
 from microcosim.scenarios.planning.outlook import Scenarios
 from microcosim.scenarios.trajectories import Futures, Realisation
+from microcosim.sim.engine.gate import Gate
 from microcosim.sim.study.prepare import Prepared
 from microcosim.sim.study.units import Unit
 from microcosim.sim.study.windows import PlanWindow
 
 WINDOW = "/window"
 """The feed that tells the operator of each window's length and its scenarios' probabilities."""
+_ANSWERS = "/answers"
 
 
 @dataclass(frozen=True)
@@ -176,54 +178,86 @@ class FuturesSimulator(_Simulator):
         return _plain(realisation.up[unit.outage]), True if can_start is None else _plain(can_start)
 
 
-class AssetSimulator(_Simulator):
-    """The Mesa agents of the assets. An input named for a time-varying field replaces its realised value."""
+def _carry_out(agent: AssetAgent, messages: dict[str, Any]) -> None:
+    """The first half of an agent's turn, which ends the step before. It adds its answer to the messages."""
+    if set_point := messages.pop("set_point", None):
+        messages[_ANSWERS]["record"] = agent.apply(set_point)
+    if schedule := messages.pop("schedule", None):
+        agent.schedule = schedule
+
+
+def _respond(
+    agent: AssetAgent, messages: dict[str, Any], before_offer: Callable[[AssetAgent, int], None] | None
+) -> dict[str, object]:
+    """The second half. Returns the answers of both."""
+    answers: dict[str, object] = messages.pop(_ANSWERS)
+    forecast, realised = messages.pop("forecast", None), messages.pop("realised", None)
+    if forecast is not None:
+        answers["bid"] = agent.bid(forecast)
+    if realised is not None:
+        for key, value in messages.items():
+            if key not in realised.values or value is None or not np.isfinite(value).all():
+                known = ", ".join(realised.values)
+                raise ValueError(
+                    f"{agent.name} got {key}={value} in step {realised.step}. It takes numbers for: {known}."
+                )
+        if before_offer:
+            before_offer(agent, realised.step)
+        answers["offer"] = agent.offer(
+            realised._replace(values={**realised.values, **messages}) if messages else realised
+        )
+    return answers
+
+
+class HostSimulator(_Simulator):
+    """Hosts assets. An input named for a time-varying field replaces its realised value."""
 
     def __init__(self) -> None:
         attrs = ["forecast", "realised", "schedule", "set_point", "bid", "offer", "record"]
         super().__init__(_meta(Asset={"params": ["name"], "attrs": attrs, "any_inputs": True}))
-        self.agents: dict[str, AssetAgent] = {}
-        self.before_offer: Callable[[AssetAgent, int], None] | None = None
 
-    def init(self, sid: str, time_resolution: float = 1.0, **parts: Any) -> Any:
-        self.clock, self.agents, self.before_offer = parts["clock"], parts["agents"], parts["services"].before_offer
-        return self.meta
-
-    def step(self, time: int, inputs: Any, max_advance: int) -> int:
-        self.outputs = {
-            name: self.turn(
-                agent, {key: _one(sources) for key, sources in inputs.get(name, {}).items()}, self.before_offer
-            )
-            for name, agent in self.agents.items()
-        }
-        return self.clock.after(time)
+    @staticmethod
+    def _messages(agent: AssetAgent, inputs: Any) -> dict[str, Any]:
+        return {key: _one(sources) for key, sources in inputs.get(agent.name, {}).items()}
 
     @staticmethod
     def turn(
         agent: AssetAgent, messages: dict[str, Any], before_offer: Callable[[AssetAgent, int], None] | None = None
     ) -> dict[str, object]:
-        forecast, realised = messages.pop("forecast", None), messages.pop("realised", None)
-        set_point, schedule = messages.pop("set_point", None), messages.pop("schedule", None)
-        answers: dict[str, object] = {}
-        if set_point:
-            answers["record"] = agent.apply(set_point)
-        if schedule:
-            agent.schedule = schedule
-        if forecast is not None:
-            answers["bid"] = agent.bid(forecast)
-        if realised is not None:
-            for key, value in messages.items():
-                if key not in realised.values or value is None or not np.isfinite(value).all():
-                    known = ", ".join(realised.values)
-                    raise ValueError(
-                        f"{agent.site.name} got {key}={value} in step {realised.step}. It takes numbers for: {known}."
-                    )
-            if before_offer:
-                before_offer(agent, realised.step)
-            answers["offer"] = agent.offer(
-                realised._replace(values={**realised.values, **messages}) if messages else realised
-            )
-        return answers
+        messages = messages | {_ANSWERS: {}}
+        _carry_out(agent, messages)
+        return _respond(agent, messages, before_offer)
+
+
+class AssetSimulator(HostSimulator):
+    """Activates the model's own agents through their Mesa agent set. The world can be paused inside its step."""
+
+    def init(self, sid: str, time_resolution: float = 1.0, **parts: Any) -> Any:
+        self.clock, self.agents = parts["clock"], parts["agents"]
+        self.services: Services = parts["services"]
+        self.steer: Callable[[int], None] | None = parts["steer"]
+        self.gate: Gate | None = parts["gate"]
+        return self.meta
+
+    def step(self, time: int, inputs: Any, max_advance: int) -> Any:
+        step, gate, before_offer = self.clock.step(time), self.gate, self.services.before_offer
+        inbox: dict[AssetAgent, dict[str, Any]] = {
+            agent: self._messages(agent, inputs) | {_ANSWERS: {}} for agent in self.agents
+        }
+        ends_a_step = any(messages.get("set_point") for messages in inbox.values())
+        self.agents.do(lambda agent: _carry_out(agent, inbox[agent]))
+        if gate and gate.stop == "applied" and ends_a_step and step < self.clock.last:
+            yield gate.wait(step)
+        answers = self.agents.map(lambda agent: _respond(agent, inbox[agent], before_offer))
+        if time % 2:
+            if self.steer:
+                self.steer(step)
+            if gate and gate.stop == "offered":
+                yield gate.wait(step)
+            for agent, answer in zip(inbox, answers, strict=True):
+                answer["offer"] = agent.last_offer  # a learner may have changed it meanwhile
+        self.outputs = {agent.name: answer for agent, answer in zip(inbox, answers, strict=True)}
+        return self.clock.after(time)
 
 
 class ControlSimulator(_Simulator):

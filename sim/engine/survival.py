@@ -105,7 +105,6 @@ class _Outages:
         group.step = int(self.starts[0])
         services = Services(self, before_offer=self._load_snapshot, realise=self._realise, cut_off=self.cut_off)
         advance(group, services, int(self.starts[-1]) + self.steps)
-        group.close()
         lasted = np.minimum(self.first_loss - self.starts[:, None], self.steps)
         return dict(zip(map(str, self.snapshots), lasted, strict=True))
 

@@ -7,13 +7,16 @@ import contextlib
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from functools import partial
+from typing import Any, TypedDict, TypeVar
 
 import mosaik
 from mosaik.async_scenario import Entity
 from mosaik.starters import PythonStarter
 
+from microcosim.agents.agent import AssetAgent
 from microcosim.agents.wire import from_json, to_json
+from microcosim.sim.engine.gate import Gate, Stop
 from microcosim.sim.engine.group import Group
 from microcosim.sim.engine.peer_client import PeerStarter, description
 from microcosim.sim.engine.simulators import (
@@ -26,6 +29,8 @@ from microcosim.sim.engine.simulators import (
 )
 from microcosim.sim.study.load import code_files
 from microcosim.sim.study.units import Unit
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -48,10 +53,12 @@ def clock_of(group: Group, last: int) -> TickClock:
     return TickClock(group.step, last, frozenset(step for step in group.windows if group.step <= step < last))
 
 
-def attach(world: mosaik.World, group: Group, services: Services, clock: TickClock) -> Entities:
+def attach(
+    world: mosaik.World, group: Group, services: Services, clock: TickClock, gate: Gate | None = None
+) -> Entities:
     """Start the three simulators in a world, with one more for each asset in another process, and connect them."""
     prepared = group.prepared
-    local = {name: agent for name, agent in group.agents.items() if not agent.asset.process}
+    local = group.model.agents.select(lambda agent: isinstance(agent, AssetAgent) and not agent.asset.process)
     common = {"clock": clock, "services": services}
     futures = world.start(
         PythonStarter(FuturesSimulator),
@@ -61,7 +68,8 @@ def attach(world: mosaik.World, group: Group, services: Services, clock: TickClo
         windows=group.windows,
         **common,
     )
-    local_host = world.start(PythonStarter(AssetSimulator), "Assets", agents=local, **common) if local else None
+    hosting = {"agents": local, "steer": group.steer, "gate": gate, **common}
+    local_host = world.start(PythonStarter(AssetSimulator), "Assets", **hosting) if local else None
     control = world.start(PythonStarter(ControlSimulator), "Control", operator=group.operator, **common)
     world.connect(futures.Feed(name=WINDOW), control.Operator(name=WINDOW), "forecast")
 
@@ -91,31 +99,79 @@ def _start_peer(world: mosaik.World, simulator: str, unit: Unit, group: Group, c
 
 def advance(group: Group, services: Services, last: int) -> None:
     """Run the group up to, but not including, step `last`, in a new world."""
+    RunningWorld(group, services, last).run()
+
+
+def _outside_any_loop(work: Callable[[], T]) -> T:
     try:
         asyncio.get_running_loop()
     except RuntimeError:
-        _run_world(group, services, last)
+        pass
     else:  # in a notebook, whose own event loop is running in this thread
         with ThreadPoolExecutor(1) as thread:
-            thread.submit(_run_world, group, services, last).result()
+            return thread.submit(work).result()
+    return work()
 
 
-def _run_world(group: Group, services: Services, last: int) -> None:
-    loop = asyncio.new_event_loop()
-    loop.set_exception_handler(lambda *_: None)  # the first failure is raised; the rest follow from it
-    tick_s = group.prepared.grid.step_s / 2
-    world = mosaik.World({}, time_resolution=tick_s, skip_greetings=True, configure_logging=False, asyncio_loop=loop)
-    try:
-        attach(world, group, services, clock := clock_of(group, last))
-        world.run(clock.ticks, print_progress=False, shutdown=False)
-        if services.recorder.recorded < last:
-            raise KeyboardInterrupt  # mosaik has caught it, and returned early
-        group.step = last
-    finally:
-        running = [task for task in asyncio.all_tasks(loop) if not task.get_name().startswith("handle remote")]
+class RunningWorld:
+    """A world that takes the group up to step `last`, at once or from stop to stop."""
+
+    def __init__(self, group: Group, services: Services, last: int) -> None:
+        self._group, self._services, self._last = group, services, last
+        self._loop = loop = asyncio.new_event_loop()
+        loop.set_exception_handler(lambda *_: None)  # the first failure is raised; the rest follow from it
+        self._gate = Gate(loop)
+        self._world = mosaik.World(
+            {},
+            time_resolution=group.prepared.grid.step_s / 2,
+            skip_greetings=True,
+            configure_logging=False,
+            asyncio_loop=loop,
+        )
+        self._task: asyncio.Task[None] | None = None
+
+    def run(self, stop: Stop | None = None) -> bool:
+        """Go on to the next such stop. Returns whether the world has ended instead, and then it is closed."""
+        try:
+            _outside_any_loop(partial(self._run, stop))
+        except BaseException:
+            self.close()
+            raise
+        if self._gate.is_waiting:
+            self._group.step = self._gate.step
+            return False
+        self._group.step = self._last
+        self.close()
+        return True
+
+    def _run(self, stop: Stop | None) -> None:
+        if self._task is None:
+            attach(self._world, self._group, self._services, clock := clock_of(self._group, self._last), self._gate)
+            # `World.run` is this coroutine, run to its end.
+            self._task = self._loop.create_task(self._world._async_world.run(clock.ticks, print_progress=False))
+            self._task.add_done_callback(self._stop)
+        self._gate.open(stop)
+        self._loop.run_forever()
+        if not self._gate.is_waiting:
+            self._task.result()
+            if self._services.recorder.recorded < self._last:
+                raise KeyboardInterrupt  # mosaik has caught it, and returned early
+
+    def _stop(self, _: object) -> None:
+        self._loop.stop()
+
+    def close(self) -> None:
+        if not self._loop.is_closed():
+            _outside_any_loop(self._shut_down)
+
+    def _shut_down(self) -> None:
+        if self._task:
+            self._task.remove_done_callback(self._stop)
+        running = [task for task in asyncio.all_tasks(self._loop) if not task.get_name().startswith("handle remote")]
         with contextlib.suppress(Exception):
             for task in running:
                 task.cancel()
-            loop.run_until_complete(asyncio.sleep(0))
-            world.shutdown()
-        loop.close()
+            self._loop.run_until_complete(asyncio.sleep(0))
+        with contextlib.suppress(Exception):
+            self._world.shutdown()
+        self._loop.close()

@@ -10,8 +10,9 @@ from functools import partial
 from pathlib import Path
 
 from microcosim.sim.execution import format_1
-from microcosim.sim.execution.batches import Batch, Done, worst_trajectory
+from microcosim.sim.execution.batches import Batch, worst_trajectory
 from microcosim.sim.execution.checkpoints import Checkpoint
+from microcosim.sim.execution.group_run import Done
 from microcosim.sim.execution.pool import Scheduler, execute
 from microcosim.sim.execution.progress import Bar, bar
 from microcosim.sim.results.assembly import build_result
@@ -34,6 +35,8 @@ class RunOptions:
     lp_folder: Path | None = None
     checkpoints: Path | None = None
     checkpoint_every_s: float = 10.0
+    first_group: Done | None = None
+    """If a model has been stepped through it."""
 
 
 def simulate(prepared: Prepared, options: RunOptions, with_worst: bool = True) -> Result:
@@ -122,4 +125,5 @@ def _batch(
         checkpoint_file=options.checkpoints / f"from-{groups[0].start}.npz" if options.checkpoints and local else None,
         checkpoint_every_s=options.checkpoint_every_s,
         on_steps=on_steps,
+        first=options.first_group,
     )

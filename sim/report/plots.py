@@ -85,6 +85,12 @@ class RunPlots:
         steps = TimeFigures(self.result, every)
         return _drawn(steps.against_plan(("price", "", _one_of(bus, steps.buses, "bus"))))
 
+    def asked(self, agent: str | None = None, *, every: str | None = None) -> go.Figure:
+        """The price that an agent's strategy asked."""
+        steps = TimeFigures(self.result, every)
+        agent = _one_of(agent, [key[1] for key in steps.keys("asked_per_kwh")], "agent with a strategy")
+        return _drawn(steps.against_plan(("asked_per_kwh", agent, "")))
+
     def bill(self, agent: str | None = None) -> go.Figure:
         """A grid's bill by month and by charge."""
         bills = self.result.summary.get("bills", {})

@@ -146,6 +146,9 @@ def _over_time(result: Result, steps: TimeFigures) -> list[Section]:
             {f"bus {k[2]}": k for k in steps.keys("price")},
             "prices",
         ),
+        bands(
+            "Prices asked", "By each agent with a strategy.", {k[1]: k for k in steps.keys("asked_per_kwh")}, "asked"
+        ),
     ]
 
 

@@ -127,7 +127,9 @@ class TimeFigures:
         if self.has(key, "plan"):
             data.append(time_axis.line(self.values(key, "plan"), "plan", INK, dash="dot", width=1.3))
         price = figures.in_money("price", self.summary["currency"], " per kWh")
-        unit = {"kw": "kW into the bus", "level_kwh": "kWh at the step's end", "price": price}[key[0]]
+        unit = {"kw": "kW into the bus", "level_kwh": "kWh at the step's end", "price": price, "asked_per_kwh": price}[
+            key[0]
+        ]
         return time_axis.figure(data, unit)
 
     def flows(self) -> dict[str, Key]:

@@ -165,6 +165,7 @@ class Answers:
         keys = ["supplied_kwh", "consumed_kwh", "final_kwh", "cash_cost", "unserved_cost"]
         keys = [key for key in keys if any(_is_some(totals, key) for totals in agents.values())]
         keys += ["payment", "profit"] * self.has_market
+        keys += [key for key in ("asked_per_kwh", "withheld_kwh") if any(_is_some(t, key) for t in agents.values())]
         rows = [
             [name, *(shown(totals[key], key, interval=False) if key in totals else "" for key in keys)]
             for name, totals in agents.items()

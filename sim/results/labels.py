@@ -39,6 +39,7 @@ _WORDS = {
     "final_kwh": "stored at the end",
     "hours_on": "running hours",
     "payment": "payment received",
+    "asked_per_kwh": "mean price asked",
     "energy_cost": "energy",
     "peak_cost": "demand charges",
     "fixed_cost": "fixed and minimum charges",

@@ -33,7 +33,7 @@ def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str
         "kind": "run",
         "name": study.name,
         "currency": study.currency,
-        "policy": study.operator.chosen.type_name(),
+        "policy": study.operator._policy_name,
         **sections,
         "plans": _plan_counts(tally),
         **({"adaptive": held} if (held := adaptive.held_states(prepared, tally)) else {}),

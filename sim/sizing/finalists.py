@@ -67,7 +67,7 @@ def probes(scores: Scores, shape: Sequence[int], ordered: Sequence[bool]) -> Ite
     for axis, stride in enumerate(np.where(ordered, _stride(best, shape), 1.0)):
         off = scores.designs[order, axis] - best[axis]
         yield from map(scores.design, order[(off if ordered[axis] else abs(off)) >= stride][:1].tolist())
-    for axis in np.flatnonzero(ordered):
+    for axis in np.flatnonzero(ordered).tolist():
         yield (*best[:axis], best[axis] // 2, *best[axis + 1 :])
 
 

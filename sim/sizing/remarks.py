@@ -89,7 +89,7 @@ def assumptions(contest: Contest) -> Iterator[str]:
     varied = {axis.path for axis in space.axes}
     for axis in (axis for axis in space.axes if axis.agent):
         asset = space.study.agents[axis.agent or ""]
-        following = list(asset._written if isinstance(asset, Rated) else ())
+        following = list[str](asset._written if isinstance(asset, Rated) else ())
         fixed = [f for f in _FIXED_BESIDE.get(axis.field, ()) if getattr(asset, f, 0) and f not in following]
         fixed += ["no_load_per_h"] * bool(axis.field == "max_kw" and getattr(asset, "no_load_per_h", 0))
         fixed += ["fuel.per_h"] * bool(axis.field == "max_kw" and getattr(getattr(asset, "fuel", None), "per_h", 0))

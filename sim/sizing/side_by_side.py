@@ -22,7 +22,7 @@ def takes_designs(prepared: Prepared) -> bool:
     """Whether nothing in the run looks across its trajectories, or could be surprised by a size that is an array."""
     study, carriers = prepared.study, prepared.context.network.carriers
     policy = study.operator.chosen
-    if policy.plans or not type(policy).__module__.startswith("microcosim."):
+    if policy.plans or policy is not study.operator.policy or not type(policy).__module__.startswith("microcosim."):
         return False
     return shares_steps(study, prepared.units) and not any(
         unit.asset.process

@@ -56,10 +56,12 @@ def stages_of(space: Space, requirements: Sequence[Requirement], prepared: Prepa
         draws = {"seed": (study.monte_carlo.seed + 1) % 2**63, "trajectories": trajectories, "until": None}
         settings: dict[str, object] = {f"monte_carlo.{key}": value for key, value in draws.items()}
         settings |= {"survival.starts": min(starts, most_starts)} if starts else {"survival": None}
-        return Stage(name, trajectories, settings | ({} if name == policy.type_name() else {"operator.policy": name}))
+        return Stage(
+            name, trajectories, settings | ({} if name == study.operator._policy_name else {"operator.policy": name})
+        )
 
-    cheap = stage("load_following" if policy.plans else policy.type_name(), draws, _SEARCH_STARTS)
-    full = stage(policy.type_name(), full_draws, max(_FINAL_OUTAGES // full_draws, _SEARCH_STARTS))
+    cheap = stage("load_following" if policy.plans else study.operator._policy_name, draws, _SEARCH_STARTS)
+    full = stage(study.operator._policy_name, full_draws, max(_FINAL_OUTAGES // full_draws, _SEARCH_STARTS))
     search = _search(space, prepare(study.change(cheap.settings)), columns // draws)
     if policy.plans:
         most = sizing.finalists or 6 + 3 * len(space.axes)

@@ -36,7 +36,7 @@ def shares_steps(study: Study, units: Sequence[Unit]) -> bool:
     classes = [*study.operator.rules, *(unit.asset for unit in units)]
     classes += [bidding.strategy for unit in units if (bidding := unit.asset.bidding) and bidding.strategy]
     built_in = all(type(each).__module__.startswith("microcosim.") for each in classes)
-    return built_in and not any(unit.asset.random for unit in units)
+    return built_in and not any(unit.asset.random or unit.bidder for unit in units)
 
 
 def choose_starts(study: Study, units: Sequence[Unit], trajectories: int) -> tuple[int, ...]:

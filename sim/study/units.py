@@ -10,6 +10,7 @@ import numpy as np
 
 from microcosim.agents.agent import OWN_PRICE
 from microcosim.agents.asset import Asset
+from microcosim.agents.bidder import Bidder
 from microcosim.agents.bidding import Bidding
 from microcosim.agents.context import Setup, Site
 from microcosim.agents.messages import Forecast
@@ -47,6 +48,11 @@ class Unit:
     @property
     def family(self) -> Family:
         return self.site.traits.family
+
+    @property
+    def bidder(self) -> Bidder | None:
+        strategy = self.asset.bidding.strategy if self.asset.bidding else None
+        return strategy if isinstance(strategy, Bidder) else None
 
 
 def _varying(asset: Asset) -> Iterator[tuple[str, Varying, Measures]]:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from microcosim.agents.operator.controller import Controller
 from microcosim.agents.operator.settings import Operator
 from microcosim.optim.network import Network
 from microcosim.optim.planning.solver import available_solvers, solver_available
@@ -61,6 +62,8 @@ def read_and_check(study: StudyFields) -> Checked:
     problems += _stopping_rule_problems(study)
     problems += investment_problems(study.agents)
     problems += _process_problems(builder)
+    if isinstance(study.operator.policy, Controller) and not problems:
+        problems += control_problems(study.operator.policy.control, builder.units, "operator.policy.control")
     problems += _size_problems(builder, windows, trajectories, group_size)
     if problems:
         raise study._origin.error(problems)
@@ -76,7 +79,7 @@ def _is_random(builder: StudyBuilder, outages: Mapping[str, Outage]) -> bool:
     return (
         any(data.random for data in builder.series.values())
         or any(outage.random for outage in outages.values())
-        or any(unit.asset.random for unit in builder.units)
+        or any(unit.asset.random or (unit.bidder and unit.bidder.random) for unit in builder.units)
     )
 
 
@@ -159,6 +162,20 @@ def _process_problems(builder: StudyBuilder) -> Iterator[Problem]:
             if kind.__module__ == "__main__" or "<locals>" in kind.__qualname__:
                 message = f"another process cannot import {kind.__name__}. Define it at the top of a file of its own."
                 yield Problem(message, f"agents.{name}.process")
+
+
+def control_problems(agents: Sequence[str], units: Sequence[Unit], field: str) -> Iterator[Problem]:
+    """Why a learner cannot have these agents."""
+    families = {unit.agent: unit.family for unit in units}
+    for agent in dict.fromkeys(agents):
+        if agent not in families:
+            yield Problem(f"there is no agent {agent} with any unit. {suggest(agent, families)}", field)
+        elif families[agent] == "link":
+            yield Problem(f"{agent} is a link, whose flow follows from the buses' balance.", field)
+        elif agents.count(agent) > 1:
+            yield Problem(f"{agent} is named twice.", field)
+    if remote := next((unit.agent for unit in units if unit.asset.process), None):
+        yield Problem(f"{remote} runs in another process, where a learner cannot observe it.", field)
 
 
 def _size_problems(
