@@ -27,7 +27,9 @@ def _nearest(offer: Offer, wanted_kw: Numeric, low_kw: Numeric, high_kw: Numeric
     best = _Position(clip(wanted_kw, offer.curve.floor_kw, offer.curve.top_kw), 0)
     for number, option in enumerate(offer.options, 1):
         kw = clip(wanted_kw, option.floor_kw, option.top_kw)
-        is_nearer = magnitude(kw - wanted_kw) < magnitude(best.kw - wanted_kw) - TOLERANCE_KW
+        # A tie goes to the cheaper, such as idling where a stop would cost more.
+        margin_kw = where(option.fixed_per_h < offer.curve.fixed_per_h, TOLERANCE_KW, -TOLERANCE_KW)
+        is_nearer = magnitude(kw - wanted_kw) < magnitude(best.kw - wanted_kw) + margin_kw
         taken = option.allowed & is_nearer & (kw >= low_kw - TOLERANCE_KW) & (kw <= high_kw + TOLERANCE_KW)
         best = _Position(where(taken, kw, best.kw), where(taken, number, best.choice))
     return best
@@ -37,7 +39,7 @@ def _pinned(offer: Offer, position: _Position) -> Offer:
     running = offer.curve.running
     for number, option in enumerate(offer.options, 1):
         running = (running & (position.choice != number)) | (option.running & (position.choice == number))
-    return offer._replace(curve=Curve(position.kw, running=running), options=(), standby=None, stock=None)
+    return offer._replace(curve=Curve(position.kw, running=running), options=(), standby=None)
 
 
 def dispatch_commanded(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -158,9 +159,9 @@ def _run_entry(prepared: Prepared, scenario_draws: int, options: RunOptions) -> 
 def _summary(study: Study, entries: Mapping[str, Entry], warnings: list[str]) -> dict[str, Any]:
     rows, values = list(difference_rows(entries)), policy_values(entries)
     paybacks = list(returns({name: entry.first for name, entry in entries.items()}))
-    by_entry = {name: entry.first.warnings for name, entry in entries.items()}
-    common = [text for text in next(iter(by_entry.values())) if all(text in texts for texts in by_entry.values())]
-    particular = [f"{name}: {text}" for name, texts in by_entry.items() for text in texts if text not in common]
+    unsure = {
+        row["entry"] for row in rows if row["metric"] == "npc" and row["within_noise"] and row["high"] > row["low"]
+    }
     return {
         "format": FORMAT,
         "kind": "comparison",
@@ -170,11 +171,18 @@ def _summary(study: Study, entries: Mapping[str, Entry], warnings: list[str]) ->
         "differences": rows,
         "values": values,
         "returns": paybacks,
-        "findings": [*findings(rows, values, entries), *map(about_return, paybacks)],
-        "warnings": warnings + common + particular,
-        "assumptions": list(dict.fromkeys(said for e in entries.values() for said in e.first.summary["assumptions"])),
+        "findings": [*findings(rows, values, entries), *(about_return(row, unsure) for row in paybacks)],
+        "warnings": warnings + _merged({name: entry.first.warnings for name, entry in entries.items()}),
+        "assumptions": _merged({name: entry.first.assumptions for name, entry in entries.items()}),
         "versions": versions(),
     }
+
+
+def _merged(by_entry: Mapping[str, Sequence[str]]) -> list[str]:
+    """What all entries say, and then the rest under the names of those that say it."""
+    saying = {text: [name for name in by_entry if text in by_entry[name]] for text in chain(*by_entry.values())}
+    common = [text for text, names in saying.items() if len(names) == len(by_entry)]
+    return common + [f"{', '.join(names)}: {text}" for text, names in saying.items() if text not in common]
 
 
 def _entry_summary(entry: Entry) -> dict[str, Any]:

@@ -32,7 +32,7 @@ def bill(bills: Sequence[Mapping[str, Any]], currency: str) -> Figure:
         for key, colour in zip(BILL_CHARGES, (SERIES[0], SERIES[2], SERIES[1], SERIES[4], GREY, SERIES[3]), strict=True)
         if key == "import_cost" or any(each[key]["mean"] for each in bills)
     ]
-    x = named_axis(names, range=[-0.6, max(len(bills), 3) - 0.4])
+    x = named_axis(names, range=[-0.6, len(bills) - 0.4])
     x |= {key: x[key][:: (len(bills) - 1) // _MOST_TICKS + 1] for key in ("tickvals", "ticktext")}
     return figure(data, x, axis(in_money("bill", currency)), barmode="relative", showlegend=True)
 
@@ -64,7 +64,7 @@ def _by_hour(prices: Array, title: str) -> Figure:
         for days, by_month, on_axis in zip(("weekdays", "weekends"), prices, ("x", "x2"), strict=True)
     ]
     left, right = (
-        axis(f"hour, {days}", domain=domain, tickvals=[0, 6, 12, 18], showgrid=False, zeroline=False, anchor="y")
+        axis(f"{days} (h)", domain=domain, tickvals=[0, 6, 12, 18], showgrid=False, zeroline=False, anchor="y")
         for days, domain in (("weekdays", [0, 0.48]), ("weekends", [0.52, 1]))
     )
     scale = {"colorscale": _COLOURS, "colorbar": {"title": {"text": title, "side": "right"}, "thickness": 12}}

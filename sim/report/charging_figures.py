@@ -37,7 +37,7 @@ def _lanes(rows: pd.DataFrame, step: NDArray[np.intp]) -> tuple[NDArray[np.intp]
     for session, first, last in stays.itertuples():
         lanes[session] = next((k for k, until in enumerate(taken_until) if until < first), len(taken_until))
         taken_until[lanes[session] : lanes[session] + 1] = [last]
-    return rows["session"].map(lanes).to_numpy(np.intp), [f"place {k + 1}" for k in range(len(taken_until))]
+    return rows["session"].map(lanes).to_numpy(np.intp), [f"row {k + 1}" for k in range(len(taken_until))]
 
 
 def _figure(steps: TimeFigures, rows: pd.DataFrame) -> Figure:

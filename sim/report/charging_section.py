@@ -21,7 +21,8 @@ def charging_section(result: Result, step_h: float) -> Section:
         return Section("Charging", "")
     note = (
         f"Grey is plugged in and idle. Up to {MOST_ROWS} rows are drawn, and microcosim export writes every schedule. "
-        "Random arrivals are those of the first trajectory, and all else is a mean."
+        "Sessions that do not overlap share a row. Random arrivals are those of the first trajectory, and all else "
+        "is a mean."
     )
     vehicles = _vehicles(result.charging[result.charging["session"].isna()], step_h)
     sessions = None if result.sessions is None else _sessions(result.sessions)
@@ -50,4 +51,5 @@ def _sessions(sessions: pd.DataFrame) -> PageTable:
     ]
     header = ("Station", "Session", "Arrives", "Leaves", "Wanted (kWh)", "Delivered (kWh)", "Missed (kWh)")
     folded = f"{(missed_kwh > 0).sum():,} of {counted(len(sessions), 'session')} missed some energy"
-    return PageTable(header, rows, (0, 1, 2, 3), folded + f"; {len(rows)} are listed" * (len(rows) < len(sessions)))
+    folded += f". The {len(rows)} that missed the most" * (len(rows) < len(sessions))
+    return PageTable(header, rows, (0, 1, 2, 3), folded)

@@ -28,9 +28,10 @@ def content(comparison: Comparison) -> Content:
     summary, results = comparison.summary, comparison.results
     entries, (base, baseline) = summary["entries"], next(iter(results.items()))
     currency, keys = summary["currency"], compared(entry["metrics"] for entry in entries.values())
+    went_without = "Charging missed" if keys[-1] == "undelivered_kwh" else "Not served"
     cards = [
         card(f"{label(keys[0])}, {name}", entry["metrics"][keys[0]], currency, keys[0])._replace(
-            more=f"Not served: {shown(entry['metrics']['unserved_kwh'])} kWh"
+            more=f"{went_without}: {shown(entry['metrics'][keys[-1]])} kWh"
         )
         for name, entry in entries.items()
     ]

@@ -29,8 +29,9 @@ def diagram(network: Mapping[str, Any]) -> Figure:
     data, labels = _buses(graph, buses, network["buses"], places, bars)
     data = [_wires(graph, buses, places, bars), *data, _agents(graph, joints, places, bars)]
     low, high = min(y for _, y in places.values()) - 0.32, max(y for _, y in places.values()) + 0.32
-    x_axis, y_axis = ({"visible": False, "range": span, "fixedrange": bars} for span in ([-0.02, 1.14], [low, high]))
+    x_axis, y_axis = ({"visible": False, "range": span, "fixedrange": bars} for span in ([-0.02, 1.01], [low, high]))
     height, margin = int((high - low) * 150) + 10 if bars else 640, dict.fromkeys("lrtb", 5)
+    margin["r"] = 80  # for the buses' names
     return figure(data, x_axis, y_axis, height, showlegend=False, annotations=labels, margin=margin)
 
 

@@ -16,7 +16,7 @@ from microcosim.sim.report.lifetime_section import lifetime_section
 from microcosim.sim.report.parts import Chart, Content, PageTable, Section, card, counted, period, store_values
 from microcosim.sim.report.storage_value import storage_value_figures
 from microcosim.sim.report.time_figures import MOST_VIEWS, Key, TimeFigures
-from microcosim.sim.results.answers import Answers, amount, shown
+from microcosim.sim.results.answers import Answers, TextTable, amount, shown
 from microcosim.sim.results.labels import label
 from microcosim.sim.results.lifetime_text import lifetime_headline
 from microcosim.sim.results.text import INTERVALS, held_in_words
@@ -85,9 +85,15 @@ def _bills(answers: Answers) -> list[Section]:
     ]
     note = "The price of the first tier, by month and local hour. Demand charges that apply together are added up."
     return [
-        Section("Bill", "", *(PageTable(*answers.bill(agent)) for agent in bills), Chart(charts)),
+        Section("Bill", "", *(_total_first(answers.bill(agent)) for agent in bills), Chart(charts)),
         Section("Tariff", note, *prices),
     ]
+
+
+def _total_first(bill: TextTable) -> PageTable:
+    """On a phone the later columns are out of sight."""
+    header, *rows = ([cells[0], cells[-1], *cells[1:-1]] for cells in (bill.header, *bill.rows))
+    return PageTable(header, rows)
 
 
 def _by_agent(result: Result, answers: Answers) -> Section:

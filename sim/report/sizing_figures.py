@@ -21,16 +21,19 @@ _PALE = "#c5ccd4"
 
 
 def _groups(sizing: SizingResult, dearest: float) -> list[tuple[str, pd.DataFrame, dict[str, object]]]:
-    """Designs that cost up to `dearest` times the best, in the order in which they are drawn."""
+    """Designs whose cost is within `dearest` - 1 of the best's, in the order in which they are drawn."""
     table = sizing.designs[sizing.designs["error"] == ""]
-    best, is_final = table[table["best"]], table["stage"] == "finalist"
+    best = table[table["best"]]
     npc = float(best["npc"].iloc[0])
-    search = table[~is_final & (table["npc"] <= npc + (dearest - 1) * abs(npc))]
+    table = table[(table["npc"] - npc).abs() <= (dearest - 1) * abs(npc)]
+    search = table[~(is_final := table["stage"] == "finalist")]
     search = search.iloc[:: len(search) // _MOST_MARKERS + 1]
+    ring: dict[str, object] = {"color": ORANGE, "size": 8}
     groups: list[tuple[str, pd.DataFrame, dict[str, object]]] = [
         ("breaks a limit", search[~search["within_limits"]], {"color": _PALE, "size": 5}),
         ("within the limits", search[search["within_limits"]], {"color": BLUE, "size": 5, "opacity": 0.55}),
-        (f"finalist, under {sizing.summary['policy']}", table[is_final], {"color": ORANGE, "size": 8}),
+        ("finalist that breaks a limit", table[is_final & ~table["within_limits"]], ring | {"symbol": "circle-open"}),
+        ("finalist within the limits", table[is_final & table["within_limits"]], ring),
         ("chosen", best, {"color": RED, "size": 15, "symbol": "star", "line": {"color": "white", "width": 1}}),
     ]
     return [group for group in groups if len(group[1])]
@@ -75,7 +78,7 @@ def along(sizing: SizingResult, path: str) -> Figure:
         _trace(sizing, name, rows, list(map(names.index, rows[path])) if names else rows[path].tolist())
         | {"marker": marker}
         for name, rows, marker in _groups(sizing, 1.25)
-        if name != "breaks a limit" or not sizing.summary["feasible"]
+        if name != "breaks a limit" or not sizing.summary["feasible"] or sizing.summary["search"]["finalists"]
     ]
     x = named_axis(names, title, range=[-0.5, len(names) - 0.5]) if names else axis(title, zeroline=False)
     return figure(data, x, axis(titled("npc", sizing.summary["currency"])), 380, showlegend=True)

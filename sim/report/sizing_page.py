@@ -38,13 +38,15 @@ def content(sizing: SizingResult) -> Content:
         ),
         Section(
             "Cost against reliability",
-            f"Each point is a design {under}. On the frontier, no other is both cheaper and more reliable.",
+            f"Each point is a design {under}. On the frontier, no other is both cheaper and more reliable."
+            + " Finalists ran on more draws, or under the study's own policy, and so can lie off it."
+            * bool(len(finalists)),
             Chart(sizing_figures.frontier(sizing)),
             _table(sizing, sizing.frontier, "Designs along the frontier"),
         ),
         Section(
             "How flat the optimum is",
-            "The designs that cost up to a quarter more. Their other sizes differ too, so read the lower edge.",
+            "The designs within a quarter of the best's cost. Their other sizes differ too, so read the lower edge.",
             Chart({label(path, currency): sizing_figures.along(sizing, path) for path in paths}),
             _table(sizing, sizing.near_best, "Designs that are nearly as good"),
             _table(sizing, finalists.sort_values("npc"), "The finalists") if len(finalists) else None,

@@ -42,7 +42,7 @@ class SweepFigures:
     def __init__(self, summary: Mapping[str, Any]) -> None:
         self.points: list[Point] = summary["points"]
         self.currency = summary["currency"]
-        self.cost: str = summary.get("ranked_by") or "adjusted_cost"
+        self.cost, self.lack = summary.get("frontier_of", ("adjusted_cost", "unserved_kwh"))
         self.axes = {path: _Axis(self.points, path, self.currency) for path in summary["varied"]}
         self.paths = sorted(self.axes, key=lambda path: (not self.axes[path].numeric, -len(self.axes[path].names)))
         """Those with the most to show first."""
@@ -127,8 +127,8 @@ class SweepFigures:
         data = []
         for best, name, colour in ((False, "other points", GREY), (True, "frontier", BLUE)):
             group = [point for point in points if point["frontier"] == best]
-            group.sort(key=lambda point: point["metrics"]["unserved_kwh"]["mean"])
-            lost, cost = ([point["metrics"][key] for point in group] for key in ("unserved_kwh", self.cost))
+            group.sort(key=lambda point: point["metrics"][self.lack]["mean"])
+            lost, cost = ([point["metrics"][key] for point in group] for key in (self.lack, self.cost))
             trace: Trace = {
                 "type": "scatter",
                 "mode": "lines+markers" if best else "markers",
@@ -137,13 +137,13 @@ class SweepFigures:
                 "y": [estimate["mean"] for estimate in cost],
                 "marker": {"color": colour, "size": 11 if best else 7},
                 "cliponaxis": False,
-                "hovertext": [self._hover(point, self.cost, "unserved_kwh") for point in group],
+                "hovertext": [self._hover(point, self.cost, self.lack) for point in group],
                 "hoverinfo": "text",
             }
             if best or len(group) <= 50:
                 trace |= {"error_x": whiskers(lost, colour), "error_y": whiskers(cost, colour)}
             data += [trace] if group else []
-        x, y = axis(titled("unserved_kwh", ""), rangemode="nonnegative"), axis(titled(self.cost, self.currency))
+        x, y = axis(titled(self.lack, ""), rangemode="nonnegative"), axis(titled(self.cost, self.currency))
         return figure(data, x, y, 400, showlegend=True)
 
 

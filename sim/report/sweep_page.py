@@ -23,22 +23,22 @@ def content(sweep: Sweep) -> Content:
     summary, figures = sweep.summary, SweepFigures(sweep.summary)
     done, varied, currency = figures.having(figures.cost), summary["varied"], summary["currency"]
     cards, findings, drawn = [], ["No point finished."], [figures.cost]
-    metrics, has_npc = (figures.cost, "unserved_kwh"), figures.cost == "npc"
+    metrics, has_npc = (figures.cost, figures.lack), figures.cost == "npc"
 
     def where(point: Point) -> str:
         return ", ".join(f"{words(path)} {setting(point, path)} {unit(path, currency)}".strip() for path in varied)
 
     if done:
-        cheapest = min(done, key=lambda point: [point["metrics"][key]["mean"] for key in metrics])
-        safest = min(done, key=lambda point: [point["metrics"][key]["mean"] for key in metrics[::-1]])
+        cheapest = min(done, key=lambda point: [round(point["metrics"][key]["mean"], 6) for key in metrics])
+        safest = min(done, key=lambda point: [round(point["metrics"][key]["mean"], 6) for key in metrics[::-1]])
         best = {"cheapest point" if has_npc else "point of least running cost": cheapest}
         best |= {} if safest is cheapest else {"most reliable point": safest}
         for name, point in best.items():
             cards.append(card(f"{label(figures.cost)}, {name}", point["metrics"][figures.cost], currency, figures.cost))
-            cards.append(card(f"Energy not served, {name}", point["metrics"]["unserved_kwh"], "kWh"))
+            cards.append(card(f"{words(figures.lack).capitalize()}, {name}", point["metrics"][figures.lack], "kWh"))
         findings = [f"The {name} has {where(point)}." for name, point in best.items()]
-        findings += ["No other point leaves less energy unserved."] * (len(best) == 1 and len(done) > 1)
-        drawn += ["unserved_kwh"] * any(point["metrics"]["unserved_kwh"]["mean"] > 0 for point in done)
+        findings += [f"No other point has less {words(figures.lack)}."] * (len(best) == 1 and len(done) > 1)
+        drawn += [figures.lack] * any(point["metrics"][figures.lack]["mean"] > 0 for point in done)
     half, most = len(drawn) > 1, min(max(_MOST_MARKERS // len(figures.points), 1), _MOST_VIEWS)
     more = f" {most} of {len(figures.varying)} fields are here; sweep.plot draws any." * (most < len(figures.varying))
     pairs = {
@@ -62,7 +62,7 @@ def content(sweep: Sweep) -> Content:
         ),
         Section(
             "Frontier",
-            "On the frontier, no other point is as good in both cost and unserved energy, and better in one.",
+            f"On the frontier, no other point is as good in both cost and {words(figures.lack)}, and better in one.",
             Chart(figures.frontier()),
         ),
         _table(figures.points, varied, currency),

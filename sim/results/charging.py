@@ -17,7 +17,7 @@ def charging_tables(prepared: Prepared, tally: Tally) -> tuple[pd.DataFrame | No
     schedules, sessions = [], list[pd.DataFrame]()
     for unit in (unit for unit in prepared.units if unit.name in tally.charging and tally.has_details):
         rows = pd.DataFrame(tally.charging[unit.name], columns=COLUMNS)
-        rows[list(COLUMNS[3:])] = rows[list(COLUMNS[3:])].div(rows.pop("trajectories"), axis=0) + 0.0
+        rows[list(COLUMNS[3:])] = rows[list(COLUMNS[3:])].div(rows.pop("trajectories"), axis=0).round(9) + 0.0
         own = _sessions(unit, rows)
         rows["session"] = own.index.get_indexer(pd.Index(rows["session"]))
         rows = rows.assign(agent=unit.agent, name=own["name"].to_numpy()[rows["session"]])

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from microcosim.agents import Grid
 from microcosim.optim.arrays import Array
 from microcosim.sim.engine.tally import Tally
 from microcosim.sim.results import rare_events, statistics
@@ -144,11 +145,12 @@ def estimates_of(
     tails = {"cost": columns["cost"]} if "adjusted_cost" in columns else {}
     if "lole_h" in columns:
         lost = columns["lole_h"] > 0
-        estimates["loss_probability"] = statistics.share_of(lost) if sampled else Estimate(*[float(lost.mean())] * 3)
+        may_vary = sampled and (lost.any() or not _cannot_lose_load(prepared))
+        estimates["loss_probability"] = statistics.share_of(lost) if may_vary else Estimate(*[float(lost.mean())] * 3)
         if lost.any():
             estimates["lold_h"] = statistics.ratio_of(columns["lole_h"], columns["lolf"], groups)
             tails["unserved_kwh"] = columns["unserved_kwh"]
-        elif sampled:
+        elif may_vary:
             # At worst, a trajectory of the kind that was never seen loses everything.
             grid = prepared.grid
             worst = (demand_kwh, grid.steps * grid.step_h, 1.0, math.ceil(grid.steps / 2), grid.periods("day")[-1] + 1)
@@ -164,6 +166,26 @@ def estimates_of(
             f"{key}_cvar95": statistics.cvar_of(values, groups),
         }
     return estimates
+
+
+def _cannot_lose_load(prepared: Prepared) -> bool:
+    """On one bus with an unlimited grid that never fails, and that is always cheaper than going without."""
+    operator, units = prepared.study.operator, prepared.units
+    is_plain = operator.chosen is operator.policy and type(operator.chosen).__module__.startswith("microcosim.")
+    if len(prepared.study.buses) > 1 or operator.rules or not is_plain:
+        return False
+    if any("lost_load_per_kwh" in unit.series or (unit.family == "load" and unit.outage) for unit in units):
+        return False
+    for unit in (unit for unit in units if isinstance(unit.asset, Grid) and not (unit.outage or unit.asset.bidding)):
+        prices = prepared.series.get(unit.series.get("buy_per_kwh", ""))
+        highest = unit.constants["buy_per_kwh"] if prices is None else math.inf if prices.random else prices.high.max()
+        # Half leaves room for a tariff's higher tiers.
+        if (
+            np.all(np.isinf(getattr(unit.asset, "import_kw", 0)))
+            and highest < min(unit.site.shortage_prices, default=0) / 2
+        ):
+            return True
+    return False
 
 
 def precision_of(prepared: Prepared, table: pd.DataFrame, key: str) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,8 @@ def returns(results: Mapping[str, Result]) -> Iterator[dict[str, Any]]:
         }
 
 
-def about_return(row: Mapping[str, Any]) -> str:
+def about_return(row: Mapping[str, Any], unsure: Collection[str]) -> str:
+    """`unsure` has the entries whose net present cost differs from the baseline's only within noise."""
     said = f"{row['entry']} costs {amount(row['extra_capital'])} more to buy than {row['against']}, and "
     if row["payback_years"] is None:
         said += "does not pay that back"
@@ -76,4 +77,6 @@ def about_return(row: Mapping[str, Any]) -> str:
         said += "(never, when discounted)" if discounted is None else f"({discounted:.1f} when discounted)"
     if row["rate_of_return"] is not None:
         said += f". Its real rate of return is {row['rate_of_return']:.1%}"
+    if row["entry"] in unsure or row["against"] in unsure:
+        said += ". Whether it beats the discount rate is within noise, so these are rough"
     return f"{said}. Lost load is no part of this."

@@ -222,9 +222,8 @@ class SizingResult(_Saved):
 
     @property
     def near_best(self) -> pd.DataFrame:
-        """The designs that meet the limits within 1% or noise of the best, each as it was last run."""
-        rows = self.designs[self.designs["near_best"]]
-        return rows.drop_duplicates(list(self.best), keep="last").sort_values(["stage", "npc"])
+        """The designs that meet the limits within 1% or noise of the best. Where there are finalists, only those."""
+        return self.designs[self.designs["near_best"]].sort_values("npc")
 
     @property
     def frontier(self) -> pd.DataFrame:

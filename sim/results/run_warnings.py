@@ -27,6 +27,7 @@ def run_warnings(
         *_about_precision(prepared, table, sections),
         *_about_default_prices(prepared, sections["agents"]),
         *_about_stored_energy(sections["metrics"], prepared),
+        *_about_the_horizon(prepared, sections["metrics"]),
         *prepared.notes,
     ]
     return list(dict.fromkeys(warnings))
@@ -61,6 +62,25 @@ def _about_precision(prepared: Prepared, table: pd.DataFrame, sections: Mapping[
         mean, low, high = metrics[key].values()
         if mean and high - low > abs(mean) * widest and (key == "cost" or losing >= 20):
             yield f"The interval of the {words(key)} is wide: {Estimate(mean, low, high)}. Run more trajectories."
+
+
+def _about_the_horizon(prepared: Prepared, metrics: Mapping[str, Any]) -> Iterator[str]:
+    """A plan asks of a car that stays past its window only what its own charger could not give later."""
+    if len(prepared.windows) > 1 and metrics.get("undelivered_kwh", {"mean": 0})["mean"] > 1e-3:
+        yield (
+            f"Charging was missed, and a plan sees only {prepared.windows[0].steps * prepared.grid.step_h:g} h. It may "
+            "have put off charging for which there was later no room. Try a longer operator.horizon."
+        )
+
+
+def idle_stores(prepared: Prepared, agents: Mapping[str, Any]) -> Iterator[str]:
+    """An assumption, and no warning: it is how the rule works."""
+    if prepared.windows or not any(unit.family == "grid" for unit in prepared.units):
+        return
+    for agent in dict.fromkeys(unit.agent for unit in prepared.units if unit.family == "store"):
+        is_built, policy = prepared.outlays[agent].units, prepared.study.operator._policy_name
+        if is_built and policy == "load_following" and not agents[agent]["consumed_kwh"]["mean"]:
+            yield f"{agent} never charged, since {policy} stores only spare power. adaptive would use the grid too."
 
 
 def _about_stored_energy(metrics: Mapping[str, Any], prepared: Prepared) -> Iterator[str]:

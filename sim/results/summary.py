@@ -14,7 +14,7 @@ from microcosim.sim.engine.tally import Tally
 from microcosim.sim.results import adaptive, bills, rare_events
 from microcosim.sim.results.folders import FORMAT
 from microcosim.sim.results.metrics import estimates_of, groups_of
-from microcosim.sim.results.run_warnings import run_warnings
+from microcosim.sim.results.run_warnings import idle_stores, run_warnings
 from microcosim.sim.results.statistics import Estimate
 from microcosim.sim.results.versions import versions
 from microcosim.sim.study.prepare import Prepared
@@ -40,7 +40,7 @@ def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str
         **({"bills": by_grid} if (by_grid := bills.bills(prepared, tally)) else {}),
         **({"tariffs": prices} if (prices := bills.tariffs(prepared)) else {}),
         "warnings": run_warnings(prepared, tally, table, sections, rare),
-        "assumptions": list(prepared.assumptions),
+        "assumptions": [*prepared.assumptions, *idle_stores(prepared, sections["agents"])],
         "monte_carlo": {
             "trajectories": tally.count,
             "seed": study.monte_carlo.seed,
@@ -95,12 +95,18 @@ def _served_kwh(prepared: Prepared, table: pd.DataFrame) -> dict[tuple[str, str]
 
 def _widened(estimates: Mapping[str, Estimate], margins: Margins, any_load_lost: bool) -> dict[str, Estimate]:
     """Allow for rare events. If no load was lost, the reliability indices already have a bound for the unseen."""
-    return {
+    widened = {
         key: rare_events.widened(estimate, margins[key])
         if key in margins and ("cost" in key or any_load_lost)
         else estimate
         for key, estimate in estimates.items()
     }
+    # However little load is lost, the money is still paid.
+    least = min(widened["cash_cost"].low, estimates["cost"].low)
+    for key in ("cost", "adjusted_cost"):
+        floor = least + estimates[key].low - estimates["cost"].low
+        widened[key] = widened[key]._replace(low=max(widened[key].low, floor))
+    return widened
 
 
 def _as_json(estimates: Mapping[str, Estimate]) -> dict[str, dict[str, float]]:

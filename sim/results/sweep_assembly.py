@@ -13,6 +13,7 @@ import pandas as pd
 from pydantic_core import to_jsonable_python
 
 from microcosim.optim.arrays import Array
+from microcosim.sim.results.answers import compared
 from microcosim.sim.results.folders import FORMAT
 from microcosim.sim.results.result import Sweep
 from microcosim.sim.results.versions import versions
@@ -25,7 +26,10 @@ def build_sweep(study: Study, points: Sequence[Point], summaries: Sequence[Mappi
     varied = list(dict.fromkeys(path for point in points for path in point))
     has_npc = {"npc" in summary["metrics"] for summary in summaries if summary["status"] == "ok"} == {True}
     cost = "npc" if has_npc else "adjusted_cost"
-    scores = np.array([_cost_and_unserved(summary, cost) for summary in summaries]).round(9)
+    done = [summary["metrics"] for summary in summaries if summary["status"] == "ok"]
+    only_charging = "undelivered_kwh" in compared(done) and not any(each["unserved_kwh"]["mean"] for each in done)
+    lack = "undelivered_kwh" if only_charging else "unserved_kwh"
+    scores = np.array([_scores(summary, cost, lack) for summary in summaries]).round(6)
     records = [
         {**summary, "values": as_plain(point), "frontier": flag}
         for point, summary, flag in zip(points, summaries, on_frontier(scores), strict=True)
@@ -42,6 +46,7 @@ def build_sweep(study: Study, points: Sequence[Point], summaries: Sequence[Mappi
         "currency": study.currency,
         "varied": varied,
         "ranked_by": "npc" if has_npc else None,
+        "frontier_of": [cost, lack],
         "failed": len(failures),
         "skipped": skipped,
         "warnings": failures + _notes(records, "warnings"),
@@ -53,10 +58,10 @@ def build_sweep(study: Study, points: Sequence[Point], summaries: Sequence[Mappi
     return Sweep(summary, fields, _table(records, varied))
 
 
-def _cost_and_unserved(summary: Mapping[str, Any], cost: str) -> tuple[float, float]:
+def _scores(summary: Mapping[str, Any], cost: str, lack: str) -> tuple[float, float]:
     if summary["status"] != "ok":
         return math.nan, math.nan
-    return summary["metrics"][cost]["mean"], summary["metrics"]["unserved_kwh"]["mean"]
+    return summary["metrics"][cost]["mean"], summary["metrics"][lack]["mean"]
 
 
 def _table(records: Sequence[Mapping[str, Any]], varied: Sequence[str]) -> pd.DataFrame:

@@ -152,6 +152,7 @@ def _sizing(summary: Mapping[str, Any], study: Mapping[str, Any]) -> list[str | 
         *([_table(*limits, left=(0, 3))] if limits.rows else []),
         *_lifetime(answers),
         _answer_table("Over the study", answers.headline()),
+        *([_table(*generators)] if (generators := answers.generators()).rows else []),
         "\n".join([*summary["findings"], INTERVALS[summary["monte_carlo"]["intervals"]]]),
     ]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -16,6 +17,9 @@ from microcosim.sim.sizing.trials import Trial, Trials
 _SETTLED = 5e-4
 """A gain of less than this share of the cost is not worth another generation or round."""
 _FEWEST_GENERATIONS, _MOST_GENERATIONS = 4, 24
+_CORRECTED_GENERATIONS = 2
+_WIDE = 0.05
+"""The first finalists under a rule reach out to designs that cost this share more."""
 _NOISE_REACH, _POLICY_REACH = 3.0, 8.0
 """What more draws change is local. What a plan gains over a rule grows with a size."""
 
@@ -35,9 +39,11 @@ class Contest:
     finals: list[Trial] = field(default_factory=list)
     is_settled: bool = True
     _calls: int = 0
+    _rounds_left: int = 0
 
     def winner(self) -> Trial:
-        self._search()
+        self._rounds_left = len(self.stages.rounds)
+        self.is_settled = self._search(_FEWEST_GENERATIONS, _MOST_GENERATIONS)
         if self.stages.full:
             self._finals()
         self.expect(self._calls)
@@ -64,22 +70,27 @@ class Contest:
             self._calls += 1
         return bool(designs)
 
-    def _search(self) -> None:
-        search, history = self.stages.search, list[tuple[float, float]]()
+    def _search(self, fewest: int, most: int) -> bool:
+        """Run generations until the best design has settled. Returns whether it has."""
+        search, history = self.stages.search, [self._best()] if ran(self.searched) else []
         patience = 1 if search.size >= 100 else 3
-        for _ in range(_MOST_GENERATIONS):
-            at_least = 1 if search.can_enumerate else max(_FEWEST_GENERATIONS, self._calls + 1)
-            self.expect(at_least + max(2 * len(self.stages.rounds) - 1, 0))
+        for number in range(1, most + 1):
+            ahead = 1 if search.can_enumerate else max(fewest - number + 1, 1)
+            self.expect(self._calls + ahead + max(2 * min(self._rounds_left, 2) - 1, 0))
             if not self._generation():
-                return
+                return True
             self._refuse_a_hopeless_start()
-            scores = self.scores()
-            best = scores.order()[0]
-            history.append((float(scores.violation()[best]), float(scores.npc[best])))
-            untried = set(search.neighbours(scores.design(best))) - {trial.design for trial in self.searched}
-            if len(history) >= _FEWEST_GENERATIONS and not untried and not _gains(history[-1 - patience], history[-1]):
-                return
-        self.is_settled = False
+            history.append(self._best())
+            untried = set(search.neighbours(history[-1][2])) - {trial.design for trial in self.searched}
+            before = history[max(len(history) - 1 - patience, 0)]
+            if number >= fewest and not untried and not _gains(before[:2], history[-1][:2]):
+                return True
+        return False
+
+    def _best(self) -> tuple[float, float, Design]:
+        scores = self.scores()
+        best = scores.order()[0]
+        return float(scores.violation()[best]), float(scores.npc[best]), scores.design(best)
 
     def _refuse_a_hopeless_start(self) -> None:
         error = self.trials.space.study._origin.error
@@ -102,9 +113,10 @@ class Contest:
     def _finals(self) -> None:
         assert self.stages.full is not None
         for number, count in enumerate(self.stages.rounds):
-            self.expect(self._calls + 2 * (len(self.stages.rounds) - number) - (not number))
             if number:
-                self._generation()
+                self._search(1, _CORRECTED_GENERATIONS if self._is_a_rule else 1)
+            self._rounds_left -= 1
+            self.expect(self._calls + 1 + 2 * min(self._rounds_left, 1))
             designs = self._next_finalists(count) if ran(self.finals) else self._first_finalists(count)
             if not designs:
                 return
@@ -113,29 +125,41 @@ class Contest:
                 self.searched += unseen.run(untried, self.stages.cheap.settings)
             self.finals += self.trials.run(designs, self.stages.full.settings)
             self._calls += 1
+            if self._is_a_rule and number and not self._hopeful():
+                return
 
     def _first_finalists(self, count: int) -> list[Design]:
         scores, search = self.scores(), self.stages.search
         leader = finalists.winner(ran(self.searched), self.requirements)
         hopeful = finalists.near_the_limits(scores, leader, self.requirements)
         if self._is_a_rule:
-            designs = [*hopeful, *map(scores.design, scores.order()[:count])]
+            designs = [*itertools.islice(hopeful, count // 2), *finalists.outermost(scores, _WIDE), *hopeful]
         else:
             designs = [next(hopeful), *finalists.probes(scores, search.shape, search.ordered)]
         return finalists.first_new(designs, count, {trial.design for trial in self.finals})
 
-    def _next_finalists(self, count: int) -> list[Design]:
+    def _hopeful(self) -> list[Design]:
+        """The designs that may yet beat the best finalist."""
         scores, shape, done = self.scores(), self.stages.search.shape, [trial.design for trial in self.finals]
         leader = finalists.winner(ran(self.finals), self.requirements)
         hopeful = list(finalists.near_the_limits(scores, leader, self.requirements))
         if all(each.verdict(leader.of(each.metric)) == "met" for each in self.requirements):
             npc = dict(zip(map(scores.design, range(len(scores.npc))), scores.npc, strict=True))
             hopeful = [design for design in hopeful if _gains((0, leader.of("npc").mean), (0, npc[design]))]
-            hopeful = [design for design in hopeful if self._is_a_rule or not finalists.is_close(design, done, shape)]
+        if all(each.excess(leader.of(each.metric).mean) <= 0 for each in self.requirements):
+            hopeful = [design for design in hopeful if not finalists.is_close(design, done, shape)]
+        return finalists.first_new(hopeful, len(hopeful), done)
+
+    def _next_finalists(self, count: int) -> list[Design]:
+        scores, shape, done = self.scores(), self.stages.search.shape, [trial.design for trial in self.finals]
+        leader, hopeful = finalists.winner(ran(self.finals), self.requirements), self._hopeful()
         if self._is_a_rule:
-            return finalists.first_new(hopeful, count, done)
+            # The rest of the run shows how far the designs reach that are nearly as good.
+            flat = finalists.outermost(scores, finalists.FLAT)
+            designs = [*hopeful[: count // 2], *flat, *finalists.near_the_limits(scores, leader, self.requirements)]
+            return finalists.first_new(designs, count, done)
         # A plan's run is dear, so the second of a round is spent where less is known.
-        picks = finalists.first_new(hopeful, 1, done)
+        picks = hopeful[:1]
         far = finalists.further_afield(scores, self._gains_of_the_plans(), [*done, *picks], shape)
         hopes = [far.design(row) for row in far.order()[:1] if far.npc[row] < leader.of("npc").mean]
         return [*picks, *hopes][:count]

@@ -57,6 +57,14 @@ def near_the_limits(scores: Scores, best: Trial, requirements: Sequence[Requirem
         yield scores.design(scores.order(margin * np.clip(noise, 0.01, 0.5))[0])
 
 
+def outermost(scores: Scores, share: float) -> Iterator[Design]:
+    """Of the designs that keep the limits and cost at most this share more than the best, the ends on each axis."""
+    least = scores.npc[(order := scores.order())[0]]
+    rows = order[(scores.violation(0.02)[order] == 0) & (scores.npc[order] <= least + share * abs(least))]
+    for numbers in scores.designs[rows].T if len(rows) else ():
+        yield from (scores.design(rows[numbers.argmin()]), scores.design(rows[numbers.argmax()]))
+
+
 def probes(scores: Scores, shape: Sequence[int], ordered: Sequence[bool]) -> Iterator[Design]:
     """For each axis the best design that is well above the best of all, and then that best with one size cut by half.
 

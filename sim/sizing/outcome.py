@@ -16,13 +16,12 @@ from microcosim.sim.results.sweep_assembly import as_plain, on_frontier
 from microcosim.sim.sizing import remarks
 from microcosim.sim.sizing.contest import Contest, ran
 from microcosim.sim.sizing.finalists import FLAT, scores_of
-from microcosim.sim.sizing.search import Scores
 from microcosim.sim.sizing.space import Design, Space
 from microcosim.sim.sizing.trials import Trial, estimate_in
 from microcosim.sim.study.load import resolved
 from microcosim.sim.study.schema import Study
 
-_OF_THE_RUN = ("policy", "metrics", "agents", "carriers", "buses", "plans", "monte_carlo", "versions")
+_OF_THE_RUN = ("policy", "metrics", "agents", "carriers", "buses", "network", "plans", "monte_carlo", "versions")
 
 
 def build_sizing(contest: Contest, best: Trial, study: Study, result: Result) -> SizingResult:
@@ -70,15 +69,10 @@ def _keeps_limits(contest: Contest, trial: Trial) -> bool:
 
 
 def _near_best(contest: Contest, best: Trial, tolerance: float) -> set[Design]:
-    """The designs that keep the limits and cost hardly more. What a rule made of a design says too little of a plan."""
-
-    def within(scores: Scores) -> set[Design]:
-        is_near = (scores.violation() == 0) & (scores.npc <= best.of("npc").mean + tolerance)
-        return set(map(scores.design, np.flatnonzero(is_near).tolist()))
-
-    if contest.trials.space.study.operator.chosen.plans and ran(contest.finals):
-        return within(scores_of(ran(contest.finals), contest.requirements))
-    return within(contest.scores())
+    """The designs that keep the limits and cost hardly more, among those that were run as the best was."""
+    scores = scores_of(ran(contest.finals) or ran(contest.searched), contest.requirements)
+    is_near = (scores.violation() == 0) & (scores.npc <= best.of("npc").mean + tolerance)
+    return set(map(scores.design, np.flatnonzero(is_near).tolist()))
 
 
 def _spans(space: Space, designs: set[Design]) -> dict[str, list[object]]:
@@ -101,7 +95,7 @@ def _rows(contest: Contest, best: Trial, near: set[Design]) -> Iterator[dict[str
             yield row | {
                 "within_limits": not trial.error and _keeps_limits(contest, trial),
                 "best": trial is best,
-                "near_best": trial.design in near,
+                "near_best": trial.design in near and (stage == "finalist" or not ran(contest.finals)),
                 "frontier": frontier,
                 "error": trial.error,
             }

@@ -29,11 +29,12 @@ def findings(summary: Mapping[str, Any], kept_limits: bool) -> Iterator[str]:
         said += f" on {search['finalist_trajectories']:,} draws" * (search["finalist_trajectories"] > 1)
     yield f"{said}."
     if summary["monte_carlo"]["intervals"] != "none":
-        yield f"The figures are those of {summary['monte_carlo']['trajectories']:,} fresh draws, which chose nothing."
+        yield f"The figures are from {summary['monte_carlo']['trajectories']:,} draws that had no part in the choice."
     if near["designs"] > 1:
         yield (
-            f"{near['designs']:,} designs meet the limits and cost at most {amount(near['within'])} more, which is 1% "
-            "or the noise, whichever is larger. Their sizes trade against each other, so take one whole."
+            f"{near['designs']:,} {'finalists' if search['finalists'] else 'designs'} meet the limits and cost at most "
+            f"{amount(near['within'])} more, which is 1% or the noise, whichever is larger. Their sizes trade against "
+            "each other, so take one whole."
         )
 
 

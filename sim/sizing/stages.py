@@ -18,7 +18,7 @@ _STEPS_IN_A_RUN = 21_100_000
 _COLUMNS = (1200, 12_000)
 _DESIGNS_WITH_DRAWS, _DESIGNS_WITHOUT = 150, 1200
 _RUNS = 6
-_FINALISTS_IN_A_RUN, _ROUNDS = 12, 2
+_FINALISTS_IN_A_RUN, _ROUNDS = 12, 4
 _PLANNED_DRAWS = 200
 _SEARCH_STARTS, _FINAL_OUTAGES = 100, 20_000
 
@@ -47,8 +47,10 @@ def stages_of(space: Space, requirements: Sequence[Requirement], prepared: Prepa
     fewest = 100 if any(each.metric.endswith(TAILS) for each in requirements) else 1
     draws = max(sizing.trajectories or min(columns // _DESIGNS_WITH_DRAWS, prepared.trajectories), fewest)
     draws = draws if prepared.random else 1
-    full_draws = _PLANNED_DRAWS if policy.plans else max(columns // _FINALISTS_IN_A_RUN, draws)
-    full_draws = min(full_draws, prepared.trajectories) if prepared.random else 1
+    full_draws = (
+        min(_PLANNED_DRAWS, prepared.trajectories) if policy.plans else max(columns // _FINALISTS_IN_A_RUN, draws)
+    )
+    full_draws = full_draws if prepared.random else 1
     starts = len(prepared.survival_starts) * any(each.metric in SURVIVAL for each in requirements)
 
     def stage(name: str, trajectories: int, most_starts: int) -> Stage:

@@ -89,6 +89,8 @@ def lifetime_notes(builder: StudyBuilder) -> Iterator[str]:
     what = "The lifetime cost" if study.economics else "The year of a battery's replacement"
     scaled = f"{what} scales these {hours / 24:,.4g} days to a year, by {YEAR_H / hours:,.4g}"
     if hours < YEAR_H - 1:  # a change of the clocks may take an hour
+        has_peaks = study.economics and any(unit.family == "grid" for unit in builder.units)
+        scaled += " (any monthly demand charge by 12)" if has_peaks else ""
         yield f"{scaled}, as if every season were like them. Run a whole year: time.duration: 1y."
     elif hours > YEAR_H + 1:
         yield Assumption(f"{scaled}.")
