@@ -32,7 +32,7 @@ lint: .venv/.dev links
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/.run .venv-peers/.ready
+bench: .venv/.dev .venv-peers/.ready
 	$(BIN)/python benchmarks/speed.py
 
 .venv-peers/.ready: benchmarks/peers.txt

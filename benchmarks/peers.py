@@ -121,29 +121,49 @@ def microgrids_py_sizing(task):
     return {"seconds": time.perf_counter() - began, "designs": len(tried), "npc": min(tried)}
 
 
+def python_microgrid_parts(task):
+    from pymgrid import modules
+
+    store = task["battery"]
+    return [
+        *(modules.GensetModule(u["min_kw"], u["max_kw"], u["cost_per_kwh"]) for u in task["units"].values()),
+        modules.BatteryModule(
+            store["min_kwh"], store["capacity_kwh"], store["charge_kw"], store["discharge_kw"], 0.95, init_soc=0.5
+        ),
+        modules.RenewableModule(np.array(task["renewables"])),
+        modules.LoadModule(np.array(task["demand"])),
+    ]
+
+
 def python_microgrid(task):
-    if not hasattr(np, "product"):
-        np.product = np.prod  # it still uses the name that NumPy 2 removed
-    from pymgrid import Microgrid, modules
+    from pymgrid import Microgrid
     from pymgrid.algos import RuleBasedControl
 
-    def make():
-        store = task["battery"]
-        parts = [modules.GensetModule(u["min_kw"], u["max_kw"], u["cost_per_kwh"]) for u in task["units"].values()]
-        parts += [
-            modules.BatteryModule(
-                store["min_kwh"], store["capacity_kwh"], store["charge_kw"], store["discharge_kw"], 0.95, init_soc=0.5
-            ),
-            modules.RenewableModule(np.array(task["renewables"])),
-            modules.LoadModule(np.array(task["demand"])),
-        ]
-        return RuleBasedControl(Microgrid(parts)).run
+    return {"seconds": timed(lambda: RuleBasedControl(Microgrid(python_microgrid_parts(task))).run, task["repeats"])}
 
-    return {"seconds": timed(make, task["repeats"])}
+
+def python_microgrid_env(task):
+    """Its discrete environment, which also dispatches the other units. It is given no forecasts to compute."""
+    from pymgrid.envs import DiscreteMicrogridEnv
+
+    env = DiscreteMicrogridEnv(python_microgrid_parts(task))
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=len(task["demand"]) - 1).tolist()
+
+    def episode():
+        env.reset()
+        for action in actions:
+            env.step(action)
+
+    return {"seconds": timed(lambda: episode, task["repeats"])}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    if not hasattr(np, "product"):
+        np.product = np.prod  # python-microgrid still uses the name that NumPy 2 removed
     logging.disable(logging.WARNING)
-    jobs = {job.__name__: job for job in (pypsa_rolling, microgrids_py, microgrids_py_sizing, python_microgrid)}
+    jobs = {
+        job.__name__: job
+        for job in (pypsa_rolling, microgrids_py, microgrids_py_sizing, python_microgrid, python_microgrid_env)
+    }
     print("\n" + json.dumps(jobs[sys.argv[1]](json.load(sys.stdin))))

@@ -12,13 +12,14 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
 from extensive import plain_extensive_form
 from island import REAL, island
 from sizing import as_microgrids_py_has_it
 
 from microcosim.agents import Policy
 from microcosim.optim.planning import solve
-from microcosim.sim import Study, run, size, sweep
+from microcosim.sim import MicrogridEnv, MicrogridVectorEnv, Study, run, size, sweep
 
 HERE = Path(__file__).resolve().parent
 PEERS = HERE.parent / ".venv-peers" / "bin" / "python"
@@ -121,6 +122,19 @@ def replay() -> None:
         say(work, f"{ours:,.0f} steps/s", f"{label} {theirs:,.0f}", f"{ours / theirs:.1f}")
 
 
+def learning() -> None:
+    """Random set-points for the battery, with observations that look 24 steps ahead."""
+    study, steps = island({**RULE, "time.duration": "30d"}), 30 * 24
+    theirs = steps / peer("python_microgrid_env", island({"time.duration": "30d"}, errors=False))["seconds"]
+    for work, env, count in (
+        ("A single environment", MicrogridEnv(study, ["battery"]), 1),
+        ("A vector environment of 4,096", MicrogridVectorEnv(study, ["battery"], 4096), 4096),
+    ):
+        actions = np.random.default_rng(0).uniform(-800, 800, (steps, *env.action_space.shape))
+        ours = steps * count / timed(lambda env=env, actions=actions: (env.reset(), [env.step(a)[1] for a in actions]))
+        say(work, f"{ours:,.0f} steps/s", f"python-microgrid {theirs:,.0f}", f"{ours / theirs:.1f}")
+
+
 def sizing() -> None:
     if not REAL:
         return say("Sizing", "it needs Ouessant's data", "", "")
@@ -218,6 +232,8 @@ if __name__ == "__main__":
     print(f"The island on {'Ouessant' if REAL else 'stand-in'} data.\n")
     print("| Work | microcosim | Beside | Times faster |\n|---|---|---|---|")
     run(island({"time.duration": "2h"}))  # imports are start-up
-    parts = {part.__name__: part for part in (rolling, stochastic, replay, sizing, workers, year, agents, start)}
+    parts = {
+        part.__name__: part for part in (rolling, stochastic, replay, learning, sizing, workers, year, agents, start)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

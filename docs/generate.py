@@ -13,7 +13,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from microcosim.agents import Asset, Policy, Rule
+from microcosim.agents import Asset, Policy, Rule, Strategy
 from microcosim.agents.registry import Named
 from microcosim.scenarios import FileSource, Outage, Profile, Series, SessionLog, WeatherSource
 from microcosim.scenarios.series.field_types import measures_of
@@ -181,6 +181,7 @@ def pages() -> dict[str, str]:
     }
     for title, members in families.items():
         assets.heading(title, _in_order(kind for kind in Asset.built_in().values() if kind.family in members))
+    assets.heading("Bidding strategies", Strategy.built_in().values())
     assets.heading("Operator rules", Rule.built_in().values())
     return {"assets.md": "\n".join(assets.lines), "study-fields.md": "\n".join(study.lines)}
 

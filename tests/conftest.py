@@ -24,6 +24,8 @@ QUICK = {
     "sweeps": ["a_hypercube_*", "any_kind_of_value_*", "points_on_local_workers_*"],
     "tariffs": ["the_holidays_of_a_country", "a_workbook_has_no_*", "figures_are_exported_*"],
     "sizing": ["a_catalogue_*", "the_search_finds_*"],
+    "mesa": ["mesas_own_tools", "batch_run_over_*", "stepping_to_the_end_*a plan?", "a_model_that_is_dropped_*"],
+    "learning": ["gymnasiums_own_check", "pettingzoos_own_checks", "single_vector_and_policy_*"],
     "report": ["every_figure_passes_*", "a_loaded_result_gives_*", "report_rebuilds_*", "a_year_of_five_minute_*"],
     "formats": ["a_result_opens_*", "a_sweep_opens", "a_resolved_study_runs", "a_checkpoint_is_continued"],
 }

@@ -13,8 +13,8 @@ from microcosim.sim import check, load_study, run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# These need optional simulators, and are run with the tests of co-simulation.
-ELSEWHERE = {"outside_simulator.py", "power_flow.py", "heat_pump.py"}
+# These need optional simulators or a browser, and are run with the tests of those.
+ELSEWHERE = {"outside_simulator.py", "power_flow.py", "heat_pump.py", "mesa_view.py"}
 
 
 def blocks(page, language):
@@ -121,6 +121,12 @@ def the_policy_plans_for_more_demand(names, printed):
 def the_rule_moves_60_kw_to_the_grid_for_8_hours(names, printed):
     assert number_after("Cost without the rule:", printed) == approx(100 * 24 * 0.2)
     assert number_after("Cost with the rule:", printed) == approx(100 * 24 * 0.2 + 60 * 8 * (0.3 - 0.2))
+
+
+@claim_of("train_controller.py")
+def the_trained_controller_gains_most_of_what_adaptive_does(names, printed):
+    rule, trained, adaptive = names.comparison.metrics["mean"].xs("adjusted_cost", level="metric")
+    assert 0.7 < (rule - trained) / (rule - adaptive) < 1.02
 
 
 @claim_of("year_long.py")

@@ -43,7 +43,10 @@ class Contest:
 
     def winner(self) -> Trial:
         self._rounds_left = len(self.stages.rounds)
-        self.is_settled = self._search(_FEWEST_GENERATIONS, _MOST_GENERATIONS)
+        if self.stages.full and self._is_a_rule:  # a few draws would only refine the wrong design
+            self.is_settled = self._search(_FEWEST_GENERATIONS - 1, _MOST_GENERATIONS, finalists.FLAT)
+        else:
+            self.is_settled = self._search(_FEWEST_GENERATIONS, _MOST_GENERATIONS)
         if self.stages.full:
             self._finals()
         self.expect(self._calls)
@@ -70,7 +73,7 @@ class Contest:
             self._calls += 1
         return bool(designs)
 
-    def _search(self, fewest: int, most: int) -> bool:
+    def _search(self, fewest: int, most: int, share: float = _SETTLED) -> bool:
         """Run generations until the best design has settled. Returns whether it has."""
         search, history = self.stages.search, [self._best()] if ran(self.searched) else []
         patience = 1 if search.size >= 100 else 3
@@ -83,7 +86,7 @@ class Contest:
             history.append(self._best())
             untried = set(search.neighbours(history[-1][2])) - {trial.design for trial in self.searched}
             before = history[max(len(history) - 1 - patience, 0)]
-            if number >= fewest and not untried and not _gains(before[:2], history[-1][:2]):
+            if number >= fewest and not untried and not _gains(before[:2], history[-1][:2], share):
                 return True
         return False
 
@@ -174,8 +177,8 @@ class Contest:
         return not self.trials.space.study.operator.chosen.plans
 
 
-def _gains(before: tuple[float, float], after: tuple[float, float]) -> bool:
+def _gains(before: tuple[float, float], after: tuple[float, float], share: float = _SETTLED) -> bool:
     """Each is a violation of the limits and a cost."""
     if before[0] != after[0]:
         return not after[0] or after[0] < 0.99 * before[0]
-    return after[1] < before[1] - _SETTLED * abs(before[1])
+    return after[1] < before[1] - share * abs(before[1])

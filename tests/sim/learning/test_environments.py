@@ -66,8 +66,9 @@ def test_replaying_a_policys_set_points_gives_its_cost(study, policy, control):
 @pytest.mark.parametrize("seed", range(12))
 def test_on_any_site_a_replay_gives_the_cost_and_any_action_balances(seed):
     study = Study(**microgrid(seed, errors=True)).change({"monte_carlo.trajectories": 1, **FOLLOWING})
-    control = [name for name, agent in study.agents.items() if name[:4] in ("unit", "stor")]
-    control = [name for name in control if getattr(study.agents[name], "quick_start", True)] or ["wind"]
+    control = [name for name in study.agents if name.startswith(("unit", "store"))]
+    # A slow unit's call is no set-point, so a replay lacks it.
+    study = study.change({f"agents.{name}.quick_start": True for name in control if name.startswith("unit")})
     env, result = MicrogridEnv(study, control, forecast_steps=2), run(study)
     kw = result.by_step()[control].to_numpy()
     assert -played(env, lambda step, _: kw[step])[1] == approx(mean(result, "adjusted_cost"), abs=1e-4)

@@ -1,8 +1,14 @@
 """The pages in headless Chromium."""
 
 import shutil
+import socket
+import subprocess
+import sys
+from importlib.metadata import distributions
+from pathlib import Path
 
 import pytest
+from support.runs import eventually
 
 from microcosim.sim import run
 
@@ -131,3 +137,23 @@ def test_a_sizing(opened, sized, awkward):
     page = opened(sized)
     assert awkward["variant"] in draw_all(page)
     assert awkward["store"] in hover(under(page, "Cost against reliability"), ".trace:last-child .point")
+
+
+def test_mesas_own_view_steps_the_model(browser, tmp_path):
+    if not any(each.name.replace("_", "-") == "solara-assets" for each in distributions()):
+        pytest.skip("solara-assets is not installed, and without it Solara fetches its scripts from the internet")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    example = Path(__file__).parents[3] / "examples" / "mesa_view.py"
+    command = [sys.executable, "-m", "solara", "run", example, "--host", "127.0.0.1", "--port", str(port)]
+    server = subprocess.Popen([*command, "--no-open", "--production"], cwd=tmp_path)
+    try:
+        eventually(lambda: socket.socket().connect_ex(("127.0.0.1", port)) == 0)
+        (page := browser.new_page()).goto(f"http://127.0.0.1:{port}")
+        page.get_by_text("Fri 01 Jan 00:00").wait_for(timeout=60_000)
+        page.get_by_role("button", name="Step").click()
+        assert page.get_by_text("Fri 01 Jan 01:00").text_content()
+    finally:
+        server.kill()
+        server.wait()

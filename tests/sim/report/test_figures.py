@@ -64,7 +64,10 @@ def test_every_figure_passes_plotlys_validation(result, comparison, swept, sized
     others = {"tariff": depot, "charging": depot, "cash_flows": sized.result.plot, "survival": result.plot}
     for plot in (result.plot, comparison.plot, swept.plot, sized.plot):
         for name in vars(type(plot)):
-            if not name.startswith("_") and name != "storage_value":  # that is tested with the adaptive policy
+            if not name.startswith("_") and name not in (
+                "storage_value",
+                "asked",
+            ):  # those are tested with their policies
                 assert getattr(others.get(name, plot), name)().data
 
 
