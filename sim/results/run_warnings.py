@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from microcosim.agents.kinds.ev_arrivals import RandomStation
 from microcosim.sim.engine.tally import Tally
 from microcosim.sim.results import rare_events
 from microcosim.sim.results.labels import words
@@ -66,7 +67,9 @@ def _about_precision(prepared: Prepared, table: pd.DataFrame, sections: Mapping[
 
 def _about_the_horizon(prepared: Prepared, metrics: Mapping[str, Any]) -> Iterator[str]:
     """A plan asks of a car that stays past its window only what its own charger could not give later."""
-    if len(prepared.windows) > 1 and metrics.get("undelivered_kwh", {"mean": 0})["mean"] > 1e-3:
+    # Cars that arrive at random miss some charging under any horizon.
+    is_foreseen = not any(isinstance(unit.asset, RandomStation) for unit in prepared.units)
+    if is_foreseen and len(prepared.windows) > 1 and metrics.get("undelivered_kwh", {"mean": 0})["mean"] > 1e-3:
         yield (
             f"Charging was missed, and a plan sees only {prepared.windows[0].steps * prepared.grid.step_h:g} h. It may "
             "have put off charging for which there was later no room. Try a longer operator.horizon."
