@@ -213,10 +213,13 @@ def check(
 @app.command()
 def inspect(
     file: Annotated[str, typer.Argument(metavar="FILE")],
-    column: Annotated[str | None, typer.Option(metavar="C", help="The column to read.")] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="C", help="The column to read. Several are added.")
+    ] = None,
     timezone: Annotated[str | None, typer.Option(metavar="TZ", help="The clock of stamps that carry none.")] = None,
     where: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="Keep only these rows. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="Keep only these rows. A repeated key keeps each value."),
     ] = None,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any other setting of a source.")
@@ -227,10 +230,13 @@ def inspect(
     from microcosim.scenarios import InputError, inspect_file
     from microcosim.sim.study.yaml_text import pairs
 
-    given: dict[str, Any] = {"column": column, "timezone": timezone} | pairs(settings, "--set", "KEY=VALUE")
+    given: dict[str, Any] = {"column": column or None, "timezone": timezone} | pairs(settings, "--set", "KEY=VALUE")
+    rows: dict[str, list[str]] = {}
+    for key, value in (item for text in where or () for item in pairs([text], "--where", "KEY=VALUE").items()):
+        rows[key] = list(dict.fromkeys([*rows.get(key, ()), value]))
     if given.keys() & {"path", "file", "where"}:
         raise InputError("Give the file as FILE, and the rows to keep with --where.")
-    inspection = inspect_file(file, where=pairs(where, "--where", "KEY=VALUE"), **given)
+    inspection = inspect_file(file, where=rows, **given)
     print(json.dumps(inspection.as_json(), indent=1) if as_json else inspection.as_text())
 
 

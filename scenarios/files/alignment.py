@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,11 +12,18 @@ from microcosim.scenarios.errors import Assumption, InputError
 from microcosim.scenarios.files.gaps import describe_spans, fill_gaps, find_clashes, find_gaps, merge_duplicates
 from microcosim.scenarios.files.resampling import Rows, Track, rows_of
 from microcosim.scenarios.files.spec import Duplicates, Fill
-from microcosim.scenarios.files.times.zones import as_seconds, label, to_wall
+from microcosim.scenarios.files.times.zones import as_index, as_seconds, label, to_wall
 from microcosim.scenarios.spec import Array
 from microcosim.scenarios.timegrid import TimeGrid
 
 _FILLS = "fill: interpolate, previous, previous_day or zero"
+
+
+def for_repeated_times(times_s: Array, tz: dt.tzinfo | None) -> str:
+    """What to set. Summer time can explain only the small hours of a Sunday."""
+    local = as_index(to_wall(times_s, tz or dt.UTC))
+    in_autumn = ((local.day_of_week == 6) & local.month.isin([3, 4, 9, 10, 11]) & (local.hour <= 3)).all()
+    return "timezone if its clock has summer time, or " * bool(in_autumn) + "duplicates: first, last, mean or sum"
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class Alignment:
     locate: Callable[[Track], str] = lambda rows: ""
     part: Callable[[Track], str] = lambda rows: ""
     """The setting that would tell two rows with the same time apart."""
+    seems_end_stamped: bool = False
 
     def without_duplicates(self, track: Track, how: Duplicates | None) -> tuple[Track, list[str]]:
         edges_s, tz = as_seconds(self.grid.edges), self.grid.start.tz
@@ -43,11 +52,8 @@ class Alignment:
         when += f" and {count - 1:,} other times" if count > 1 else ""
         if how:
             return merged, [Assumption(f"{self.what} has several rows for {when}; the {how} was taken.")]
-        mend = self.part(pair) or "timezone if its clock has summer time"
-        raise InputError(
-            f"{self.what} has several rows for {when}{self.locate(pair)}. "
-            f"Set {mend}, or duplicates: first, last, mean or sum."
-        )
+        mend = self.part(pair) or for_repeated_times(track.start_s[in_study], tz)
+        raise InputError(f"{self.what} has several rows for {when}{self.locate(pair)}. Set {mend}.")
 
     def rows(self, track: Track, fill: Fill | None, step_s: float) -> tuple[Rows, list[str]]:
         """The rows that cover the grid, with their gaps filled."""
@@ -77,6 +83,11 @@ class Alignment:
     def _gap_message(self, track: Track, gaps: Array) -> str:
         tz = self.grid.start.tz
         spans = describe_spans(gaps, tz)
+        if gaps[0, 0] < track.start_s[0] and self.seems_end_stamped:
+            return (
+                f"{self.what} lacks {spans}, and runs to midnight, as if its stamps ended their intervals. "
+                "Set stamp: end, or stamp: start if they do not."
+            )
         if gaps[0, 0] < track.start_s[0] or gaps[-1, 1] > track.end_s[-1]:
             return (
                 f"{self.what} covers {self.held}, and lacks {spans}. "

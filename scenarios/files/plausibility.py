@@ -6,6 +6,7 @@ import datetime as dt
 import math
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +15,13 @@ from microcosim.scenarios.errors import Assumption, InputError
 from microcosim.scenarios.files.columns import Column
 from microcosim.scenarios.files.parsing.dates import DAY_S
 from microcosim.scenarios.files.parsing.table import plain
+from microcosim.scenarios.files.registers import looks_like_a_register, mostly_rises
+from microcosim.scenarios.files.remedies import label_columns, telling_apart
 from microcosim.scenarios.files.spec import FileSource
-from microcosim.scenarios.files.times.zones import as_index, as_seconds, label, standard_time, to_wall
+from microcosim.scenarios.files.times.zones import as_index, as_seconds, label, newest_first, standard_time, to_wall
 from microcosim.scenarios.files.units import UnitOfMeasure
-from microcosim.scenarios.spec import Array
+from microcosim.scenarios.files.wording import choice_of_rows
+from microcosim.scenarios.spec import Array, Quantity
 from microcosim.scenarios.timegrid import TimeGrid
 
 
@@ -36,18 +40,81 @@ def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]
             f"{file} has {f'{used[0]:%Y-%m-%d %H:%M}' if len(used) else 'an hour in autumn'} twice, like a clock with "
             f"summer time, but is read in {clock.tz}. Set timezone if it keeps another."
         )
-    if source.stamp is None and clock.stamp == "start" and clock.step_s < DAY_S and not clock.typical:
-        first_s, last_s = clock.wall_s.min(), clock.wall_s.max()
-        if first_s % DAY_S == clock.step_s and last_s % DAY_S == 0:
-            notes.append(
-                f"{file} runs from {label(first_s, None)[-5:]} to midnight, like stamps that end their intervals, "
-                "but they are read as starts. Set stamp: end or stamp: start."
-            )
+    if seems_end_stamped(column, source):
+        notes.append(
+            f"{file} runs from {label(clock.wall_s.min(), None)[-5:]} to midnight, like stamps that end their "
+            "intervals, but they are read as starts. Set stamp: end or stamp: start."
+        )
     if column.day_to_a_row:
         edges_s = as_seconds(grid.edges)
         if (np.diff(to_wall(edges_s, clock.tz) - edges_s) < 0).any():
             notes.append(Assumption(f"{file} has the hour before the clocks go back only once, so it is used twice."))
     return notes
+
+
+def seems_end_stamped(column: Column, source: FileSource) -> bool:
+    clock = column.clock
+    if source.stamp or source.cumulative or clock.wall_s is None or clock.stamp != "start" or clock.typical:
+        return False
+    return bool(clock.wall_s.min() % DAY_S == clock.step_s and clock.wall_s.max() % DAY_S == 0)
+
+
+def check_one_total(column: Column, source: FileSource, path: Path) -> None:
+    """Refuse two totals for one time, where a setting can tell them apart."""
+    order = np.argsort(column.clock.start_s, kind="stable")
+    clashes = np.flatnonzero((np.diff(column.clock.start_s[order]) == 0) & (np.abs(np.diff(column.values[order])) > 0))
+    if len(clashes) and (remedy := telling_apart(column, list(column.lines[order[clashes[0] :][:2]]), source, path)):
+        raise InputError(f"{column.name} in {column.table.file} mixes several totals. Set {remedy}.")
+
+
+def check_register(column: Column, source: FileSource, unit: UnitOfMeasure) -> None:
+    """Refuse a running total that is not declared, and a declared one that is none."""
+    what, times_s = f"{column.name} in {column.table.file}", column.clock.start_s
+    in_time = column.values[np.argsort(times_s, kind="stable")]
+    could_be_energy = unit.measures == "power" and (unit.per_interval or not unit.name)
+    if source.cumulative and not could_be_energy:
+        raise InputError(
+            f"{what} is read as {unit.name or unit.measures}, which has no running total. "
+            "Leave out cumulative, or set unit: kWh."
+        )
+    if source.cumulative and not mostly_rises(in_time):
+        for k in label_columns(column.table, source) if not column.day_to_a_row else ():
+            texts = column.table.cells[np.argsort(times_s, kind="stable"), k]
+            if mostly_rises(in_time[texts == texts[0]]) and (texts == texts[0]).sum() > 2:
+                raise InputError(f"{what} mixes several totals. Set {choice_of_rows(column.table, k, source)}.")
+        raise InputError(f"{what} falls too often to be a running total. Leave out cumulative.")
+    if source.cumulative is None and could_be_energy and not np.isnan(times_s).all():
+        span_s = float(np.nanmax(times_s) - np.nanmin(times_s))
+        # In the file's own order too, since several meters' totals may stand one below another.
+        orders = (in_time, column.values[:: -1 if newest_first(times_s) else 1])
+        if any(looks_like_a_register(values, span_s, unit.per_interval) for values in orders):
+            raise InputError(
+                f"{what} keeps rising, like a meter's running total. Set cumulative: true if it is one, and otherwise "
+                "cumulative: false."
+            )
+
+
+def about_no_unit(column: Column, source: FileSource, quantity: Quantity, mean: float) -> Iterator[str]:
+    """What was assumed, and what follows from it. It is a warning where another unit is likely."""
+    what, mean = f"{column.name} in {column.table.file} states no unit, so", mean * source.scale + source.offset
+    scaled = ", and once scaled" if (source.scale, source.offset) != (1, 0) else ", which"
+    if math.isnan(mean):
+        return
+    if quantity == "price":
+        prices = _magnitudes(column)
+        if source.scale == 1 and np.median(prices) > 15:
+            usual = np.median(prices)
+            yield f"{what} prices around {usual:.0f} are taken as per kWh. Set unit, like EUR/MWh or EUR/kWh."
+        else:
+            yield Assumption(f"{what} it is taken as per kWh{scaled} makes a kWh cost {mean:.4g} on average.")
+    elif quantity == "power":
+        taken = "kWh" if source.cumulative else "mean kW"
+        said = f"{what} it is taken as {taken}{scaled} makes {24 * mean:,.{0 if abs(mean) > 4 else 2}f} kWh a day."
+        metered = column.day_to_a_row or re.search("energ|usage|consum|verbrauch|forbruk", column.name, re.I)
+        if metered and column.clock.step_s != 3600 and not source.cumulative:
+            yield f"{said} If it is energy per interval, set unit: kWh."
+        else:
+            yield Assumption(said)
 
 
 def _in_study(wall_s: Array, tz: dt.tzinfo, grid: TimeGrid) -> NDArray[np.bool_]:
@@ -77,8 +144,7 @@ def unit_warnings(column: Column, source: FileSource, unit: UnitOfMeasure) -> li
     """Notes on signs that the column is read in the wrong unit."""
     faults = [*_converted_twice(column, source, unit)]
     if unit.measures == "price":
-        faults += _price_warnings(column, source, unit)
-    faults += _meter_warnings(column, unit)
+        faults += _mixed_currencies(column)
     return [f"{column.name} in {column.table.file} {fault}" for fault in faults]
 
 
@@ -96,23 +162,7 @@ def _converted_twice(column: Column, source: FileSource, unit: UnitOfMeasure) ->
         )
 
 
-def _price_warnings(column: Column, source: FileSource, unit: UnitOfMeasure) -> Iterator[str]:
-    prices = _magnitudes(column)
-    if not unit.name and source.scale == 1 and len(prices) and np.median(prices) > 15:
-        yield (
-            f"states no unit, so prices around {np.median(prices):.0f} are taken as per kWh. "
-            "Set unit, like EUR/MWh or EUR/kWh."
-        )
+def _mixed_currencies(column: Column) -> Iterator[str]:
     for k, name in enumerate(column.table.names):
         if plain(name) == "currency" and len(currencies := set(column.table.cells[:, k]) - {""}) > 1:
             yield f"is partly in {' and partly in '.join(sorted(currencies))}. Neither is converted."
-
-
-def _meter_warnings(column: Column, unit: UnitOfMeasure) -> Iterator[str]:
-    metered = column.day_to_a_row or re.search("energ|usage|consum|verbrauch|forbruk", column.name, re.I)
-    if unit.measures == "power" and not unit.name and column.clock.step_s != 3600 and metered:
-        yield "states no unit, so it is taken as mean kW. If it is energy per interval, set unit: kWh."
-    readings = _magnitudes(column)
-    rises = np.diff(readings)
-    if unit.per_interval and len(rises) > 20 and rises.min() >= 0 and readings[0] > 100 * rises.mean() > 0:
-        yield "only ever rises, like a meter's register, but is read as the energy of each interval."

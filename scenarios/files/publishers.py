@@ -130,8 +130,14 @@ def _america(table: TextTable, known: Format) -> Format | None:
     return None
 
 
+def _standard(table: TextTable, known: Format) -> Format | None:
+    """Those that have a reader of their own, which names them in the first title."""
+    name = table.above[0][0] if table.above else ""
+    return replace(known, name=name) if name in ("NEM12", "Green Button XML") else None
+
+
 _PUBLISHERS: list[Callable[[TextTable, Format], Format | None]] = [
-    *(_tmy3, _epw, _pvgis, _nsrdb, _open_meteo, _nasa_power, _ninja, _europe, _america)
+    *(_standard, _tmy3, _epw, _pvgis, _nsrdb, _open_meteo, _nasa_power, _ninja, _europe, _america)
 ]
 
 

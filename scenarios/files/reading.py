@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import calendar
 import datetime as dt
+import itertools
 import os
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,14 +16,23 @@ import pandas as pd
 
 from microcosim.scenarios.errors import Assumption, InputError
 from microcosim.scenarios.files.alignment import Alignment
-from microcosim.scenarios.files.columns import Column, distinguishing_filter, read_column
+from microcosim.scenarios.files.columns import Column, read_column
 from microcosim.scenarios.files.gaps import drop_shared_rows
 from microcosim.scenarios.files.parsing.dates import DAY_S
 from microcosim.scenarios.files.parsing.numbers import SENTINELS
 from microcosim.scenarios.files.parsing.open import open_table
 from microcosim.scenarios.files.parsing.table import plain
-from microcosim.scenarios.files.plausibility import check_clock, unit_warnings
-from microcosim.scenarios.files.resampling import Rows, Track, join, synthetic_track
+from microcosim.scenarios.files.plausibility import (
+    about_no_unit,
+    check_clock,
+    check_one_total,
+    check_register,
+    seems_end_stamped,
+    unit_warnings,
+)
+from microcosim.scenarios.files.registers import differenced
+from microcosim.scenarios.files.remedies import telling_apart
+from microcosim.scenarios.files.resampling import Rows, Track, common_edges, join, synthetic_track
 from microcosim.scenarios.files.spec import FileSource
 from microcosim.scenarios.files.times.interval_length import lengths, usual_step
 from microcosim.scenarios.files.times.row_intervals import RowIntervals
@@ -47,63 +57,135 @@ class Reading:
 
 def read_source(source: FileSource, grid: TimeGrid, quantity: Quantity, base: Path) -> Reading:
     """The source on the grid, in the quantity's unit and then `* scale + offset`. `base` is the study's folder."""
-    tables = [open_table(path, source, source.column) for path in source.paths(base)]
-    columns = [read_column(table, source, grid.start.tz, grid.start.year) for table in tables]
-    what, clock = f"{columns[0].name} in {', '.join(table.file for table in tables)}", columns[0].clock
+    parts = [_read_one(part, grid, quantity, base) for part in parts_of(source)]
+    if len({origin for _, _, origin in parts}) < len(parts):
+        raise InputError(f"{source.file} has one column by two of these names, so it would count twice. List it once.")
+    rows, _, origin = parts[0]
+    if parts[1:]:
+        edges_s, origin = common_edges(each for each, _, _ in parts), frozenset(each for _, _, each in parts)
+        rows = Rows(edges_s, np.sum([each.between(edges_s) for each, _, _ in parts], axis=0))
+    return Reading(
+        rows.means(as_seconds(grid.edges)) * source.scale + source.offset,
+        tuple(dict.fromkeys(note for _, notes, _ in parts for note in notes)),
+        partial(Rows, rows.edges_s, rows.values * source.scale + source.offset),
+        origin,
+    )
+
+
+def parts_of(source: FileSource) -> list[FileSource]:
+    """What is read apart and then added up: each column, and each of several running totals that share a column."""
+    columns = source.column if isinstance(source.column, tuple) else (source.column,)
+    choices = [
+        (value,) if isinstance(value, str) or not source.cumulative else value for value in source.where.values()
+    ]
+    return [
+        source.model_copy(update={"column": column, "where": dict(zip(source.where, values, strict=True))})
+        for column in columns
+        for values in itertools.product(*choices)
+    ]
+
+
+def open_columns(source: FileSource, tz: dt.tzinfo | None, year: int, base: Path) -> list[Column]:
+    """The one column of a part, in each of its files."""
+    assert not isinstance(source.column, tuple)
+    columns = []
+    for path in source.paths(base):
+        columns.append(read_column(open_table(path, source, source.column), source, tz, year))
+        if source.cumulative:
+            check_one_total(columns[-1], source, path)
+    return columns
+
+
+def _named(columns: Sequence[Column]) -> str:
+    return f"{columns[0].name} in {', '.join(column.table.file for column in columns)}"
+
+
+def own_track(
+    columns: Sequence[Column], source: FileSource, grid: TimeGrid, quantity: Quantity
+) -> tuple[Track, list[str]]:
+    """The values in the quantity's unit, at the files' own times, with all that there is to say about them."""
+    what, clock = _named(columns), columns[0].clock
     if len({column.clock.typical for column in columns}) > 1:
         raise InputError(f"{what} mixes a typical year with dated rows. List only one kind.")
-    tracks, notes = [], []
+    tracks, notes, assumed = [], [], []
     for number, column in enumerate(columns):
-        unit, said = choose_unit(column.unit, source.unit, quantity, f"{column.name} in {column.table.file}")
-        notes += [*said, *column.clock.notes, *check_clock(column, source, grid), *unit_warnings(column, source, unit)]
-        tracks.append(_track(column, unit, number))
+        unit, said = choose_unit(column.unit, source.unit, quantity, _named([column]))
+        check_register(column, source, unit)
+        notes += [*said, *column.notes, *column.clock.notes, *check_clock(column, source, grid)]
+        notes += unit_warnings(column, source, unit)
+        assumed += [] if unit.name else [column]
+        tracks.append(_readings(column, unit, number) if source.cumulative else _track(column, unit, number))
     track = drop_shared_rows(join(tracks))
     if not len(track):
         raise InputError(f"{what} has only times that the clocks skip. Set timezone.")
-
-    if clock.stamp == "instant":
+    if source.cumulative:
+        track, said = differenced(track, what, clock.tz)
+        notes += said
+        if not len(track):
+            raise InputError(f"{what} has fewer than two readings, so no energy follows from it.")
+    elif clock.stamp == "instant":
         # The first and last instants also stand for the rest of the steps in which they fall.
         start_s = track.start_s - clock.step_s / 2 * (track.start_s == track.start_s[0])
         end_s = track.end_s + clock.step_s / 2 * (track.end_s == track.end_s[-1])
         track = replace(track, start_s=start_s, end_s=end_s)
+    return track, [*notes, *(about_no_unit(assumed[0], source, quantity, track.mean()) if assumed else ())]
+
+
+def _read_one(source: FileSource, grid: TimeGrid, quantity: Quantity, base: Path) -> tuple[Rows, list[str], Hashable]:
+    columns = open_columns(source, grid.start.tz, grid.start.year, base)
+    (track, notes), clock = own_track(columns, source, grid, quantity), columns[0].clock
+    files = [column.table.file for column in columns]
 
     def locate(rows: Track) -> str:
         places = [
-            f"{tables[f].file + ' ' if tables[1:] else ''}line {n}"
-            for f, n in zip(rows.file, rows.line, strict=True)
-            if n
+            f"{files[f] + ' ' if files[1:] else ''}line {n}" for f, n in zip(rows.file, rows.line, strict=True) if n
         ]
         return f" ({' and '.join(places)})" if places else ""
 
     def part(rows: Track) -> str:
-        return distinguishing_filter(tables[rows.file[0]], list(rows.line), source) if np.ptp(rows.file) == 0 else ""
+        file = rows.file[0]
+        return (
+            "" if np.ptp(rows.file) else telling_apart(columns[file], list(rows.line), source, source.paths(base)[file])
+        )
 
     held = _held(track, grid)
     if clock.typical or source.year is not None:
-        files, weather = ", ".join(table.file for table in tables), quantity in ("irradiance", "speed", "temperature")
-        track, said = _on_study_dates(track, clock, source, grid, files, is_weather=weather)
+        is_weather = quantity in ("irradiance", "speed", "temperature")
+        track, said = _on_study_dates(track, clock, source, grid, ", ".join(files), is_weather)
         notes += said
         held = "part of a typical year" if clock.typical else held
-    alignment = Alignment(what, grid, held, locate, part)
+    alignment = Alignment(_named(columns), grid, held, locate, part, seems_end_stamped(columns[0], source))
     track, merged = alignment.without_duplicates(track, source.duplicates)
     rows, filled = alignment.rows(track, source.fill, clock.step_s)
-    return Reading(
-        rows.means(as_seconds(grid.edges)) * source.scale + source.offset,
-        tuple(dict.fromkeys(notes + merged + filled)),
-        partial(Rows, rows.edges_s, rows.values * source.scale + source.offset),
-        _origin(source, columns[0], base),
-    )
+    return rows, notes + merged + filled, _origin(source, columns[0], base)
 
 
 def _origin(source: FileSource, column: Column, base: Path) -> Hashable:
     """What identifies the column. Scale, offset and unit do not count, except for a negative scale."""
     files = frozenset(os.path.normcase(path.resolve()) for path in source.paths(base))
-    where = frozenset((plain(key), value.casefold()) for key, value in source.where.items())
-    return files, source.sheet, where, column.name, source.year, source.keep_weekdays, source.scale < 0
+    where = frozenset((plain(key), str(value).casefold()) for key, value in source.where.items())
+    return (
+        files,
+        source.sheet,
+        source.table,
+        where,
+        column.place,
+        bool(source.cumulative),
+        source.year,
+        source.keep_weekdays,
+        source.scale < 0,
+    )
 
 
 def _held(track: Track, grid: TimeGrid) -> str:
     return f"{label(track.start_s[0], grid.start.tz)} to {label(track.end_s[-1], grid.start.tz)}"
+
+
+def _readings(column: Column, unit: UnitOfMeasure, number: int) -> Track:
+    """A running total in kWh, each at the moment of its stamp."""
+    clock = column.clock
+    at_s = {"start": clock.start_s, "end": clock.end_s, "instant": (clock.start_s + clock.end_s) / 2}[clock.stamp]
+    return Track(at_s, at_s, column.values * unit.factor, column.lines * 0 + number, column.lines).take(~np.isnan(at_s))
 
 
 def _track(column: Column, unit: UnitOfMeasure, number: int) -> Track:

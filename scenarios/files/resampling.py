@@ -31,6 +31,12 @@ class Track:
     def take(self, rows: NDArray[np.bool_] | NDArray[np.intp]) -> Track:
         return Track(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    def mean(self) -> float:
+        """Over the time that has values, or NaN."""
+        known = self.take(~np.isnan(self.values))
+        length_s = known.end_s - known.start_s
+        return float(known.values @ length_s / length_s.sum()) if length_s.sum() else np.nan
+
     def within(self, start_s: float, end_s: float) -> NDArray[np.bool_]:
         return (self.end_s > start_s) & (self.start_s < end_s)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from microcosim.scenarios.errors import InputError
+from microcosim.scenarios.errors import Assumption, InputError
 from microcosim.scenarios.files.formats import zone_in
 from microcosim.scenarios.files.parsing.dates import DAY_S, parse_stamps, parse_times
 from microcosim.scenarios.files.parsing.numbers import MISSING, BadCell
@@ -21,7 +21,7 @@ from microcosim.scenarios.files.spec import SessionLog
 from microcosim.scenarios.files.times.stamps import columns_of, serial_times
 from microcosim.scenarios.files.times.typical_year import same_date_in, same_weekday_in, years_to_use
 from microcosim.scenarios.files.times.zones import as_index, as_seconds, label, to_utc, to_utc_leniently, to_wall
-from microcosim.scenarios.files.units import choose_unit, unit_in_name
+from microcosim.scenarios.files.units import UNKNOWN, choose_unit, unit_in_name, unknown_unit_in
 from microcosim.scenarios.spec import Array
 from microcosim.scenarios.timegrid import TimeGrid, zone
 
@@ -41,6 +41,8 @@ class Sessions:
     """How many sessions arrive within the grid but have no end, and are left out."""
     notes: tuple[str, ...] = ()
     names: tuple[str, ...] = ()
+    without_energy: int = 0
+    """How many were left out under `skip_without_energy`."""
 
 
 def _column(table: TextTable, log: SessionLog, role: str, among: list[int]) -> int:
@@ -117,16 +119,41 @@ def _with_time_of_day(table: TextTable, role: str, column: int, wall_s: Array, d
 
 def _amounts(table: TextTable, column: int, log: SessionLog, energy: bool) -> tuple[Array, list[str]]:
     what = f"{table.names[column]} in {table.file}"
-    unit, notes = choose_unit(unit_in_name(table.names[column]), log.unit if energy else None, "power", what)
+    stated = unit_in_name(table.names[column]) or unknown_unit_in(table.names[column])
+    unit, notes = choose_unit(
+        stated if energy or not stated or stated.measures != UNKNOWN else None,
+        log.unit if energy else None,
+        "power",
+        what,
+    )
     if unit.name and unit.per_interval != energy:
         raise InputError(f"{what} is in {unit.name}. Set {'energy' if energy else 'power'} to another column.")
     return table.numbers(column, log.decimal) * unit.factor, notes
 
 
-def _rows(table: TextTable, log: SessionLog, tz: dt.tzinfo) -> tuple[pd.DataFrame, list[str]]:
+def is_a_log(table: TextTable, log: SessionLog) -> bool:
+    """Whether its rows are visits, and not the intervals of a series, which may have a start and an end too."""
+    dates = columns_of(table, "dates")
+    if not all(any(re.search(_WORDS[role], plain(table.names[k])) for k in dates) for role in ("arrive", "depart")):
+        return False
+    if any(re.search(rf"session|{_PLUG}", plain(name)) for name in table.names):
+        return True
+    try:
+        energy_column(table, log)
+        arrive_s, depart_s = _arrivals_and_departures(table, log, dt.UTC)
+    except InputError:
+        return False
+    is_even = pd.Series(depart_s - arrive_s).value_counts(normalize=True).max() > 0.4
+    return not (is_even or np.isin(depart_s, arrive_s).mean() > 0.5)
+
+
+def energy_column(table: TextTable, log: SessionLog) -> int:
+    return _column(table, log, "energy", [k for k in range(len(table.names)) if table.is_numeric(k)])
+
+
+def rows_of_log(table: TextTable, log: SessionLog, tz: dt.tzinfo) -> tuple[pd.DataFrame, list[str]]:
     arrive_s, depart_s = _arrivals_and_departures(table, log, tz)
-    numeric = [k for k in range(len(table.names)) if table.is_numeric(k)]
-    energy_kwh, notes = _amounts(table, _column(table, log, "energy", numeric), log, energy=True)
+    energy_kwh, notes = _amounts(table, energy_column(table, log), log, energy=True)
     power = log.power or next((name for name in table.names if re.fullmatch(r"max (kw|power\b.*)", plain(name))), None)
     max_kw = _amounts(table, table.find(power, "power"), log, energy=False)[0] if power else arrive_s * np.nan
     max_kw = np.where(max_kw > 0, max_kw, log.max_kw or np.nan)
@@ -172,7 +199,7 @@ def _on_study_weekdays(rows: pd.DataFrame, year: int, grid: TimeGrid, tz: dt.tzi
 def read_sessions(log: SessionLog, grid: TimeGrid, base: Path) -> Sessions:
     """The sessions that overlap the grid, in order of arrival."""
     tz = grid.start.tz or dt.UTC
-    read = [_rows(open_table(path, log), log, tz) for path in log.paths(base)]
+    read = [rows_of_log(open_table(path, log), log, tz) for path in log.paths(base)]
     rows, notes = pd.concat([part for part, _ in read], ignore_index=True), [n for _, said in read for n in said]
     files = ", ".join(rows["file"].unique())
     # Consecutive exports may overlap, so a session that is in several files counts once.
@@ -199,17 +226,23 @@ def read_sessions(log: SessionLog, grid: TimeGrid, base: Path) -> Sessions:
     rows = rows[(rows["arrive"] < end_s) & ((rows["arrive"] >= start_s) | (rows["depart"] > start_s))]
     without_end = int(rows["depart"].isna().sum())
     rows = rows[rows["depart"].notna()].sort_values("arrive", kind="stable")
-    for bad, fault in (
-        (rows["depart"] < rows["arrive"], "ends before it begins"),
-        (~(rows["energy_kwh"] >= 0), "has no energy, or a negative one"),
+    without_energy = int((~(rows["energy_kwh"] >= 0)).sum()) * log.skip_without_energy
+    if without_energy:
+        rows = rows[rows["energy_kwh"] >= 0]
+        notes.append(
+            Assumption(f"{files} has {without_energy} sessions with no energy in the study; they are left out.")
+        )
+    for bad, fault, remedy in (
+        (rows["depart"] < rows["arrive"], "ends before it begins", "Mend or remove the line"),
+        (~(rows["energy_kwh"] >= 0), "has no energy, or a negative one", "Set skip_without_energy: true, or mend it"),
     ):
         if bad.any():
             row = rows[bad].iloc[0]
-            raise InputError(f"{row['file']}, line {row['line']}: the session {fault}. Mend or remove the line.")
+            raise InputError(f"{row['file']}, line {row['line']}: the session {fault}. {remedy}.")
     if len(rows) and rows["energy_kwh"].median() > 1000 and log.unit is None:
         notes.append(f"{files} has sessions of about {rows['energy_kwh'].median():,.0f} kWh. Set unit if they are Wh.")
     if without_end:
         notes.append(f"{files} has {without_end} sessions with no end time in the study; they are left out.")
     times = {key: as_index(rows[key].to_numpy()).tz_localize("UTC").tz_convert(tz) for key in ("arrive", "depart")}
     amounts = {key: rows[key].to_numpy() for key in ("energy_kwh", "max_kw")}
-    return Sessions(pd.DataFrame({**times, **amounts}), without_end, tuple(notes), tuple(rows["name"]))
+    return Sessions(pd.DataFrame({**times, **amounts}), without_end, tuple(notes), tuple(rows["name"]), without_energy)

@@ -24,7 +24,17 @@ def _as_text(value: object) -> object:
     return str(value) if isinstance(value, int | float | dt.date) else value
 
 
+def _one_or_more(value: object) -> str | tuple[str, ...]:
+    items = [_as_text(item) for item in (value if isinstance(value, list | tuple) else [value])]
+    if not items or not all(isinstance(item, str) for item in items):
+        raise ValueError(f"{value} is not a name, or a list of names.")
+    if twice := [item for item in items if items.count(item) > 1]:
+        raise ValueError(f"{twice[0]} is listed twice.")
+    return tuple(map(str, items)) if len(items) > 1 else str(items[0])
+
+
 Text = Annotated[str, BeforeValidator(_as_text)]
+Texts = Annotated[str | tuple[str, ...], BeforeValidator(_one_or_more)]
 
 
 class DataFile(Spec):
@@ -34,8 +44,8 @@ class DataFile(Spec):
     """The file, relative to the study, or a list of files. `pvlib:NAME` is a file that comes with pvlib."""
     timezone: str | None = None
     """The clock of stamps that carry no offset. By default the one the file states, else the study's."""
-    where: dict[Text, Text] = Field(default_factory=dict)
-    """Keep only the rows with these values in these columns."""
+    where: dict[Text, Texts] = Field(default_factory=dict)
+    """Keep only the rows with these values in these columns. A list keeps those with any of its values."""
     year: Annotated[int, Field(ge=1900, le=2200)] | None = None
     """The year of the data to lay onto the study's dates."""
     keep_weekdays: bool = False
@@ -50,6 +60,8 @@ class DataFile(Spec):
     """The text encoding, such as cp1250. By default UTF-8, UTF-16 or else cp1252."""
     sheet: Text | None = None
     """The sheet of a workbook that has data on several."""
+    table: Annotated[int, Field(ge=1)] | None = None
+    """Of several tables one below another, the number of this one, from 1."""
 
     @model_validator(mode="before")
     @classmethod
@@ -114,10 +126,10 @@ class TimedFile(DataFile):
 
 
 class FileSource(TimedFile):
-    """One column of a file."""
+    """A column of a file."""
 
-    column: Text | None = None
-    """The column's name. Not needed where the file has only one column of values."""
+    column: Texts | None = None
+    """The column's name, or a list of columns to add up. Not needed where the file has only one column of values."""
     unit: str | None = None
     """The unit of the values, such as MW, kWh (per interval) or EUR/MWh. By default the header's, else the field's."""
     scale: Number = 1.0
@@ -126,6 +138,8 @@ class FileSource(TimedFile):
     """Added after `scale`, in the field's unit."""
     missing: tuple[Text, ...] = ()
     """Further marks of a missing value, such as 9999."""
+    cumulative: bool | None = None
+    """Whether the values are a meter's running total. By default a column that looks like one is refused."""
 
     @field_validator("unit")
     @classmethod
@@ -174,3 +188,5 @@ class SessionLog(DataFile):
     """The unit of the energy column. By default the header's, else kWh."""
     max_kw: Positive | None = None
     """The power of one charger, for sessions whose own the log does not give."""
+    skip_without_energy: bool = False
+    """Leave out and count the sessions whose energy is missing or negative. By default they are refused."""

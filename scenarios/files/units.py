@@ -33,6 +33,7 @@ _UNITS = [
     *(UnitOfMeasure(f"{prefix}W", "power", factor) for prefix, factor in _KILO.items()),
     *(UnitOfMeasure(f"{prefix}Wh", "power", factor, per_interval=True) for prefix, factor in _KILO.items()),
     *(UnitOfMeasure(f"{prefix}Wh/day", "power", factor / 24) for prefix, factor in _KILO.items()),
+    *(UnitOfMeasure(f"{prefix}J", "power", factor / 3600, per_interval=True) for prefix, factor in _KILO.items()),
     UnitOfMeasure("W/m2", "irradiance"),
     UnitOfMeasure("kW/m2", "irradiance", 1e3),
     UnitOfMeasure("Wh/m2", "irradiance", per_interval=True),
@@ -57,15 +58,16 @@ _UNITS = [
     ),
     *(
         UnitOfMeasure(name, "something else")
-        for name in ("therms", "m3", "MJ", "GJ", "Btu", "MMBtu", "Btu/h", "hPa", "mm")
+        for name in ("therms", "m3", "ft3", "CCF", "Btu", "kBtu", "MMBtu", "Btu/h", "kcal", "hp", "hPa", "mm")
     ),
 ]
 _KNOWN = {unit.name.lower(): unit for unit in _UNITS}
 _SPELLINGS = {
-    r"kilo(?=watt)": "k",
-    r"mega(?=watt)": "m",
+    r"kilo(?=watt|joule)": "k",
+    r"mega(?=watt|joule)": "m",
     r"watts?-?hours?|w-?hrs?|w-h": "wh",
     r"watts?": "w",
+    r"joules?": "j",
     r"^([kmg]?w)(h/h|e|el|th|ac|dc)$": r"\1",
     r"^([kmg]?wh?)(/kwp|/interval|/?(15|30)min|/hh|el|th)$": r"\1",
     r"/d$": "/day",
@@ -81,8 +83,20 @@ _SPELLINGS = {
 }
 _CENTS = r"c|ct|cts|cents?|¢|p|pence|øre|öre|ore|rp|snt|gr|(?:eur|euro|€|us)-?(?:ct|cents?)|c€|c\$"
 _MONEY = r"[a-z]{0,2}[$€£¥₹]|euros?|eur|usd|gbp|nok|sek|dkk|chf|pln|czk|huf|ron|bgn|cad|aud|nzd|jpy|inr|zar|brl|kr|zł"
+_UNIT_WORDS = re.compile(
+    r"(\w+ )?(units?|uom|unit[éeà]s?|unidade?|(ma(ß|ss))?einheit|eenheid|enhe[dt]|yksikkö|jednostka)"
+    r"( of measure(ment)?)?",
+    re.I,
+)
+_LABELS = re.compile(
+    r"avg|ave|average|mean|median|min|max|peak|sum|total|net|gross|actual|real|forecast|estimated?|measured|metered|raw"
+    r"|hourly|daily|monthly|timestep|ac|dc|in|out|import|export|delivered|received|local|base|l[123]|buy|sell|old|new",
+    re.I,
+)
+_RATE = re.compile(r"/|\bper\b|\bin\b")
+UNKNOWN = "an unknown unit"
 EXAMPLES = {
-    "power": "W, kW, MW, or Wh, kWh, MWh per interval",
+    "power": "W, kW, MW, or Wh, kWh, MWh, J, MJ per interval",
     "price": "EUR/kWh, EUR/MWh, ct/kWh, in any currency",
     "irradiance": "W/m2, kW/m2, or Wh/m2, kWh/m2, MJ/m2 per interval",
     "speed": "m/s, km/h, mph, knots",
@@ -130,14 +144,41 @@ def unit_in_name(name: str) -> UnitOfMeasure | None:
 def _unit_in_brackets(name: str) -> UnitOfMeasure | None:
     for inside in reversed(re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)):
         # A single letter in brackets is as often a label, as in G(h) or Meter (A), as it is a unit.
-        if (unit := parse_unit(inside)) and (len(inside) > 1 or inside in "Ww%$€£" or _is_temperature(name)):
+        is_meant = len(inside) > 1 or inside in "WwJ%$€£" or f"[{inside}]" in name or _is_temperature(name)
+        if (unit := parse_unit(inside)) and is_meant:
             return unit
+        if (multiple := re.fullmatch(r"(?:x ?)?(?:1[,. ]?0+|000s?|10\^-?\d) ?(\D+)", inside)) and parse_unit(
+            multiple[1]
+        ):
+            return UnitOfMeasure(inside, UNKNOWN)
     return None
+
+
+def unknown_unit_in(name: str) -> UnitOfMeasure | None:
+    """What a heading has in brackets, unless that is plainly a label. A study must then say what the unit is."""
+    for space, mark, inside in re.findall(r"(\s?)([(\[])([^()\[\]]+)[)\]]", name):
+        words = inside.split()
+        is_label = not words or inside[0].isdigit() or _LABELS.fullmatch(inside.strip())
+        is_index, is_phrase = len(inside) == 1 and not space, len(words) > 1 and not _RATE.search(inside)
+        is_currency = (unit := parse_unit(inside)) and unit.measures == "money"
+        if not (is_label or is_currency or (mark == "(" and (is_index or is_phrase))):
+            return UnitOfMeasure(inside, UNKNOWN)
+    return None
+
+
+def is_unit_heading(text: str) -> bool:
+    return bool(_UNIT_WORDS.fullmatch(text.strip(" :")))
 
 
 def _unit_in_words(name: str) -> UnitOfMeasure | None:
     """The longest run of up to three words that names a unit. Of equally long runs, the last is taken."""
-    words = [word for word in re.split(r"[\s_:,()\[\]]+|(?<=[a-z]{2})(?=[kM]Wh?$)|[-.](?=[kKmM][wW])", name) if word]
+    words = [
+        word
+        for word in re.split(
+            r"[\s_:,()\[\]]+|(?<=[a-z]{2})(?=[kM]Wh?$)|(?<=[Ww]h)(?=[A-Z][a-z])|[-.](?=[kKmM][wW])", name
+        )
+        if word
+    ]
     words = words[-12:]
     for size in (3, 2, 1):
         for first in range(len(words) - size, -1, -1):
@@ -176,12 +217,14 @@ def choose_unit(
     unit = named_unit(given) if given else stated
     if quantity == "number" or unit is None:
         return UnitOfMeasure("", quantity), []
-    if unit.measures != quantity:
+    if unit.measures == UNKNOWN:
         raise InputError(
-            f"{what} is in {unit.name}, which does not suit {quantity} ({EXAMPLES[quantity]}). "
-            "Choose another column, or set unit to what this one holds."
+            f"{what} says {unit.name}, which is not a known unit. Set unit to one of: {EXAMPLES[quantity]}."
         )
-    if stated and stated.measures != "money" and not stated.same_as(unit):
+    if unit.measures != quantity:
+        remedy = "Change unit." if given else "Choose another column, or set unit if this one does hold one of those."
+        raise InputError(f"{what} is in {unit.name}, which does not suit {quantity} ({EXAMPLES[quantity]}). {remedy}")
+    if stated and stated.measures not in ("money", UNKNOWN) and not stated.same_as(unit):
         return unit, [f"{what} is read in {unit.name}, as unit says, although the file says {stated.name}."]
     return unit, []
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -13,12 +14,12 @@ from pathlib import Path
 import pandas as pd
 
 from microcosim.scenarios.errors import InputError, suggest
+from microcosim.scenarios.files.parsing.green_button import green_button
+from microcosim.scenarios.files.parsing.json_records import json_records
+from microcosim.scenarios.files.parsing.limits import MAX_FILE_MB, check_size
+from microcosim.scenarios.files.parsing.nem12 import is_nem12, nem12
 from microcosim.scenarios.files.parsing.text import Cells, decode, find_separator, split_text
 
-# Together these keep a reading within 2 GB of memory.
-MAX_FILE_MB = 100
-MAX_ROWS = 1_200_000
-MAX_CELLS = 10_000_000
 _BLANK_EPW = "LOCATION,,,,,,0,0,0,0\n" + "-\n" * 7 + ",".join(["2001"] + ["1"] * 34)
 _MAX_PACKING = 100
 """Real workbooks unpack to some ten or twenty times their size."""
@@ -37,20 +38,19 @@ def read_cells(path: Path, separator: str | None, encoding: str | None, sheet: s
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("is an old or password-protected Excel workbook. Save it as xlsx or CSV.")
     text = decode(data, encoding)
-    if text.lstrip()[:1] in ("<", "{"):
-        raise InputError("holds HTML, XML or JSON, not a table. Download or save it as CSV.")
+    del data
+    if re.match(r"\s*<", text):
+        return green_button(text)
+    if re.match(r"\s*(\{|\[\s*[\[{\]])", text):
+        return json_records(text)
     lines = text.count("\n")
-    _check_size(lines, lines)
+    check_size(lines, lines)
     separator = separator or find_separator(text)
-    _check_size(lines, lines + text.count(separator))
+    check_size(lines, lines + text.count(separator))
     cells = split_text(text, separator)
+    if is_nem12(cells):
+        return nem12(cells)
     return _energyplus(cells) if cells.rows and cells.rows[0][0] == "LOCATION" and "DATA PERIODS" in text else cells
-
-
-def _check_size(rows: int, cells: int) -> None:
-    for count, limit, what in ((rows, MAX_ROWS, "rows"), (cells, MAX_CELLS, "cells")):
-        if count > limit:
-            raise InputError(f"has more {what} than the limit of {limit:,}. Cut it to what the study needs.")
 
 
 def _check_unpacked(size: int, packed: int | None = None) -> None:
@@ -89,7 +89,7 @@ def _typed(rows: Iterable[Iterable[object]]) -> Cells:
     for line, values in enumerate(rows, 1):
         row = [_text(value) for value in values]
         count += len(row)
-        _check_size(line, count)
+        check_size(line, count)
         if any(row):
             cells.rows.append(row)
             cells.lines.append(line)
@@ -131,7 +131,7 @@ def _parquet(data: bytes) -> Cells:
 
     with _reading("Parquet"):
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))
-        _check_size(file.metadata.num_rows, file.metadata.num_rows * file.metadata.num_columns)
+        check_size(file.metadata.num_rows, file.metadata.num_rows * file.metadata.num_columns)
         _check_unpacked(sum(file.metadata.row_group(k).total_byte_size for k in range(file.num_row_groups)))
         frame = file.read().to_pandas()
         if isinstance(frame.index, pd.DatetimeIndex) or any(frame.index.names):

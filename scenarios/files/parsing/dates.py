@@ -32,6 +32,8 @@ _TIME = re.compile(
     r"\s*(?:(?:UTC|GMT)?([-+])(\d\d?):?(\d\d)?)?\s*\(?(?:([a-z]{1,4})|[a-z]+/[a-z]+)?\)?",
     re.I,
 )
+_MARK = r"(?: ?(?:\(?DST\)?|\*+|\(2\)|bis|[ABX]))?"
+_REPEATED = re.compile(rf"^(0?[0-3]){_MARK}((?::\d\d){{0,2}}){_MARK}$", re.I)
 _RANGE = re.compile(r"\s+(?:[-\u2013]|to|bis)\s+|\u2013|(?<=:\d\d)/(?=\d{4}-)")
 _TIGHT_RANGE = re.compile(r"(\d\d?(?::\d\d)?)-(\d\d?(?::\d\d)?)")
 OFFSETS_H = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2}
@@ -52,6 +54,11 @@ class Times:
     """The time of day at which a range ends."""
 
 
+def without_repeat_mark(text: str) -> str:
+    """The hour that autumn repeats may be 02:00 DST, 02:00*, 2B:00 or 02X. The order of the rows tells it too."""
+    return _REPEATED.sub(r"\1\2", text) if _REPEATED.match(text) else text
+
+
 def is_date(text: str) -> bool:
     found = _DATE.fullmatch(text) if len(text) <= LONGEST_CELL else None
     return bool(found and (not found[2] or found[2][0].isdigit()))
@@ -65,7 +72,7 @@ def is_time(text: str) -> bool:
 
 
 def _time_of_day(text: str) -> tuple[float, float] | None:
-    found = _TIME.fullmatch(text.strip())
+    found = _TIME.fullmatch(without_repeat_mark(text.strip()))
     if not found:
         return None
     parts = found.group(1, 2, 3) if found[1] else found.group(4, 5, 6)
@@ -122,12 +129,25 @@ def _day(text: str, order: str) -> float:
     else:
         first, second, year = [*numbers, str(NO_YEAR)][:3]
         day, month = (first, second) if order == "day_first" else (second, first)
-    full_year = int(year) if len(year) > 2 else int(year) + (2000 if int(year) < 70 else 1900)
+    is_whole = len(year) > 2 and not (order == "year_first" and year.startswith("00"))
+    full_year = int(year) if is_whole else int(year) + (2000 if int(year) < 70 else 1900)
     try:
         days = (dt.date(full_year, int(month), int(day)) - dt.date(1970, 1, 1)).days
     except ValueError:
         return np.nan
     return days * DAY_S if 1800 < full_year <= 2200 else np.nan
+
+
+def _why_no_date(text: str, all_texts: Texts, order: str | None) -> str:
+    """It offers a setting only if that reads every date."""
+    orders = ("year_first", "day_first", "month_first")
+    working = [name for name in orders if not any(np.isnan(_day(each, name)) for each in all_texts)]
+    if early := re.search(r"(?<!\d)00\d\d(?!\d)", text):
+        setting = ", or set dates: year_first to read it so" * ("year_first" in working)
+        return f"{text} has the year {early[0]}. Write it as 20{early[0][2:]}{setting}."
+    if order and working:
+        return f"{text} is not a date with dates: {order}. Set dates: {working[-1]}."
+    return f"{text} is not a date {f'with dates: {order}' if order else 'in the order of the others'}. Mend it."
 
 
 def parse_days(texts: Texts, order: str | None, usual: str | None = None) -> Array:
@@ -141,8 +161,7 @@ def parse_days(texts: Texts, order: str | None, usual: str | None = None) -> Arr
     if not valid:
         best = min(orders, key=lambda name: np.isnan(readings[name]).sum())
         k = int(np.argmax(np.isnan(readings[best])))
-        hint = f"with dates: {order}" if order else "in the order of the others"
-        raise BadCell(int(np.argmax(codes == k)), f"{distinct[k]} is not a date {hint}. Mend it, or set dates.")
+        raise BadCell(int(np.argmax(codes == k)), _why_no_date(distinct[k], distinct, order))
     if len(valid) == 2 and usual is None:
         differ = readings["day_first"] != readings["month_first"]
         if differ.any():

@@ -13,6 +13,9 @@ from microcosim.scenarios.files.parsing.numbers import MISSING, is_number
 from microcosim.scenarios.files.units import parse_unit
 
 _HEAD_ROWS = 300
+_TYPE = re.compile(
+    r"analog(ue)?|digital|counter|status|(float|u?int|integer)\d*|double|decimal|string|bool(ean)?|", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -106,8 +109,15 @@ def _header_and_units(rows: list[list[str]], pattern: _DataPattern, first: int) 
     if header > 0:
         words_above = pattern.words(header - 1) * 2 >= len(columns)
         if _is_second_heading(rows[header - 1], rows[header], key) or (_is_units(rows[header], key) and words_above):
-            return header - 1, header
-    return header, None
+            return _above_types(rows, header - 1), header
+    return _above_types(rows, header), None
+
+
+def _above_types(rows: list[list[str]], header: int) -> int:
+    """A logger may put a row of types, such as Analog or float, between its names and its data."""
+    while header and len(rows[header - 1]) > 1 and all(_TYPE.fullmatch(cell) for cell in rows[header][1:]):
+        header -= 1
+    return header
 
 
 def _skip_subheadings(pattern: _DataPattern, row: int) -> int:

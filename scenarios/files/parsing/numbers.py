@@ -14,7 +14,7 @@ from microcosim.scenarios.spec import Array
 Texts = NDArray[np.object_]
 
 MISSING = frozenset({"", "-", "--", "---", "\u2013", "\u2014", "?", ".", "nan", "nat", "na", "n/a", "n/e", "n.a."})
-MISSING |= {"<na>", "null", "none", "missing", "#n/a", "#nv", "#value!", "#div/0!", "#ref!"}
+MISSING |= {"<na>", "null", "none", "missing", "#n/a", "#nv", "#value!", "#div/0!", "#ref!", "unavailable", "unknown"}
 LONGEST_CELL = 100
 """Nothing longer is a number or a stamp, and matching it could take very long."""
 SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -9900.0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -10,9 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from microcosim.scenarios.errors import InputError, suggest
-from microcosim.scenarios.files.parsing.cells import MAX_CELLS, read_cells
-from microcosim.scenarios.files.parsing.layout import find_layout
+from microcosim.scenarios.files.parsing.cells import read_cells
+from microcosim.scenarios.files.parsing.layout import Layout, find_layout
+from microcosim.scenarios.files.parsing.limits import MAX_CELLS
 from microcosim.scenarios.files.parsing.numbers import MISSING, is_number
+from microcosim.scenarios.files.parsing.reshaping import with_series_down, with_units_apart
 from microcosim.scenarios.files.parsing.sections import split_sections
 from microcosim.scenarios.files.parsing.table import TextTable
 from microcosim.scenarios.files.parsing.text import Cells
@@ -50,7 +53,8 @@ def _check_widths(cells: Cells, body: list[int], width: int) -> None:
 
 
 def make_table(file: str, cells: Cells) -> TextTable:
-    layout = find_layout(cells.rows)
+    top = cells.header
+    layout = find_layout(cells.rows) if top is None else Layout(top, None, top + 1, len(cells.rows), None)
     header = cells.rows[layout.header] if layout.header is not None else []
     body = [k for k in range(layout.first, layout.end) if cells.rows[k] != header and not _is_comment(cells.rows[k])]
     rows = [cells.rows[k] for k in body]
@@ -60,6 +64,7 @@ def make_table(file: str, cells: Cells) -> TextTable:
     _check_widths(cells, body, width)
     grid = np.array([row if len(row) == width else (row + [""] * width)[:width] for row in rows], dtype=object)
     names = _names(header, [] if layout.units is None else cells.rows[layout.units]) or [""] * width
+    names = [f"{name} ({cells.units[k]})".strip() if k in cells.units else name for k, name in enumerate(names)]
     used = [k for k in range(width) if names[k] or any(grid[:, k])]
     return TextTable(
         file,
@@ -81,18 +86,42 @@ def open_table(path: Path, source: DataFile, column: str | None = None) -> TextT
             raise InputError(f"{path} is {'not a file' if path.exists() else 'not there'}. {hint}".strip())
         status = path.stat()
         version = (status.st_mtime_ns, status.st_size)
-        table = _open(path.resolve(), version, source.separator, source.encoding, source.sheet)
+        table = _open(
+            path.resolve(), version, source.separator, source.encoding, source.sheet, source.table is not None
+        )
     except OSError as error:
         raise InputError(f"{path} cannot be opened: {error.strerror}.") from None
-    return _kept(table.holding(column), tuple(source.where.items()))
+    if source.table is None:
+        return _kept(table.holding(column), tuple(source.where.items()))
+    if source.table > len(tables := (table, *table.others)):
+        remedy = f"Set table to one of 1 to {len(tables)}." if table.others else "Leave out table."
+        raise table.refuse(f"it has no table {source.table}. {remedy}")
+    return _kept(_alone(tables[source.table - 1]), tuple(source.where.items()))
+
+
+def table_numbers(path: Path, source: DataFile, lines: Sequence[int]) -> tuple[list[int], int]:
+    """The numbered tables in which these lines stand, and how many there are."""
+    status = path.stat()
+    first = _open(
+        path.resolve(), (status.st_mtime_ns, status.st_size), source.separator, source.encoding, source.sheet, True
+    )
+    tables = (first, *first.others)
+    return [number for number, table in enumerate(tables, 1) if np.isin(lines, table.lines).any()], len(tables)
+
+
+@lru_cache(maxsize=8)
+def _alone(table: TextTable) -> TextTable:
+    return replace(table, others=())
 
 
 @lru_cache(maxsize=8)
 def _open(
-    path: Path, version: tuple[int, int], separator: str | None, encoding: str | None, sheet: str | None
+    path: Path, version: tuple[int, int], separator: str | None, encoding: str | None, sheet: str | None, numbered: bool
 ) -> TextTable:
     try:
-        sections = split_sections(read_cells(path, separator, encoding, sheet))
+        sections = split_sections(
+            with_units_apart(with_series_down(read_cells(path, separator, encoding, sheet))), numbered
+        )
         first, *others = (make_table(path.name, cells) for cells in sections)
         return replace(first, others=tuple(others))
     except MemoryError:
@@ -102,5 +131,5 @@ def _open(
 
 
 @lru_cache(maxsize=8)
-def _kept(table: TextTable, where: tuple[tuple[str, str], ...]) -> TextTable:
+def _kept(table: TextTable, where: tuple[tuple[str, str | tuple[str, ...]], ...]) -> TextTable:
     return table.where(dict(where))

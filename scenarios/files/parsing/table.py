@@ -25,6 +25,10 @@ def without_unit(name: str) -> str:
     return plain(re.split(r"\s+[(\[]|\[|\((?=[^)]{2})", name)[0])
 
 
+def _without_last_bracket(name: str) -> str:
+    return plain(re.sub(r"\s*[(\[][^()\[\]]*[)\]]$", "", name))
+
+
 @dataclass(frozen=True, eq=False)
 class TextTable:
     """Cells as text, with the line of each row and the rows that stand `above` and `below` the table."""
@@ -52,8 +56,8 @@ class TextTable:
 
     def find(self, name: str, setting: str = "column") -> int:
         """The column called `name`, exactly or else but for case, spaces and unit."""
-        for form in (str, plain, without_unit):
-            wanted = plain(name) if form is without_unit else form(name)
+        for form in (str, plain, without_unit, _without_last_bracket):
+            wanted = name if form is str else plain(name)
             found = [k for k, known in enumerate(self.names) if form(known) == wanted]
             if len(found) == 1:
                 return found[0]
@@ -107,21 +111,30 @@ class TextTable:
             row, place = divmod(bad.row, len(columns))
             raise self.refuse(f"in column {self.names[columns[place]]}, {bad}", row) from None
 
-    def where(self, wanted: Mapping[str, str]) -> TextTable:
+    def rows(self, kept: NDArray[np.bool_]) -> TextTable:
+        return replace(self, cells=self.cells[kept], lines=self.lines[kept])
+
+    def where(self, wanted: Mapping[str, str | tuple[str, ...]]) -> TextTable:
         table = self
-        for name, value in wanted.items():
+        for name, values in wanted.items():
             texts = table.cells[:, table.find(name, "where")]
-            known = list(dict.fromkeys(texts))
-            same = [value] if value in known else [text for text in known if _same(text, value)]
-            if not same:
-                raise table.refuse(f"no row has {name} = {value}. {suggest(value, known)}")
-            kept = np.logical_or.reduce([texts == text for text in same])
-            table = replace(table, cells=table.cells[kept], lines=table.lines[kept])
+            known, kept = list(dict.fromkeys(texts)), np.zeros(len(texts), dtype=bool)
+            for value in [values] if isinstance(values, str) else values:
+                same = [value] if value in known else [text for text in known if _same(text, value)]
+                if not same:
+                    raise table.refuse(f"no row has {name} = {value}. {suggest(value, known)}")
+                kept |= np.logical_or.reduce([texts == text for text in same])
+            table = table.rows(kept)
         return table
+
+    def called(self, column: int) -> str:
+        """A name by which a study can pick the column."""
+        return self.names[column] if self.names.count(self.names[column]) == 1 else f"column {column + 1}"
 
 
 def _same(text: str, value: str) -> bool:
-    """YAML and spreadsheets both turn 007 into 7 or 7.0."""
+    """YAML and spreadsheets both turn 007 into 7 or 7.0, and some exports write it as ="007"."""
+    text = text.removeprefix('="').removesuffix('"')
     numbers = all(re.fullmatch(r"\d+(\.0)?", each) for each in (text, value))
     return (
         text.removesuffix(".0").lstrip("0") == value.removesuffix(".0").lstrip("0")

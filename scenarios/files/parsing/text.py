@@ -6,8 +6,8 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 from microcosim.scenarios.errors import InputError
 
@@ -29,6 +29,10 @@ class Cells:
     rows: list[list[str]]
     lines: list[int]
     separator: str = ""
+    header: int | None = None
+    """Its row, where the format settles that. All rows below it are then data."""
+    units: Mapping[int, str] = field(default_factory=dict)
+    """By column, a unit that stood inside its cells."""
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:

@@ -25,7 +25,7 @@ def usual_step(times_s: Array, stated_s: Array) -> float | None:
     if not len(spacing):
         return None
     # A logger's stamps may be some seconds off the minute.
-    return _commonest(np.round(spacing / 60) * 60 if np.median(spacing) >= 290 else spacing)
+    return _commonest(np.round(spacing[spacing > 30] / 60) * 60 if np.median(spacing) >= 290 else spacing)
 
 
 def lengths(times_s: Array, stated_s: Array, step_s: float, backwards: bool = False) -> Array:

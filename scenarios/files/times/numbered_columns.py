@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from microcosim.scenarios.files.parsing.dates import DAY_S, NO_YEAR
+from microcosim.scenarios.files.parsing.dates import DAY_S, NO_YEAR, without_repeat_mark
 from microcosim.scenarios.files.parsing.table import TextTable, plain, without_unit
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.spec import Array
@@ -21,6 +22,7 @@ _PARTS = {
     "period": "(settlement |trading )?(period|interval)|periodo|sp",
     "minute": "minutes?|min|mi|mn",
 }
+_PERIODS_S = (3600, 1800, 900, 600, 300, 60)
 _END = re.compile(r"(?<![a-z])(end|ending|ends|to|until|bis|ende|fin|til|slutt|stop|he)(?![a-z])|endtime|enddate")
 
 
@@ -31,7 +33,39 @@ def is_end(name: str) -> bool:
 def find_parts(table: TextTable) -> dict[str, int]:
     names = [without_unit(name) for name in table.names]
     found = {part: [k for k, name in enumerate(names) if re.fullmatch(words, name)] for part, words in _PARTS.items()}
-    return {part: columns[0] for part, columns in found.items() if columns and table.is_numeric(columns[0])}
+    parts = {part: columns[0] for part, columns in found.items() if columns and table.is_numeric(columns[0])}
+    return parts or _unnamed_date(table)
+
+
+def _whole_numbers(table: TextTable, column: int) -> list[int]:
+    """Its distinct values, rising. Empty unless all are small whole numbers."""
+    if not all(re.fullmatch(r"[0-9]{1,4}", text) for text in table.cells[:3, column]):
+        return []
+    texts = set(table.cells[:, column])
+    return sorted(set(map(int, texts))) if all(re.fullmatch(r"[0-9]{1,4}", text) for text in texts) else []
+
+
+def _unnamed_date(table: TextTable) -> dict[str, int]:
+    """With no header: a year, a month and a day, and then a number that counts through the day."""
+    if table.names[:5] != [f"column {k}" for k in range(1, 6)] or not _counts_a_day(_whole_numbers(table, 3)):
+        return {}
+    spans = zip((_whole_numbers(table, k) for k in range(3)), ((1990, 2100), (1, 12), (1, 31)), strict=True)
+    fits = all(numbers and least <= numbers[0] and numbers[-1] <= most for numbers, (least, most) in spans)
+    return {"year": 0, "month": 1, "day": 2, "period": 3} if fits else {}
+
+
+def _counts_a_day(numbers: list[int]) -> bool:
+    fits = any(abs(len(numbers) * step - DAY_S) <= 3600 for step in _PERIODS_S)
+    return fits and numbers[0] <= 1 and numbers[-1] - numbers[0] == len(numbers) - 1
+
+
+def counter_of(table: TextTable, day_s: Array) -> int | None:
+    """Whatever its name: the one column that counts the periods of each day, where a date has several rows."""
+    if len(day_s) < 20 * len(np.unique(day_s)):
+        return None
+    found = [k for k in range(len(table.names)) if _counts_a_day(_whole_numbers(table, k))]
+    found = [k for k in found if np.isin(np.diff(table.numbers(k)), (-1, 0, 1)).mean() > 0.9]
+    return found[0] if len(found) == 1 else None
 
 
 def _part(table: TextTable, column: int, least: int, most: int, whole: bool = True) -> Array:
@@ -79,14 +113,24 @@ def _time_from_hours(table: TextTable, parts: dict[str, int]) -> tuple[Array, bo
     return np.round(hour * 3600 + minute * 60), ends
 
 
+def _without_repeat_marks(table: TextTable, column: int) -> TextTable:
+    marked = [text for text in set(table.cells[:, column]) if without_repeat_mark(text) != text]
+    if not marked:
+        return table
+    cells = table.cells.copy()
+    for text in marked:
+        cells[cells[:, column] == text, column] = without_repeat_mark(text)
+    return replace(table, cells=cells)
+
+
 def time_from_parts(table: TextTable, parts: dict[str, int]) -> tuple[Array, bool] | None:
     """Seconds after midnight, and whether they mark the end, from numbered hours, periods and minutes."""
     if "hour" in parts:
-        return _time_from_hours(table, parts)
+        return _time_from_hours(_without_repeat_marks(table, parts["hour"]), parts)
     if "period" in parts:
         period = _part(table, parts["period"], 0, 1500)
         count = period.max() + (period.min() == 0)
-        fitting = [step for step in (3600, 1800, 900, 600, 300, 60) if abs(count * step - DAY_S) <= 3600]
+        fitting = [step for step in _PERIODS_S if abs(count * step - DAY_S) <= 3600]
         if not fitting:
             raise table.refuse(f"{table.names[parts['period']]} counts {count:.0f} periods, which do not make a day.")
         return period * fitting[0], bool(period.min() > 0)

@@ -22,7 +22,13 @@ from microcosim.scenarios.files.parsing.dates import (
 from microcosim.scenarios.files.parsing.table import TextTable, plain
 from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.times.day_per_row import day_columns
-from microcosim.scenarios.files.times.numbered_columns import days_from_parts, find_parts, is_end, time_from_parts
+from microcosim.scenarios.files.times.numbered_columns import (
+    counter_of,
+    days_from_parts,
+    find_parts,
+    is_end,
+    time_from_parts,
+)
 from microcosim.scenarios.files.times.zones import newest_first
 from microcosim.scenarios.spec import Array
 
@@ -90,8 +96,16 @@ def columns_of(table: TextTable, kind: str) -> list[int]:
     test = is_date if kind == "dates" else is_time
     samples = {k: table.sample(k) for k in range(len(table.names))}
     found = [k for k, sample in samples.items() if sum(map(test, sample)) > len(sample) / 2]
-    # 20240131 is a date only in the first column or under a heading that says so.
-    return [k for k in found if not samples[k][0].isdigit() or k == 0 or _CLOCK_WORDS.search(plain(table.names[k]))]
+    # 20240131 is a date in the first column, under a heading that says so, or where nothing else could be the date.
+    sure = [k for k in found if not samples[k][0].isdigit() or k == 0 or _CLOCK_WORDS.search(plain(table.names[k]))]
+    return sure or [k for k in found if _looks_like_days(table, k)][:1]
+
+
+def _looks_like_days(table: TextTable, column: int) -> bool:
+    """A meter's number may look like a date too, but it has a heading and does not move on."""
+    texts = set(table.cells[:, column])
+    moves_on = len(texts) > 1 and len(texts) * 20 <= len(table.lines) and all(map(is_date, texts))
+    return moves_on or (table.names[column] == f"column {column + 1}" and all(map(is_date, texts)))
 
 
 def serial_times(values: Array) -> Times | None:
@@ -182,6 +196,9 @@ def find_stamps(table: TextTable, order: str | None, time_column: str | None) ->
     if not np.nan_to_num(starts.parsed.time_s).any():
         if stamps := _day_per_row(table, columns, starts):
             return stamps
+        is_counted = columns.times or parts.keys() & {"hour", "period"}
+        if not is_counted and (counter := counter_of(table, starts.parsed.day_s)) is not None:
+            columns = _TimeColumns.ranked(table, dates, times, parts | {"period": counter}, chosen)
         starts = _add_times_of_day(table, columns, starts)
     return _offsets(table, _with_lengths(table, columns, starts, order))
 

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
+from support.damage import damaged
 
 from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.files import SessionLog, WeatherSource, inspect_file, read_sessions, read_weather, resample
@@ -74,15 +75,6 @@ SAMPLES = {
     "across": ("date," + ",".join(f"{h}:00" for h in range(24)) + "\n2024-01-15" + ",1.5" * 24).encode(),
     "parquet": pd.DataFrame({"ghi": 1.0}, pd.date_range("2024-01-15", periods=24, freq="h")).to_parquet(),
 }
-SCRAPS = [b"", b",", b";", b"\n", b'"', b"\0", b"\xff", b"-", b":", b"9999", b"1e999", b"NaN", b" ", b"0", b"#", b"/"]
-
-
-def damaged(data, chance):
-    for _ in range(chance.randint(1, 4)):
-        at = chance.randrange(min(len(data), chance.choice([120, 10**6])) + 1)
-        scrap = chance.choice([*SCRAPS, data[chance.randrange(len(data) + 1) :][:60]])
-        data = data[:at] + scrap + data[at + chance.choice([0, 0, 1, 1, 5, 40, 10**6]) :]
-    return data
 
 
 @pytest.mark.parametrize("name", SAMPLES)

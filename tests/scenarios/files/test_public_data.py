@@ -38,7 +38,7 @@ def test_study_data_reads_as_pandas_has_it(shared, read, grid, names, column, st
     expected = rows[column].to_numpy().reshape(-1, per_hour).mean(axis=1)
     reading = read(paths, grid(start, len(expected)), column=column)
     np.testing.assert_allclose(reading.values, expected)
-    assert reading.notes == ()
+    assert all("states no unit, so it is taken as mean kW" in note for note in reading.notes)
 
 
 def test_charging_log(shared, grid):

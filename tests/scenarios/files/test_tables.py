@@ -9,7 +9,7 @@ from pytest import approx
 
 from microcosim.scenarios.errors import InputError
 from microcosim.scenarios.files import read_pandas
-from microcosim.scenarios.files.parsing import cells
+from microcosim.scenarios.files.parsing import limits
 
 A, B, C = (f"2024-01-15 0{hour}:00" for hour in range(3))
 VALUES = [1.5, 2.5, 1234.5]
@@ -144,7 +144,7 @@ def test_a_file_above_the_size_limit(read, write):
 @pytest.mark.parametrize("limit", ["MAX_ROWS", "MAX_CELLS"])
 @pytest.mark.parametrize("content", [PLAIN, workbook(Data=ROWS), SERIES.to_frame().to_parquet()], ids=range(3))
 def test_too_many_rows_or_cells(read, monkeypatch, limit, content):
-    monkeypatch.setattr(cells, limit, 2)
+    monkeypatch.setattr(limits, limit, 2)
     with pytest.raises(InputError, match="than the limit of 2"):
         read(content)
 

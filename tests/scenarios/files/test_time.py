@@ -139,7 +139,7 @@ def test_a_typical_year_gets_a_leap_day_and_wraps(read, grid, write):
     path = write([str(k // 24) for k in range(8760)])
     reading = read(path, grid("2024-02-28", 3, 1440))
     assert reading.values == approx([58, 58, 59])
-    assert "no 29 February" in reading.notes[0]
+    assert "no 29 February" in reading.notes[-1]
     assert read(path, grid("2030-12-31", 2, 1440)).values == approx([364, 0])
     assert read(path, grid("2023-07-01", 2, tz="Europe/Oslo")).values == approx([180, 181])
 

@@ -73,7 +73,6 @@ def test_a_unit_that_does_not_suit_is_refused(read, heading, quantity):
         (quarters("Load (MW)"), {"scale": 1000}, "leave it out"),
         (quarters("price"), {"quantity": "price"}, "taken as per kWh"),
         (quarters("Consumption"), {}, "set unit: kWh"),
-        (quarters("kWh", range(5000, 5040)), {}, "register"),
     ],
 )
 def test_doubts_are_noted(read, lines, settings, note):
@@ -91,7 +90,7 @@ def test_fills_are_reported(read, grid, fill, value):
     lines = hours(*range(1, 25)) + [f"2024-01-16 0{h}:00,{v}" for h, v in enumerate([30, "", 40])]
     reading = read(lines, grid("2024-01-16"), fill=fill)
     assert reading.values == approx([30, value, 40])
-    assert f"filled by {fill}: 2024-01-16 01:00 to 2024-01-16 02:00" in reading.notes[0]
+    assert f"filled by {fill}: 2024-01-16 01:00 to 2024-01-16 02:00" in reading.notes[-1]
 
 
 def test_a_mark_of_ones_own(read):
@@ -99,7 +98,7 @@ def test_a_mark_of_ones_own(read):
 
 
 def test_a_gap_outside_the_study_does_no_harm(read):
-    assert read(hours(1, 2, 3, "", 5)).notes == ()
+    assert read(hours(1, 2, 3, "", 5), unit="kW").notes == ()
 
 
 def test_data_that_ends_too_soon(read):
@@ -114,4 +113,4 @@ def test_duplicates(read, how, value):
         read(lines)
     reading = read(lines, duplicates=how)
     assert reading.values == approx([1, value, 3])
-    assert "several rows" in reading.notes[0]
+    assert "several rows" in reading.notes[-1]

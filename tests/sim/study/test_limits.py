@@ -63,6 +63,27 @@ def test_a_data_file_past_its_limit(tmp_path):
     assert "100 MB" in refusal(tmp_path, "run", written(tmp_path), "--set=agents.town.demand_kw={file: load.csv}")
 
 
+LAUGHS = "".join(f'<!ENTITY e{k + 1} "{f"&e{k};" * 10}">' for k in range(12))
+DOCUMENTS = {
+    "entities": (
+        lambda: f'<?xml version="1.0"?><!DOCTYPE a [<!ENTITY e0 "ha">{LAUGHS}]><a>&e12;</a>',
+        "DOCTYPE",
+    ),
+    "deep XML": (lambda: '<?xml version="1.0"?>' + "<a>" * 10**6, "nested past"),
+    "wide XML": (lambda: '<?xml version="1.0"?><feed>' + "<entry/>" * 1_300_000, "limit of 1,200,000"),
+    "deep JSON": (lambda: '[{"a":' * 10**5, "nested past"),
+    "wide JSON": (lambda: '[{"a": [' + "[]," * 10**7 + "[]]}]", "limit of 10,000,000"),
+    "sparse JSON": (lambda: "[" + ",".join(f'{{"k{k}": 1}}' for k in range(10**5)) + "]", "limit of 10,000,000"),
+}
+
+
+@pytest.mark.parametrize("name", DOCUMENTS)
+def test_a_document_past_a_limit(tmp_path, name):
+    text, said = DOCUMENTS[name]
+    (tmp_path / "load.txt").write_text(text())
+    assert said in refusal(tmp_path, "run", written(tmp_path), "--set=agents.town.demand_kw={file: load.txt}")
+
+
 def test_a_sweep_past_its_limit(tmp_path):
     values = ",".join(map(str, range(1000)))
     axes = [f"--vary=agents.diesel.{key}={values}" for key in ("max_kw", "min_kw", "start_cost")]
