@@ -5,6 +5,7 @@ from microcosim.agents.asset import Asset, Process
 from microcosim.agents.bidder import Ask, Bidder, BidderView, Trade
 from microcosim.agents.bidding import Bidding, Strategy
 from microcosim.agents.components.ageing import Ageing
+from microcosim.agents.components.commitment import ColdStart
 from microcosim.agents.components.committed_unit import CommittedUnit, OperatingRange
 from microcosim.agents.components.cost_curves import Fuel
 from microcosim.agents.components.storage_asset import PowerLimit, Storage
@@ -67,6 +68,7 @@ __all__ = [
     "Block",
     "Boiler",
     "Car",
+    "ColdStart",
     "CommittedUnit",
     "Controller",
     "ConverterAgent",

@@ -58,7 +58,8 @@ _FORMS: dict[str, tuple[type, str]] = {
     "Variable": (terms.Variable, "name low high price ahead supply_cost ask commitment"),
     "Commitment": (
         terms.Commitment,
-        "name no_load_per_h start_cost stop_cost up_steps down_steps was_on owed_steps allowed ahead quick_start",
+        "name no_load_per_h start_cost stop_cost up_steps down_steps was_on owed_steps allowed ahead quick_start "
+        "cold_surcharge cooling_steps warm_steps",
     ),
     "Store": (
         terms.Store,

@@ -104,6 +104,12 @@ class Commitment:
     """Whether it is a first-stage decision, the same in every scenario."""
     quick_start: bool = False
     """Whether a scenario may make a recourse start where the first stage leaves the unit off."""
+    cold_surcharge: float = 0.0
+    """What a cold start costs beyond `start_cost`."""
+    cooling_steps: int = 0
+    """A start is cold once the unit has been off for so many steps."""
+    warm_steps: int = 0
+    """For how many steps a unit that was off before the window is still warm."""
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from microcosim.agents.asset import Asset
 from microcosim.agents.components.start_delay import NOT_CALLED, is_ready, may_run, note_call
@@ -15,8 +17,8 @@ from microcosim.agents.messages import SetPoint
 from microcosim.optim.arrays import Mask, Numeric, any_true, logical_not, maximum, where
 from microcosim.optim.offers import Curve, Standby
 from microcosim.optim.terms import Commitment
-from microcosim.scenarios.durations import Duration, whole_steps
-from microcosim.scenarios.spec import NonNegative
+from microcosim.scenarios.durations import Duration, seconds, whole_steps
+from microcosim.scenarios.spec import NonNegative, Spec
 
 _LONG = 10**9
 
@@ -34,17 +36,33 @@ class Switch(NamedTuple):
         return self.on | (self.could & (set_point.choice == 1))
 
 
+class ColdStart(Spec):
+    """A start after a long rest, which costs more."""
+
+    after: Duration
+    """A start is cold after more than this long off."""
+    cost: NonNegative
+    """The whole cost of a cold start, in place of `start_cost`."""
+
+    def steps_until(self, step_s: int, off_for: Duration = "0s") -> int:
+        """In how many steps a unit that has been off for so long goes cold."""
+        return max(math.floor((seconds(self.after) - seconds(off_for)) / step_s + 1e-9) + 1, 0)
+
+
 class Committable(Asset):
     """A unit that starts and stops.
 
     In its state, `on` is its commitment, `held` counts the steps since that last changed, `retry` is the first step
     in which it may start after a failed start, and `free` is true until a first step with no initial condition.
+    With a `cold_start`, `cold_from` is the first step in which a start is cold.
     """
 
     no_load_per_h: NonNegative = 0.0
     """Cost of each hour that it runs, whatever its output."""
     start_cost: NonNegative = 0.0
     """Cost of a start."""
+    cold_start: ColdStart | None = None
+    """A higher cost for a start after a long rest."""
     stop_cost: NonNegative = 0.0
     """Cost of a stop."""
     min_up: Duration | None = None
@@ -62,6 +80,12 @@ class Committable(Asset):
     """Whether it is on or off alike in all of a plan's scenarios. If not, each scenario commits it afresh."""
     dispatch_ahead: bool = False
     """Whether its output is fixed by the plan, alike in all scenarios and trajectories. It overrides `quick_start`."""
+
+    @model_validator(mode="after")
+    def _cold_is_dearer(self) -> Self:
+        if self.cold_start and self.cold_start.cost < self.start_cost:
+            raise ValueError("cold_start.cost is the whole cost of a cold start, so it cannot be below start_cost.")
+        return self
 
     @property
     def _fuel_per_h(self) -> Numeric:
@@ -86,7 +110,15 @@ class Committable(Asset):
             left_s = whole_steps(minimum_time, 1) - whole_steps(self.initial_for, 1)
             held = (up_steps if on else down_steps) - max(math.ceil(left_s / site.grid.step_s), 0)
         state = {"on": on, "held": held, "retry": 0, "free": free, "up_steps": up_steps, "down_steps": down_steps}
+        if self.cold_start:
+            off_for = None if free else self.initial_for
+            state["cold_from"] = self.cold_start.steps_until(site.grid.step_s, off_for) if off_for else 0
         return state if self.quick_start else state | {"ready": 0 if free else NOT_CALLED}
+
+    def _start_cost(self, now: Now) -> Numeric:
+        if self.cold_start is None:
+            return self.start_cost
+        return where(now.state["cold_from"] <= now.step, self.cold_start.cost, self.start_cost)
 
     def _delay_steps(self, site: Site) -> int:
         return whole_steps(self.start_delay, site.grid.step_s)
@@ -110,7 +142,7 @@ class Committable(Asset):
         on, held = np.broadcast_arrays(np.atleast_1d(state["on"]), state["held"])
         was_on = bool(on.mean() > 0.5)
         remaining_steps = state["up_steps" if was_on else "down_steps"] - np.median(held[on == was_on])
-        return Commitment(
+        unit = Commitment(
             "on",
             float(self._running_per_h),
             self.start_cost,
@@ -122,6 +154,15 @@ class Committable(Asset):
             1.0 if was_on or self.quick_start else may_run(ahead, self._delay_steps(ahead.site), "on"),
             ahead=self.commit_ahead,
             quick_start=quick_start,
+        )
+        if self.cold_start is None:
+            return unit
+        cold_from = 0 if was_on else np.median(np.broadcast_to(state["cold_from"], on.shape)[~on])
+        return replace(
+            unit,
+            cold_surcharge=self.cold_start.cost - self.start_cost,
+            cooling_steps=self.cold_start.steps_until(ahead.site.grid.step_s),
+            warm_steps=max(math.ceil(cold_from) - ahead.step, 0),
         )
 
     def switch(self, now: Now, able: Mask = True, may_stop: Mask = True) -> Switch:
@@ -151,9 +192,11 @@ class Committable(Asset):
         if not any_true(switch.could):
             return own._replace(fixed_per_h=0.0), ()
         # A start is spread over an hour, so that the choice does not depend on the step. A table looks ahead itself.
-        change = where(now.state["on"], -self.stop_cost, 0.0 if now.state["free"] else self.start_cost)
+        start_cost = self._start_cost(now)
+        change = where(now.state["on"], -self.stop_cost, 0.0 if now.state["free"] else start_cost)
         if now.schedule and now.onward("on")[1:2].sum() > 0.5:
-            change = change - self.start_cost  # starting now saves the start that is planned for the next step
+            # Running now saves the start that is planned for the next step.
+            change = change - (where(now.state["on"], self.start_cost, start_cost) if self.cold_start else start_cost)
         spread_h = now.step_h if now.schedule and now.schedule.tabled else max(now.step_h, 1.0)
         fixed_per_h = running.fixed_per_h + self._running_per_h + change / spread_h
         return own._replace(fixed_per_h=0.0), (running._replace(fixed_per_h=fixed_per_h, allowed=switch.could),)
@@ -173,6 +216,10 @@ class Committable(Asset):
         state["on"], state["free"] = on, False
         hours_on = on * now.step_h
         cost: Numeric = 0.0
-        for price, amount in ((self._running_per_h, hours_on), (self.start_cost, started), (self.stop_cost, stopped)):
+        prices = self._running_per_h, self._start_cost(now), self.stop_cost
+        for price, amount in zip(prices, (hours_on, started, stopped), strict=True):
             cost = cost + price * amount if any_true(price) else cost
+        if self.cold_start:
+            cold_from = now.step + self.cold_start.steps_until(now.site.grid.step_s)
+            state["cold_from"] = where(stopped, cold_from, state["cold_from"])
         return cost, {"starts": started * 1.0, "hours_on": hours_on}

@@ -103,7 +103,8 @@ class Generator(Committable, Rated):
     @property
     def _sized_fields(self) -> tuple[str, ...]:
         is_plain = not (self.quadratic_per_kw2_h or self.blocks or self.initial_kw) and self.budget_kwh is None
-        return ("max_kw", "min_kw", "no_load_per_h", "start_cost") if is_plain and self.quick_start else ()
+        is_quick = self.quick_start and not self.cold_start
+        return ("max_kw", "min_kw", "no_load_per_h", "start_cost") if is_plain and is_quick else ()
 
     @property
     def _fuel_per_kwh(self) -> float:
@@ -112,7 +113,7 @@ class Generator(Committable, Rated):
     @cached_property
     def committed(self) -> bool:
         has_costs = any(map(any_true, (self.min_kw, self._running_per_h, self.start_cost, self.stop_cost)))
-        has_limits = self.min_up or self.min_down or (self.outage and self.outage.fail_to_start)
+        has_limits = self.min_up or self.min_down or self.cold_start or (self.outage and self.outage.fail_to_start)
         return any_true(self.max_kw) and bool(has_costs or has_limits)
 
     @cached_property

@@ -145,7 +145,7 @@ class Bidder:
         match self.each(Commitment):
             case [unit] if unit.quick_start and self._reports(unit.name) and self._moves_freely:
                 plain = self.consists_of(Commitment, Flow) or self.budget is not None
-                return unit if plain else None
+                return unit if plain and not unit.cold_surcharge else None
         return None
 
     @cached_property

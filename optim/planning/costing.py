@@ -27,6 +27,7 @@ def cost_by_step(window: Window, plan: Plan) -> Array:
                 cost += (values[term.name] + extra) * term.no_load_per_h * step_h
                 cost += (values[f"{term.name}:start"] + extra * min(step_h, 1)) * term.start_cost
                 cost += values[f"{term.name}:stop"] * term.stop_cost
+                cost += values.get(f"{term.name}:cold", 0.0) * term.cold_surcharge
             case Store() if term.empty_per_kwh_h:
                 cost += (term.max_kwh - values[term.name]) * term.empty_per_kwh_h * step_h
             case Budget() if term.short_price and term.due:

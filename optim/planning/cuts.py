@@ -10,7 +10,7 @@ import numpy as np
 from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.planning.model import Model
 from microcosim.optim.planning.window import owner_of
-from microcosim.optim.terms import Commitment, Flow, Term
+from microcosim.optim.terms import Commitment, Flow, Relation, Term
 
 _SIZES = 3
 """Rounding is tried for this many of the largest sizes of unit."""
@@ -53,6 +53,44 @@ def cover_net_load(model: Model, bus: str) -> None:
         model.cuts += [row for row in rows.flat if row is not None]
 
 
+def cover_reserve(model: Model) -> None:
+    """The capacity of the running units, with all other supply, covers the load and the reserve.
+
+    It is only the sum of the rule, the units' limits and the balance. But a solver does not find that sum, and its
+    own cuts on the on/off states start from such a row.
+    """
+    flows, headroom = model.window.each(Flow), _headroom(model)
+    for rule in model.window.each(Relation):
+        held = [name for name, factor in rule.terms.items() if name in headroom and np.all(factor == 1)]
+        if not held or not np.isfinite(rule.low).all():
+            continue
+        terms: dict[str, Numeric] = defaultdict(float, rule.terms)
+        buses: dict[str, None] = {}
+        for name in held:
+            flow, capacity = headroom[name]
+            for other, factor in (capacity | {name: -1.0}).items():
+                terms[other] = terms[other] + factor
+            buses |= dict.fromkeys([bus for bus, factor in flow.into.items() if np.all(factor == 1)][:1])
+        for bus in buses:
+            terms[f"{bus}:deficit"] = 1.0
+            for flow in (flow for flow in flows if bus in flow.into):
+                terms[flow.name] = terms[flow.name] + flow.into[bus]
+        left = model.combine({name: factor for name, factor in terms.items() if np.any(factor)})
+        model.cuts += [row for row in model.require(f"{rule.name}:cover", left, rule.low).flat if row is not None]
+
+
+def _headroom(model: Model) -> dict[str, tuple[Flow, dict[str, Numeric]]]:
+    """For each row `held + flow <= max * on`: the flow, and the terms of `max * on - flow`, by the name of `held`."""
+    committed = {flow.name: flow for flow in model.window.each(Flow) if flow.commitment}
+    found = {}
+    for row in model.window.each(Relation):
+        if len(row.terms) == 3 and np.all(row.high == 0):
+            (held, factor), *others = row.terms.items()
+            if others[0][0] in committed and np.all(factor == 1):
+                found[held] = committed[others[0][0]], {name: -factor for name, factor in others}
+    return found
+
+
 def count_identical_units(model: Model) -> None:
     """Add an integer count of running units for each set of identical ones, so the search can branch on it."""
     owned: dict[str, list[Term]] = defaultdict(list)
@@ -64,6 +102,7 @@ def count_identical_units(model: Model) -> None:
             case [Commitment() as unit, Flow(ramp_kw=math.inf) as flow] if unit.name not in model.window.relaxed:
                 numbers = [flow.min_kw, flow.max_kw, *flow.into.values(), *flow.asked]
                 numbers += [unit.no_load_per_h, unit.start_cost, unit.stop_cost, unit.up_steps, unit.down_steps]
+                numbers += [unit.cold_surcharge, unit.cooling_steps]
                 numbers += [unit.allowed, unit.ahead, unit.quick_start, *(n for block in flow.blocks for n in block)]
                 key = b"".join(np.asarray(number, dtype=float).tobytes() for number in numbers)
                 identical[repr(list(flow.into)).encode() + key].append(unit)

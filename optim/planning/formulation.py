@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from microcosim.optim.arrays import Array, Flags, Numeric
-from microcosim.optim.planning.cuts import count_identical_units, cover_net_load
+from microcosim.optim.planning.cuts import count_identical_units, cover_net_load, cover_reserve
 from microcosim.optim.planning.model import Expression, Expressions, Model, shifted, total
 from microcosim.optim.planning.window import PlanningError, Window
 from microcosim.optim.terms import (
@@ -40,6 +40,7 @@ def build(window: Window) -> Model:
     add_balances(model)
     for bus in window.buses:
         cover_net_load(model, bus)
+    cover_reserve(model)
     count_identical_units(model)
     return model
 
@@ -127,6 +128,18 @@ def add_commitment(model: Model, unit: Commitment) -> None:
     model.pay(on, unit.no_load_per_h * step_h)
     model.pay(start, unit.start_cost)
     model.pay(stop, unit.stop_cost)
+    if unit.cold_surcharge:
+        _add_cold_starts(model, unit)
+
+
+def _add_cold_starts(model: Model, unit: Commitment) -> None:
+    """cold[t] >= start[t] - the stops that are recent enough to have left the unit warm"""
+    start, stop = model[f"{unit.name}:start"], model[f"{unit.name}:stop"]
+    may_be_cold = np.arange(model.steps) >= unit.warm_steps
+    cold = model.variable(f"{unit.name}:cold", 0, may_be_cold, unit.ahead)
+    recent = sum(shifted(stop, 0.0, back) for back in range(unit.down_steps, min(unit.cooling_steps, model.steps)))
+    model.require(f"{unit.name}:cold", cold - start + recent, low=np.where(may_be_cold, 0, -math.inf))
+    model.pay(cold, unit.cold_surcharge)
 
 
 def _recent(items: Expressions, steps: int, allowed: Array | None = None) -> Expressions:
