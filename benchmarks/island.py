@@ -75,3 +75,23 @@ def island(changes: dict[str, Any] | None = None, errors: bool = True, quick_sta
         monte_carlo={"trajectories": 500 if errors else 1, "seed": 1},
     )
     return study.change(changes or {})
+
+
+def with_cars(study: Study, count: int) -> Study:
+    """With a fleet whose cars all differ a little, and may feed the island."""
+    car = {"charge_kw": 7, "discharge_kw": 7, "charge_efficiency": 0.9}
+    car |= {"trips": [{"depart": "08:00", "back": "17:00", "km": 40}]}
+    cars = [car | {"capacity_kwh": 40 + k / 10} for k in range(count)]
+    return study.change({"agents.fleet": {"type": "ev_fleet", "cars": cars}})
+
+
+def with_five_gensets(study: Study) -> Study:
+    """Three more, so that no two are alike."""
+    genset = {"type": "generator", "min_up": "2h"}
+    return study.change(
+        {
+            f"agents.genset_{kw}": genset
+            | {"min_kw": 0.3 * kw, "max_kw": kw, "cost_per_kwh": price, "no_load_per_h": kw / 37, "start_cost": kw / 49}
+            for kw, price in ((900, 0.245), (400, 0.26), (250, 0.27))
+        }
+    )

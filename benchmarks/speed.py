@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import json
+import os
 import resource
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
 from extensive import plain_extensive_form
-from island import REAL, island
+from island import REAL, island, with_cars, with_five_gensets
 from sizing import as_microgrids_py_has_it
 
 from microcosim.agents import Policy
@@ -25,6 +29,16 @@ HERE = Path(__file__).resolve().parent
 PEERS = HERE.parent / ".venv-peers" / "bin" / "python"
 REPEATS = 3
 RULE = {"operator.policy": "load_following"}
+ADAPTIVE = {"operator.policy": "adaptive"}
+RELEASE = "ad9008f"
+PACKAGES = ("agents", "optim", "scenarios", "sim")
+THREE_HOURS = """
+time: {start: 2026-01-05, duration: 3h}
+agents:
+  town: {type: load, demand_kw: [30, 50, 40]}
+  diesel: {type: generator, min_kw: 20, max_kw: 60, cost_per_kwh: 0.35, no_load_per_h: 4, start_cost: 5}
+  battery: {type: battery, capacity_kwh: 40, charge_kw: 20, discharge_kw: 20}
+"""
 
 
 def timed(job: Callable[[], object], repeats: int = REPEATS) -> float:
@@ -71,10 +85,11 @@ def rolling() -> None:
     ]
     assert abs(optimum / theirs["optimum"] - 1) <= 2 * study.operator.gap, (optimum, theirs["optimum"])
     say("The first window's optimum", f"{optimum:.1f}", f"PyPSA {theirs['optimum']:.1f}", "")
-    for solver in ("highs", "cbc"):
-        seconds = timed(lambda solver=solver: run(study.change({"operator.solver": solver})))
+    adaptive = island({**ADAPTIVE, "operator.solver": "cbc", "monte_carlo.trajectories": 1})
+    for name, each in (("adaptive", adaptive), ("highs", study), ("cbc", study.change({"operator.solver": "cbc"}))):
+        seconds = timed(lambda each=each: run(each))
         say(
-            f"One rolling day, {solver}",
+            f"One rolling day, {name}",
             f"{seconds / 14:.2f} s",
             f"PyPSA {theirs['seconds'] / 14:.2f} s",
             f"{theirs['seconds'] / seconds:.1f}",
@@ -111,15 +126,28 @@ def stochastic() -> None:
 
 
 def replay() -> None:
-    for work, name, label, count, days in (
-        ("Replay, 10,000 trajectories", "microgrids_py", "Microgrids.py", 10_000, 60),
-        ("Replay, one trajectory", "python_microgrid", "python-microgrid", 1, 120),
-    ):
-        changes = {**RULE, "time.duration": f"{days}d"}
-        theirs = 24 * days / peer(name, island(changes, errors=False))["seconds"]
-        study = island({**changes, "monte_carlo.trajectories": count}, errors=count > 1)
-        ours = 24 * days * count / timed(lambda study=study: run(study))
-        say(work, f"{ours:,.0f} steps/s", f"{label} {theirs:,.0f}", f"{ours / theirs:.1f}")
+    def steps_per_s(study: Study, repeats: int = REPEATS) -> float:
+        days = int(study.time.duration.removesuffix("d"))
+        return 24 * days * study.monte_carlo.trajectories / timed(lambda: run(study), repeats)
+
+    many, one = ({**RULE, "time.duration": days} for days in ("60d", "120d"))
+    theirs = 24 * 60 / peer("microgrids_py", island(many, errors=False))["seconds"]
+    study = island({**many, "monte_carlo.trajectories": 10_000})
+    two = steps_per_s(study)
+    for name, ours in (("load following", two), ("adaptive", steps_per_s(study.change(ADAPTIVE), 1))):
+        say(
+            f"10,000 trajectories, {name}",
+            f"{ours:,.0f} steps/s",
+            f"Microgrids.py {theirs:,.0f}",
+            f"{ours / theirs:.1f}",
+        )
+    five = steps_per_s(with_five_gensets(study), 1)
+    say(
+        "The same rule with five gensets", f"{five:,.0f} steps/s", f"two, {two:,.0f}", f"{two / five:.1f} times as long"
+    )
+    study = island(one, errors=False)
+    ours, theirs = steps_per_s(study), 24 * 120 / peer("python_microgrid", study)["seconds"]
+    say("One trajectory", f"{ours:,.0f} steps/s", f"python-microgrid {theirs:,.0f}", f"{ours / theirs:.1f}")
 
 
 def learning() -> None:
@@ -205,18 +233,9 @@ def _phases(study: Study) -> tuple[float, float, float]:
 
 def agents() -> None:
     study = island({"time.duration": "36h", "operator.horizon": "study", "monte_carlo.trajectories": 200})
-    trips = [{"depart": "08:00", "back": "17:00", "km": 40}]
-
-    def cars(count: int) -> Study:
-        each = [
-            {"capacity_kwh": 40 + k / 10, "charge_kw": 7, "discharge_kw": 7, "charge_efficiency": 0.9, "trips": trips}
-            for k in range(count)
-        ]
-        return study.change({"agents.fleet": {"type": "ev_fleet", "cars": each}})
-
     for work, small, large in (
         ("60 agents against 6", study, study.change({f"agents.{name}.count": 10 for name in study.agents})),
-        ("200 cars against 20", cars(20), cars(200)),
+        ("200 cars against 20", with_cars(study, 20), with_cars(study, 200)),
     ):
         for phase, few_s, many_s in zip(("building", "solving", "replay"), _phases(small), _phases(large), strict=True):
             say(f"{work}: {phase}", f"{many_s:.2f} s", f"{few_s:.2f} s", f"{many_s / few_s:.1f} times as long")
@@ -228,12 +247,41 @@ def start() -> None:
     say("`--help`", f"{ours:.2f} s", f"Python alone {bare:.2f} s", "")
 
 
+def commands() -> None:
+    """Whole commands, beside those of the release. Both run from compiled bytecode, as after an install."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        sources = {"now": folder / "now", "release": folder / "release"}
+        for source in sources.values():
+            (source / "microcosim").mkdir(parents=True)
+        archive = subprocess.check_output(["git", "archive", RELEASE, *PACKAGES], cwd=HERE.parent)
+        subprocess.run(["tar", "x"], input=archive, cwd=sources["release"] / "microcosim", check=True)
+        for package in PACKAGES:
+            (sources["now"] / "microcosim" / package).symlink_to(HERE.parent / package)
+        (short := folder / "short.yaml").write_text(THREE_HOURS)
+
+        def command(source: Path, study: Path | str) -> None:
+            env = os.environ | {"PYTHONPYCACHEPREFIX": str(folder / "bytecode"), "PYTHONDONTWRITEBYTECODE": ""}
+            code = "from microcosim.sim import cli; import os; assert os.getcwd() in cli.__file__; cli.main()"
+            arguments = [sys.executable, "-c", code, "run", study, "--out", folder / "out"]
+            subprocess.run(arguments, cwd=source, env=env, capture_output=True, check=True)
+            shutil.rmtree(folder / "out")
+
+        for work, study in (("A three-hour study", short), ("The demo", "sand-point")):
+            rounds = [
+                [timed(partial(command, each, study), 1) for each in sources.values()] for _ in range(1 + REPEATS)
+            ]
+            now_s, release_s = np.median(rounds[1:], axis=0)
+            say(work, f"{now_s:.1f} s", f"{RELEASE}, {release_s:.1f} s", f"{now_s / release_s:.2f} of the time")
+
+
 if __name__ == "__main__":
     print(f"The island on {'Ouessant' if REAL else 'stand-in'} data.\n")
     print("| Work | microcosim | Beside | Times faster |\n|---|---|---|---|")
     run(island({"time.duration": "2h"}))  # imports are start-up
     parts = {
-        part.__name__: part for part in (rolling, stochastic, replay, learning, sizing, workers, year, agents, start)
+        part.__name__: part
+        for part in (rolling, stochastic, replay, learning, sizing, workers, year, agents, start, commands)
     }
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -34,7 +34,12 @@ class Spec(BaseModel):
     """Validated, frozen input. Unknown fields are mistakes."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, use_attribute_docstrings=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        populate_by_name=True,
+        use_attribute_docstrings=True,
+        defer_build=True,  # a study uses few of the kinds, and building them all slows every start
     )
     _shares: ClassVar[Mapping[str, ShareOf]] = {}
     """The fields that may be written as a share of a rating, which must be declared before them."""

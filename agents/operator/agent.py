@@ -29,6 +29,7 @@ from microcosim.optim.arrays import TOLERANCE_KW, any_true, magnitude, mean
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Offer
 from microcosim.optim.planning.costing import cost_by_step
+from microcosim.optim.planning.pyomo_import import import_pyomo
 from microcosim.optim.planning.solver import Solver
 from microcosim.optim.planning.window import PlanningError, Window, qualify
 from microcosim.optim.terms import Bid, Store
@@ -112,6 +113,7 @@ class OperatorAgent(mesa.Agent):  # type: ignore[misc]
         lp_file: Path | None,
     ) -> Outcome:
         """Plan a window. If that fails, the steps up to `until` are run by load following."""
+        import_pyomo()
         from microcosim.optim.planning.diagnosis import concessions
         from microcosim.optim.planning.solve import solve
 

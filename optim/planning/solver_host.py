@@ -18,13 +18,14 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from pathlib import Path
 from typing import Any, TextIO
 
 Answer = dict[str, Any]
 
-# On daily unit commitment these searches cost more time than they save.
-_HIGHS_SMALL = {
+# On daily unit commitment these searches cost more time than they save. See benchmarks/solvers.py.
+_HIGHS_QUICK = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -35,18 +36,44 @@ _HIGHS_SMALL = {
     "mip_pool_soft_limit": 1,
     "mip_lp_age_limit": 2,
 }
-_CBC_SMALL = {"heuristicsOnOff": "off"}
+_CBC_QUICK = {"heuristicsOnOff": "off", "passCuts": 5, "trustPseudoCosts": 1}
+_QUICK: dict[str, tuple[dict[str, Any], int]] = {"highs": (_HIGHS_QUICK, 1000), "cbc": (_CBC_QUICK, 500)}
+"""Each solver's quick settings, and the most integers for which they pay."""
+_QUICK_SHARE = 0.75
+"""Their share of the time limit."""
 # The tie-breaks are below both solvers' default tolerance on reduced costs.
 _HIGHS_PRICING = {"dual_feasibility_tolerance": 1e-9}
 # Once CBC has tightened bounds, its duals belong to another problem.
 _CBC_PRICING = {"boundPropLevel": "off", "singletonBounds": "off", "presolve": "off", "dualTolerance": 1e-9}
-_SMALL_INTEGERS = 300
 _children: list[subprocess.Popen[str]] = []
 
 
-def _cbc_command(request: dict[str, Any], model: Path, solution: Path) -> list[str]:
-    options = request["limits"] | {"timeMode": "elapsed"}
-    options |= (_CBC_SMALL if request["integers"] <= _SMALL_INTEGERS else {}) | request["options"]
+def settings_to_try(solver: str, integers: int) -> list[dict[str, Any]]:
+    quick, most_integers = _QUICK[solver]
+    return [quick, {}] if 0 < integers <= most_integers else [{}]
+
+
+def in_attempts(request: dict[str, Any], model: Path) -> Answer:
+    """If the quick settings run out of time, the solver's own go on from their plan, for the rest of the limit."""
+    attempt, key = {"cbc": (_cbc, "seconds"), "highs": (_highs, "time_limit")}[request["solver"]]
+    first, *others = settings_to_try(request["solver"], request["integers"])
+    limit_s, began = request["limits"][key], time.monotonic()
+    if not others or key in request["options"]:
+        return attempt(request, model, first, {})
+    quick = attempt(request, model, first | {key: limit_s * _QUICK_SHARE}, {})
+    left_s = limit_s - (time.monotonic() - began)
+    if quick["status"] in ("optimal", "infeasible") or not 0 < left_s < limit_s / 2:
+        return quick
+    fuller = attempt(request, model, others[0] | {key: left_s}, quick.get("values", {}))
+    found = [answer for answer in (fuller, quick) if "values" in answer]
+    if not found or fuller["status"] == "optimal":
+        return fuller
+    bounds = [answer["bound"] for answer in found if answer["bound"] is not None]
+    return min(found, key=lambda answer: answer["objective"]) | {"bound": max(bounds, default=None)}
+
+
+def _cbc_command(request: dict[str, Any], model: Path, solution: Path, settings: dict[str, Any]) -> list[str]:
+    options = request["limits"] | {"timeMode": "elapsed"} | settings | request["options"]
     if not request["integers"]:
         options |= _CBC_PRICING
     command = [
@@ -64,10 +91,14 @@ def _cbc_command(request: dict[str, Any], model: Path, solution: Path) -> list[s
     return command
 
 
-def cbc(request: dict[str, Any], model: Path) -> Answer:
+def _cbc(request: dict[str, Any], model: Path, settings: dict[str, Any], start: dict[str, float]) -> Answer:
     solution = model.with_suffix(".sol")
     solution.unlink(missing_ok=True)
-    command = _cbc_command(request, model, solution)
+    if start:
+        known = (f"{k} {name} {value}\n" for k, (name, value) in enumerate(start.items()))
+        model.with_name("start.sol").write_text("".join(known))
+        settings = settings | {"mipStart": "start.sol"}
+    command = _cbc_command(request, model, solution, settings)
     pipes: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     child = subprocess.Popen(command, cwd=model.parent, text=True, errors="replace", **pipes)
     _children[:] = [child]
@@ -99,18 +130,21 @@ def _cbc_answer(lines: list[str], log: str) -> Answer:
     }
 
 
-def highs(request: dict[str, Any], model: Path) -> Answer:
+def _highs(request: dict[str, Any], model: Path, settings: dict[str, Any], start: dict[str, float]) -> Answer:
     import highspy
 
     solver = highspy.Highs()
-    options = {"output_flag": False} | request["limits"]
-    options |= (_HIGHS_SMALL if request["integers"] <= _SMALL_INTEGERS else {}) | request["options"]
+    options = {"output_flag": False} | request["limits"] | settings | request["options"]
     if not request["integers"]:
         options = _HIGHS_PRICING | options
     for key, value in options.items():
         if solver.setOptionValue(key, value) == highspy.HighsStatus.kError and key in request["options"]:
             return {"status": "error", "message": f"it does not take the option {key}={value}"}
     solver.readModel(str(model))
+    if start:
+        known = highspy.HighsSolution()
+        known.col_value = [start[name] for name in solver.getLp().col_names_]
+        solver.setSolution(known)
     solver.run()
     status, info = solver.modelStatusToString(solver.getModelStatus()).lower(), solver.getInfo()
     if "infeasible" in status:
@@ -203,7 +237,7 @@ def main() -> None:
     while True:
         request = json.loads(requests.get())
         try:
-            solve = {"cbc": cbc, "highs": highs}.get(request["solver"], through_pyomo)
+            solve = in_attempts if request["solver"] in _QUICK else through_pyomo
             answer = solve(request, Path(folder, request["file"]))
         except Exception as error:
             answer = {"status": "error", "message": f"it failed with {type(error).__name__}: {error}"}
