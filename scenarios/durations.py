@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import math
 import re
+from functools import lru_cache
 from typing import Annotated
 
 import pandas as pd
@@ -25,7 +26,8 @@ _WORDS = {
 _PART = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]+)\s*")
 
 
-def _parts(text: str) -> list[tuple[float, str]]:
+@lru_cache(maxsize=1024)
+def _parts(text: str) -> tuple[tuple[float, str], ...]:
     found = _PART.findall(text.lower())
     # A capital M could be months as well as minutes.
     if (
@@ -35,7 +37,7 @@ def _parts(text: str) -> list[tuple[float, str]]:
         or any(w not in _WORDS for _, w in found)
     ):
         raise ValueError(f"{text} is not a duration. Write a number and a unit: 1y, 1 month, 7d, 36h, 15min or 60s.")
-    return [(float(number) * _WORDS[word][1], _WORDS[word][0]) for number, word in found]
+    return tuple((float(number) * _WORDS[word][1], _WORDS[word][0]) for number, word in found)
 
 
 def _normal(value: object) -> str:

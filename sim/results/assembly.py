@@ -48,8 +48,7 @@ def build_result(prepared: Prepared, tally: Tally, worst: Mapping[str, Array], w
     summary["warnings"] = [*warnings, *summary["warnings"]]
     fields = resolved(prepared.study)
     fields["monte_carlo"]["trajectories"] = prepared.trajectories
-    if not np.isfinite(table.to_numpy(dtype=float)).all():
-        broken = [key for key in table.columns if not np.isfinite(table[key]).all()]
+    if broken := [key for key, values in table.items() if not np.isfinite(values.to_numpy()).all()]:
         raise FloatingPointError(
             f"{broken[-1]} came out as not a number. An asset's physics or a policy has produced one."
         )

@@ -21,6 +21,9 @@ from microcosim.sim.study.survival_starts import outage_steps
 _TAIL_TRAJECTORIES = 100
 
 
+_MOST_COPIED = 50_000
+
+
 def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
     """One row of totals for each trajectory, with the headline metrics first."""
     totals = with_ageing(prepared, _with_derived_totals(tally.totals, prepared.grid.steps * prepared.grid.step_h))
@@ -33,8 +36,11 @@ def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
         metrics["survival_probability"] = (lasted >= outage_steps(prepared.study)).mean(axis=0)
     for key in ("stored_value_lost", "planned_cost"):  # these are part of the cost metrics
         totals.pop(key, None)
-    table = pd.DataFrame({"group": _group_numbers(prepared, tally.count), **metrics, **totals})
-    return table.rename_axis("trajectory")
+    columns = {"group": _group_numbers(prepared, tally.count), **metrics, **totals}
+    # With a million rows, a copy of the totals would be most of the memory. Columns that share an array still get one.
+    first = {id(values): key for key, values in reversed(columns.items())}
+    columns = {key: values if first[id(values)] == key else np.copy(values) for key, values in columns.items()}
+    return pd.DataFrame(columns, pd.RangeIndex(tally.count, name="trajectory"), copy=tally.count <= _MOST_COPIED)
 
 
 def _with_derived_totals(totals: Mapping[str, Array], hours: float) -> dict[str, Array]:
