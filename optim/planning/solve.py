@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import Integers, Reals, value
 
 from microcosim.optim.arrays import Array, Flags, Mask
@@ -30,7 +31,8 @@ _NOTICED = 1e-4
 def solve(window: Window, solver: Solver, lp_file: Path | None = None) -> Plan:
     """The cheapest plan, verified. Raises `PlanningError`, with the cause, if there is none to be had."""
     solver.wake()
-    search = _Search(build(window), solver)
+    with PauseGC():  # building makes many objects and no garbage
+        search = _Search(build(window), solver)
     plan = search.run(lp_file)
     if found := faults(window, plan):
         raise PlanningError(f"{solver.name} returned a plan that does not hold: {found[0]}")

@@ -18,8 +18,8 @@ import subprocess
 import sys
 import tempfile
 import threading
-import time
 from pathlib import Path
+from time import monotonic
 from typing import Any, TextIO
 
 Answer = dict[str, Any]
@@ -57,11 +57,11 @@ def in_attempts(request: dict[str, Any], model: Path) -> Answer:
     """If the quick settings run out of time, the solver's own go on from their plan, for the rest of the limit."""
     attempt, key = {"cbc": (_cbc, "seconds"), "highs": (_highs, "time_limit")}[request["solver"]]
     first, *others = settings_to_try(request["solver"], request["integers"])
-    limit_s, began = request["limits"][key], time.monotonic()
+    limit_s, began = request["limits"][key], monotonic()
     if not others or key in request["options"]:
         return attempt(request, model, first, {})
     quick = attempt(request, model, first | {key: limit_s * _QUICK_SHARE}, {})
-    left_s = limit_s - (time.monotonic() - began)
+    left_s = limit_s - (monotonic() - began)
     if quick["status"] in ("optimal", "infeasible") or not 0 < left_s < limit_s / 2:
         return quick
     fuller = attempt(request, model, others[0] | {key: left_s}, quick.get("values", {}))
