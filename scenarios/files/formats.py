@@ -62,7 +62,7 @@ def zone_in(text: str) -> str | None:
     for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w-]+)+", text):
         if name not in ("Date/Time", "Datum/Uhrzeit") and name in available_timezones():
             return str(name)
-    text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})", " ", text)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|(?<=UTC|GMT)(?=[A-Z][a-z])", " ", text)
     return next((z for word, z in _ZONE_WORDS.items() if re.search(rf"(?<![a-z])({word})(?![a-z])", text, re.I)), None)
 
 

@@ -17,7 +17,7 @@ from pydantic import ValidationError
 from microcosim.scenarios.errors import Assumption, InputError, Problem
 from microcosim.scenarios.files.alignment import for_repeated_times
 from microcosim.scenarios.files.columns import Column, value_columns
-from microcosim.scenarios.files.gaps import describe_spans, find_clashes, find_gaps, merge_duplicates
+from microcosim.scenarios.files.gaps import describe_spans, fill_gaps, find_clashes, find_gaps, merge_duplicates
 from microcosim.scenarios.files.parsing.dates import DAY_S, NO_YEAR
 from microcosim.scenarios.files.parsing.open import open_table
 from microcosim.scenarios.files.parsing.table import TextTable
@@ -29,7 +29,7 @@ from microcosim.scenarios.files.sessions import energy_column, is_a_log, read_se
 from microcosim.scenarios.files.spec import DataFile, FileSource, SessionLog
 from microcosim.scenarios.files.times.stamps import find_stamps
 from microcosim.scenarios.files.times.zones import as_index, to_wall
-from microcosim.scenarios.files.units import EXAMPLES, named_unit
+from microcosim.scenarios.files.units import EXAMPLES, named_unit, unit_in_name
 from microcosim.scenarios.files.weather import find_weather_columns
 from microcosim.scenarios.files.wording import as_yaml
 from microcosim.scenarios.spec import Array, Quantity
@@ -158,15 +158,32 @@ def _as_in_a_study(column: Column, source: FileSource) -> tuple[float, int, int,
         notes.append(f"Lines {lines[0]} and {lines[1]} have the same time. Set {mend}.")
         mean_kw = math.nan
     elif len(clashes) and source.duplicates and not math.isnan(mean_kw):
-        mean_kw = merge_duplicates(track, source.duplicates).mean()
+        track = merge_duplicates(track, source.duplicates)
+        mean_kw = track.mean()
+    if len(gaps) and source.fill and not math.isnan(mean_kw):
+        mean_kw = fill_gaps(track, gaps, source.fill, clock.step_s).mean()
     return mean_kw, len(gaps), len(clashes), notes
 
 
 def _likeliest(table: TextTable, choices: list[int]) -> str:
-    """A weather file's sunlight, else the first column that does not look like a label."""
+    """A weather file's sunlight, else the first column that looks like no label and is in no unit of something else."""
     labels = re.compile(r"(\b|_|PT)ID$|number$|^duration$", re.I)
-    first = next((k for k in choices if not labels.search(table.names[k])), choices[0])
+
+    def doubts(k: int) -> tuple[bool, bool]:
+        unit = unit_in_name(table.names[k])
+        return bool(labels.search(table.names[k])), bool(unit and unit.measures not in ("power", "price", "money"))
+
+    first = min(choices, key=doubts)
     return find_weather_columns(table, "sun").get("ghi", (table.called(first),))[0]
+
+
+def _numbered_alike(table: TextTable, name: str) -> list[str]:
+    """The headings that are `name` but for a tariff or a phase, such as T1 and T2."""
+    forms = {
+        each: re.sub(r"(?<![^\W_])([TL]|tariff? ?|phase ?)[1-4](?![^\W_])", "#", each, flags=re.I)
+        for each in table.names
+    }
+    return [each for each, form in forms.items() if form == forms.get(name)]
 
 
 def _choose_column(table: TextTable, source: FileSource) -> str | None:
@@ -204,6 +221,8 @@ def inspect_file(
     if column is None and (likeliest := _choose_column(table := open_table(source.paths(Path())[0], source), source)):
         source = source.model_copy(update={"column": likeliest})
         notes.append(Assumption("There are several columns of numbers. Choose another with --column."))
+        if (parts := _numbered_alike(table, likeliest))[1:]:
+            notes.append(f"{likeliest} may be one tariff or phase of several. For all, set column: {as_yaml(parts)}.")
         if "ghi" in find_weather_columns(table, "sun"):
             notes.append(
                 Assumption(f"Panels and turbines take this file whole, as weather: {as_yaml(_entry(common))}.")
@@ -260,14 +279,17 @@ def _inspect_log(table: TextTable, log: SessionLog) -> Inspection:
     except InputError as error:
         notes, kwh_per_day = [str(error)], None
     first, last = _ends(to_wall(arrive_s, tz), False)
-    first_utc, last_utc = _ends(arrive_s if log.timezone else None, False, "+00:00")
+    # Times that are the same in any study have a zone of their own.
+    elsewhere = rows if log.timezone else rows_of_log(table, log, zone("UTC+05:45"))[0]
+    timezone = log.timezone or ("UTC" if elsewhere["arrive"].equals(rows["arrive"]) else None)
+    first_utc, last_utc = _ends(arrive_s if timezone else None, False, "+00:00")
     return Inspection(
         file=str(log.file),
         format=_LOG,
         columns=table.names,
         column=table.names[column],
         unit="kWh",
-        timezone=log.timezone,
+        timezone=timezone,
         stamp="start",
         typical_year=False,
         step_minutes=0,

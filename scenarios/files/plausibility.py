@@ -45,11 +45,22 @@ def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]
             f"{file} runs from {label(clock.wall_s.min(), None)[-5:]} to midnight, like stamps that end their "
             "intervals, but they are read as starts. Set stamp: end or stamp: start."
         )
+    if source.fill != "previous" and not source.cumulative and _is_irregular(column):
+        notes.append(
+            f"{file} has irregular stamps. If a row is written only when the value changes, set fill: previous."
+        )
     if column.day_to_a_row:
         edges_s = as_seconds(grid.edges)
         if (np.diff(to_wall(edges_s, clock.tz) - edges_s) < 0).any():
             notes.append(Assumption(f"{file} has the hour before the clocks go back only once, so it is used twice."))
     return notes
+
+
+def _is_irregular(column: Column) -> bool:
+    """Many rows are followed by a gap, and those are not whole steps."""
+    clock = column.clock
+    steps = np.diff(np.unique(clock.start_s[~np.isnan(clock.start_s)])) / clock.step_s
+    return bool(((steps >= 1.5) & (np.abs(steps - np.round(steps)) > 0.1)).sum() > max(len(steps) / 20, 2))
 
 
 def seems_end_stamped(column: Column, source: FileSource) -> bool:
@@ -87,7 +98,7 @@ def check_register(column: Column, source: FileSource, unit: UnitOfMeasure) -> N
         span_s = float(np.nanmax(times_s) - np.nanmin(times_s))
         # In the file's own order too, since several meters' totals may stand one below another.
         orders = (in_time, column.values[:: -1 if newest_first(times_s) else 1])
-        if any(looks_like_a_register(values, span_s, unit.per_interval) for values in orders):
+        if any(looks_like_a_register(values, span_s, unit.per_interval, column.name) for values in orders):
             raise InputError(
                 f"{what} keeps rising, like a meter's running total. Set cumulative: true if it is one, and otherwise "
                 "cumulative: false."

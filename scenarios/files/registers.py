@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import math
+import re
 
 import numpy as np
 
@@ -15,19 +16,22 @@ from microcosim.scenarios.spec import Array
 _RISING = 0.9
 """The share of a register's changes that are rises. A load's is near a half."""
 _FEWEST_RISES = 6
+_NAMES_A_TOTAL = re.compile(r"total|cumul|gesamt|register|reading|index|stand\b", re.I)
 _LONG_S = 20 * 3600
 _LOOK_AHEAD = 50
 """Within so many readings a total that fell must be back, for the fall to be a fault of the reading."""
 
 
-def looks_like_a_register(values: Array, span_s: float, is_energy: bool) -> bool:
+def looks_like_a_register(values: Array, span_s: float, is_energy: bool, name: str = "") -> bool:
     """It nearly always rises, and either from a high level or for longer than any load does."""
     values = values[~np.isnan(values)]
     changes = np.diff(values)
     rises = changes[changes > 0]
-    if len(rises) < _FEWEST_RISES or len(rises) < _RISING * np.count_nonzero(changes):
+    if len(rises) < 2 or len(rises) < _RISING * np.count_nonzero(changes):
         return False
     is_high = np.median(values) > 100 * np.median(rises)
+    if len(rises) < _FEWEST_RISES:
+        return bool(is_high and is_energy and _NAMES_A_TOTAL.search(name))
     # An even ramp may well be a made-up load.
     if np.isclose(rises, np.median(rises)).mean() > 0.9:
         return bool(is_high and is_energy)

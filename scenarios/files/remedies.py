@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,7 +35,9 @@ def telling_apart(column: Column, lines: Sequence[int], source: TimedFile, path:
     for k in label_columns(table, source):
         if table.cells[first[0], k] != table.cells[second[-1], k] and _tells_rows_apart(column, k):
             is_listed = any(table.find(name, "where") == k for name in source.where)
-            return "duplicates: sum to add them up" if is_listed else choice_of_rows(table, k, source)
+            return (
+                "duplicates: sum to add them up" if is_listed else choice_of_rows(table, k, source, _turns(column, k))
+            )
     if column.clock.step_s >= DAY_S and len(column.values) >= 20 * len(np.unique(column.clock.start_s)):
         return "time_column to the column that gives the time of day"
     return ""
@@ -44,4 +47,21 @@ def _tells_rows_apart(column: Column, label: int) -> bool:
     """A quality flag may differ between two versions of one reading, but picking by it would leave gaps."""
     rows = np.repeat(column.table.cells[:, label], len(column.values) // len(column.table.lines))
     repeats = len(rows) - len(np.unique(column.clock.start_s))
-    return bool(repeats >= 0.5 * np.unique(rows.astype(str), return_counts=True)[1].min() and repeats > len(rows) / 10)
+    is_common = repeats > len(rows) / 10 or re.search(
+        "channel|register|meter|nmi|^list$", column.table.names[label], re.I
+    )
+    return bool(repeats >= 0.5 * np.unique(rows.astype(str), return_counts=True)[1].min() and is_common)
+
+
+def _turns(column: Column, label: int) -> list[tuple[str, ...]]:
+    """Labels that begin alike and take turns through the day, such as Import day and Import night, are one series."""
+    if column.day_to_a_row:
+        return []
+    texts, groups = column.table.cells[:, label], dict[str, list[str]]()
+    for text in (text for text in dict.fromkeys(texts) if text.lower() not in MISSING):
+        groups.setdefault(text.split()[0], []).append(text)
+    for group in (group for group in groups.values() if group[1:]):
+        times_s = column.clock.start_s[np.isin(texts, group)]
+        if len(np.unique(times_s)) < 0.99 * len(times_s):
+            return []
+    return [tuple(group) for group in groups.values()]

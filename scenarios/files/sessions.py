@@ -12,7 +12,7 @@ import pandas as pd
 
 from microcosim.scenarios.errors import Assumption, InputError
 from microcosim.scenarios.files.formats import zone_in
-from microcosim.scenarios.files.parsing.dates import DAY_S, parse_stamps, parse_times
+from microcosim.scenarios.files.parsing.dates import DAY_S, OFFSETS_H, parse_stamps, parse_times
 from microcosim.scenarios.files.parsing.numbers import MISSING, BadCell
 from microcosim.scenarios.files.parsing.open import open_table
 from microcosim.scenarios.files.parsing.table import TextTable, plain
@@ -70,7 +70,10 @@ def _arrivals_and_departures(table: TextTable, log: SessionLog, tz: dt.tzinfo) -
         own_s = _with_time_of_day(table, role, column, wall_s[place::2], dates_only)
         named = log.timezone or zone_in(table.names[column]) or find_format(table).timezone
         own_tz = zone(named) if named else tz
-        utc_s = own_s - offset_s[place::2]
+        stated_s = offset_s[place::2]
+        if not log.timezone:
+            stated_s = np.where(np.isnan(stated_s), _offsets_beside(table, role, own_tz), stated_s)
+        utc_s = own_s - stated_s
         local = ~np.isnan(own_s) & np.isnan(utc_s)
         utc_s[local] = to_utc_leniently(own_s[local], own_tz)
         if role == "depart":
@@ -81,6 +84,16 @@ def _arrivals_and_departures(table: TextTable, log: SessionLog, tz: dt.tzinfo) -
     if np.isnan(real[0]).any():
         raise table.refuse(f"{table.names[columns[0]]} is empty.", int(np.argmax(np.isnan(real[0]))))
     return real[0], real[1]
+
+
+def _offsets_beside(table: TextTable, role: str, tz: dt.tzinfo) -> Array:
+    """From a column such as `Start Time Zone`, where it names another clock than `tz`. Elsewhere NaN."""
+    # A log may say PDT all year and mean the local time.
+    local = {tz.tzname(dt.datetime(2024, month, 15)) for month in (1, 7)}
+    zones = [k for k, name in enumerate(table.names) if re.search(r"time ?zone$|\btz$", plain(name))]
+    own = [k for k in zones if re.search(_WORDS[role], plain(table.names[k]))] or zones
+    words = table.cells[:, own[0]] if own else [""] * len(table.lines)
+    return np.array([np.nan if word in local else OFFSETS_H.get(word, np.nan) * 3600.0 for word in words])
 
 
 def _parse_together(

@@ -32,7 +32,18 @@ def stated_unit(table: TextTable, column: int, source: DataFile) -> UnitOfMeasur
         return unit
     if not named and (written := _text_in_unit_column(table, column, source)):
         return _known_or_not(written)
-    return _unit_in_titles(table, name) or named or unknown_unit_in(name)
+    return _unit_in_titles(table, name) or named or unknown_unit_in(name) or _unit_in_labels(table, source)
+
+
+def _unit_in_labels(table: TextTable, source: DataFile) -> UnitOfMeasure | None:
+    """From a column that says what each row measures, such as `Active import (kWh)`."""
+    for k in range(len(table.names)):
+        if (sample := table.sample(k)) and all(re.fullmatch(r"\D+[(\[][kM]?Wh?[)\]]", text) for text in sample):
+            units = {unit.name: unit for text in dict.fromkeys(table.cells[:, k]) if (unit := unit_in_name(text))}
+            if len(units) > 1:
+                raise table.refuse(f"it mixes the units {', '.join(units)}. Set {choice_of_rows(table, k, source)}.")
+            return next(iter(units.values()), None)
+    return None
 
 
 def _known_or_not(text: str) -> UnitOfMeasure:

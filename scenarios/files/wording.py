@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from microcosim.scenarios.files.parsing.numbers import MISSING
 from microcosim.scenarios.files.parsing.table import TextTable
@@ -22,9 +22,10 @@ def as_yaml(value: object) -> str:
     return str(value) if bare else json.dumps(value, ensure_ascii=False)
 
 
-def choice_of_rows(table: TextTable, column: int, source: DataFile) -> str:
+def choice_of_rows(table: TextTable, column: int, source: DataFile, groups: Sequence[tuple[str, ...]] = ()) -> str:
     """A `where` that picks by this column. It keeps what the source picks already, and names the other choices."""
-    first, *others = (text for text in dict.fromkeys(table.cells[:, column]) if text.lower() not in MISSING)
+    groups = groups or [(text,) for text in dict.fromkeys(table.cells[:, column]) if text.lower() not in MISSING]
+    first, *others = (group if group[1:] else group[0] for group in groups)
     kept = {name: value for name, value in source.where.items() if table.find(name, "where") != column}
     more = ", ..." * (len(others) > _MOST_CHOICES)
     instead = f" (or {', '.join(map(as_yaml, others[:_MOST_CHOICES]))}{more})" * bool(others)

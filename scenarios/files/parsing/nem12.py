@@ -20,6 +20,8 @@ def is_nem12(cells: Cells) -> bool:
     """Some portals leave out the 100 record."""
     first, second = [*cells.rows[:2], [""], [""]][:2]
     if first[0] == "100":
+        if first[1:2] in (["NEM13"], ["nem13"]):
+            raise InputError("is NEM13, which has a reading for each bill and no intervals. Ask for the NEM12 file.")
         return first[1:2] in (["NEM12"], ["nem12"])
     return first[0] == "200" and second[0] == "300" and len(second) > 24 and bool(re.fullmatch(r"\d{8}", second[1]))
 

@@ -72,7 +72,8 @@ def find_separator(text: str) -> str:
     numbers = [line for line in lines if _ONE_NUMBER.fullmatch(line) and not re.search(r"\s(?!\d{3}(?![\d]))", line)]
     if len(numbers) > 0.8 * len(data) and not _has_two_columns(lines, numbers):
         return "\n"
-    decimal_commas = all(re.search(r":\d\d +-?\d+,\d+", line) for line in data)  # As in "12:00 3,5".
+    # As in "12:00 3,5". In "12:00 -0700,5" the comma follows an offset.
+    decimal_commas = all(re.search(r":\d\d +(?!-(0\d|1[0-2])[03]0,)-?\d+,\d+", line) for line in data)
     if in_most_lines(lambda line: "," in line) and not decimal_commas:
         return ","
     return " " if in_most_lines(lambda line: " " in _BEFORE_TIME.sub("", line)) else ","
@@ -95,7 +96,8 @@ def _has_two_columns(lines: list[str], numbers: list[str]) -> bool:
     above = lines[: lines.index(numbers[0])]
     firsts = [line.partition(mark)[0] for line in numbers[:24]]
     counted = any(firsts == [str(start + k) for k in range(len(firsts))] for start in (0, 1))
-    return counted or bool(mark == "," and above and re.search(r",\S", above[-1]))
+    is_unix_time = all(re.fullmatch(r"1\d{9}(\d{3})?", first) for first in firsts) and firsts == sorted(set(firsts))
+    return counted or is_unix_time or bool(mark == "," and above and re.search(r",\S", above[-1]))
 
 
 def split_text(text: str, separator: str | None = None) -> Cells:

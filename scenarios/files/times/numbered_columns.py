@@ -18,8 +18,8 @@ _PARTS = {
     "month": "month|mo|mon|mm|monat|måned|mois|mes",
     "day": "day|dy|dd|tag|dag|jour|día|dia",
     "day_of_year": "doy|day of year",
-    "hour": "(delivery |trading )?hours?|hr|hh|he|h|hour ?(ending|end|beginning|of day)|stunde|heure|hora|ora|time|uur",
-    "period": "(settlement |trading )?(period|interval)|periodo|sp",
+    "hour": "(delivery ?|trading ?)?hours?|h[rhe]?|hour ?(ending|end|beginning|of day)|stunde|heure|hora|ora|time|uur",
+    "period": "(settlement ?|trading ?|delivery ?)?(period|interval)|periodo|sp",
     "minute": "minutes?|min|mi|mn",
 }
 _PERIODS_S = (3600, 1800, 900, 600, 300, 60)

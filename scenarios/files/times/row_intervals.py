@@ -52,7 +52,8 @@ def _typical_days(stamps: Stamps, declared: bool) -> Array | None:
     """The days moved into one year, if they have none or are a year's months drawn from several."""
     days = as_index(stamps.day_s)
     joins = np.flatnonzero(np.diff(days.year)) + 1
-    if not (declared or days.year.max() <= NO_YEAR + 3 or len(joins) > 1):
+    has_no_year = days.year.max() <= NO_YEAR + 3
+    if not (declared or has_no_year or len(joins) > 1):
         return None
     leap = ((days.month == 2) & (days.day == 29) & (stamps.time_s > 0)).any()
     months = np.datetime64(f"{LEAP_YEAR if leap else COMMON_YEAR}-01") + (days.month.to_numpy() - 1)
@@ -60,7 +61,8 @@ def _typical_days(stamps: Stamps, declared: bool) -> Array | None:
     if len(days) > 1 and days[-1].day_of_year == 1 and days[-2].month == 12:
         moved[-1] = moved[-2] + DAY_S
     steps = np.diff(moved + stamps.time_s)
-    return moved if (steps >= 0).all() and (declared or steps.max(initial=0) <= 2 * DAY_S) else None
+    in_order = (steps >= 0).all() and (declared or steps.max(initial=0) <= 2 * DAY_S)
+    return moved if in_order or has_no_year else None
 
 
 def _real_times(stamps: Stamps, day_s: Array, tz: dt.tzinfo, step_s: float, ends: bool) -> Array:

@@ -33,7 +33,7 @@ from microcosim.scenarios.files.times.zones import newest_first
 from microcosim.scenarios.spec import Array
 
 _DAYS_TO_1970 = 25569
-_CLOCK_WORDS = re.compile(r"time|date|datum|zeit|^tid|epoch|^ts$|^utc$")
+_CLOCK_WORDS = re.compile(r"time|date|datum|zeit|^tid|epoch|^unix|^ts$|^utc$")
 
 
 @dataclass(frozen=True)
@@ -208,7 +208,7 @@ def _read_dates(table: TextTable, columns: _TimeColumns, order: str | None) -> _
     dates, parts = columns.dates, columns.parts
     if dates:
         with table.reading(dates[0]) as texts:
-            parsed, column = parse_stamps(texts, order, find_format(table).dates), dates[0]
+            parsed, column = parse_stamps(texts, order, _usual_order(table, dates[0])), dates[0]
     elif {"month", "day"} <= parts.keys() or {"year", "day_of_year"} <= parts.keys():
         day_s = days_from_parts(table, parts)
         parsed, column = Times(day_s, *[day_s * np.nan] * 3), parts.get("day", parts.get("year", 0))
@@ -220,13 +220,27 @@ def _read_dates(table: TextTable, columns: _TimeColumns, order: str | None) -> _
     return _PartialStamps(parsed, [column], is_end(table.names[column]), end_columns)
 
 
+def _usual_order(table: TextTable, column: int) -> str | None:
+    """As a heading such as `dd/MM/yyyy` has it, else as the format does."""
+    said = re.search(r"\b(?:(dd?[-/.]mm?)|mm?[-/.]dd?)[-/.]yy", table.names[column], re.I)
+    return find_format(table).dates if said is None else "day_first" if said[1] else "month_first"
+
+
 def _has_times(table: TextTable, column: int) -> bool:
     return any(":" in text for text in table.sample(column))
 
 
 def _serial_by_heading(table: TextTable) -> Stamps | None:
     named = [k for k, name in enumerate(table.names) if _CLOCK_WORDS.search(plain(name)) and table.is_numeric(k)]
-    return _serial(table, named[0]) if named else None
+    named.sort(key=lambda k: is_end(table.names[k]))
+    if named and (stamps := _serial(table, named[0])):
+        return replace(stamps, columns=(named[0], *(k for k in named[1:] if is_end(table.names[k]))))
+    # With no header, Unix time is known by its size and because it moves on evenly.
+    if table.names[:2] == ["column 1", "column 2"] and all(re.fullmatch(r"1\d{9}(\d{3})?", t) for t in table.sample(0)):
+        spacings = np.diff(table.numbers(0))
+        if len(spacings) and np.median(spacings) and np.mean(spacings == np.median(spacings)) > 0.5:
+            return _serial(table, 0)
+    return None
 
 
 def _day_per_row(table: TextTable, columns: _TimeColumns, dates: _PartialStamps) -> Stamps | None:
