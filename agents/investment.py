@@ -53,7 +53,7 @@ class Investment(Purchase):
     om_per_kwh_year: NonNegative = 0.0
     """The same for each kWh of capacity."""
     om_per_h: NonNegative = 0.0
-    """Upkeep for each running hour. It is part of `cost`, and the operator weighs it."""
+    """Upkeep for each running hour. It is part of `cost`. The operator weighs it for a unit that starts and stops."""
     om_per_kw_h: NonNegative = 0.0
     """The same for each rated kW."""
     life_years: Positive | None = None

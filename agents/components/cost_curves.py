@@ -37,7 +37,7 @@ class Fuel(Spec):
     @model_validator(mode="after")
     def _something_to_pay_for(self) -> Self:
         if self.price and not (self.per_kwh or self.per_h or self.per_kw_h):
-            raise ValueError("it has a price, but the unit burns none. Give per_kwh, per_h or both.")
+            raise ValueError("it has a price, but the unit burns none. Give per_kwh, per_h or per_kw_h.")
         return self
 
     @property

@@ -225,7 +225,7 @@ class Storage(Asset, Rated):
         )
         if any_true(self.reserve_kwh) or self.targets:
             offer = offer._replace(keeping=self._keeping(now))
-        if not (self.charge_from_grid and self.discharge_to_grid):
+        if self._barred:
             offer = offer._replace(barred=self._barred)
         if self.wear_per_kw2_h and now.schedule:
             return offer._replace(

@@ -121,7 +121,8 @@ class CHP(Cogenerator):
             target_kw, coupling = heat * efficiency - start_kw, coupling._replace(target_kw=power)
             if self.dispatch_ahead:
                 power = float(np.clip(power, np.interp(heat, heat_kw, low_kw), np.interp(heat, heat_kw, high_kw)))
-                running, coupling = Curve(target_kw), Coupling(coupling.bus, (0.0, 1.0), (power, power))
+                running = Curve(target_kw, (Band(0.0, price),))  # the empty band prices the floor
+                coupling = Coupling(coupling.bus, (0.0, 1.0), (power, power), price=power_price)
         now.memo = switch, start_kw, stop_kw
         return Offer(*self.curves(now, switch, running, stop_kw), target_kw, coupling)
 

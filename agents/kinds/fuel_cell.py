@@ -186,7 +186,8 @@ class FuelCell(Cogenerator, Rated):
         low_kw, high_kw = (tuple(kw + tank_kw for kw in gross) for tank_kw in (-made_kw, stock_kw))
         coupling = Coupling(now.site.buses["bus"], heats, low_kw, high_kw if self.tank else None, 0.0, power_kw)
         if self.dispatch_ahead and target_kw is not None and power_kw is not None:
-            running, coupling = Curve(target_kw), Coupling(coupling.bus, (0.0, 1.0), (power_kw, power_kw))
+            running = Curve(target_kw, (Band(0.0, prices[0]),))  # the empty band prices the floor
+            coupling = Coupling(coupling.bus, (0.0, 1.0), (power_kw, power_kw))
         now.memo = switch = self.switch(now)
         return Offer(*self.curves(now, switch, running), target_kw, coupling)
 

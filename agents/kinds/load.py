@@ -78,7 +78,7 @@ class CurtailableLoad(Load):
 
     def apply(self, now: Now, set_point: SetPoint) -> Record:
         kw = clip(set_point.kw[now.bus], -now["demand_kw"], 0.0)
-        cut_kw = minimum(now["demand_kw"] + kw, now["demand_kw"] * now["reduction"])
+        cut_kw = minimum(now["demand_kw"] + kw, now["demand_kw"] * now["reduction"] * now.up)
         lost_kw = now["demand_kw"] + kw - cut_kw
         unserved_cost = lost_kw * now["lost_load_per_kwh"] * now.step_h
         cost = cut_kw * now["reduction_per_kwh"] * now.step_h + unserved_cost

@@ -155,13 +155,14 @@ class PumpedHydro(Asset, Rated):
 
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         ramp_kw = (self.ramp_kw_per_h or math.inf) * ahead.step_h
-        floor_kw, top_kw = self._reservoir.range_kw(ahead.mean("level_kwh"), 1.0)
-        for (name, sign, min_kw, max_kw), hours_kw in zip(self._machines, (top_kw, -floor_kw), strict=True):
+        level_kwh, low_kwh, high_kwh = ahead.mean("level_kwh"), self._reservoir.min_kwh, self._reservoir.max_kwh
+        left_kwh = (level_kwh - low_kwh) * self.efficiency, (high_kwh - level_kwh) / self.efficiency
+        for (name, sign, min_kw, max_kw), water_kwh in zip(self._machines, left_kwh, strict=True):
             kw = maximum(ahead.state["kw"] * sign, 0.0)
             share_on = mean(kw > TOLERANCE_KW)
             before_kw = mean(kw) / share_on if share_on > 0.5 else 0.0
             # With too little water left to ramp down on, it trips.
-            trips = before_kw > ramp_kw and hours_kw < before_kw**2 / (2 * ramp_kw) * ahead.step_h
+            trips = before_kw > ramp_kw and water_kwh < before_kw**2 / (2 * ramp_kw) * ahead.step_h
             yield Commitment(
                 f"{name}_on",
                 0.0,

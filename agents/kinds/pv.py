@@ -186,7 +186,7 @@ class PV(WeatherDriven):
     def available(self, view: Ahead | Now) -> Numeric:
         heating_c: Numeric = (self.noct_c - 20) / 0.8
         if (by_step := view.site.data.get(CELL_HEATING)) is not None:
-            heating_c = by_step[view.step : view.step + view.steps] if isinstance(view, Ahead) else by_step[view.step]
+            heating_c = by_step[view.window] if isinstance(view, Ahead) else by_step[view.step]
         return mean_power(view, partial(self._power_kw, heating_c), "irradiance_w_m2", "temperature_c")
 
     def _power_kw(self, heating_c: Numeric, irradiance_w_m2: Numeric, air_c: Numeric) -> Numeric:

@@ -101,9 +101,9 @@ class ShiftableLoad(Load):
         shift_kw, less_kw = shift_kw + minimum(less_kw, 0.0), maximum(less_kw, 0.0)
         cut_kw: Numeric = 0.0
         for cut in cuts:
-            taken_kw = minimum(less_kw, cut.kw)
+            taken_kw = minimum(less_kw, cut.kw * now.up)
             cut_kw, less_kw, per_h = cut_kw + taken_kw, less_kw - taken_kw, per_h + taken_kw * cut.price
-        put_off_kw = minimum(less_kw, later_kw)
+        put_off_kw = minimum(less_kw, later_kw * now.up)
         shift_kw, lost_kw = shift_kw + put_off_kw, less_kw - put_off_kw
         owed_kwh = now.state["owed_kwh"] + shift_kw * now.step_h
         if now.site.ends("day", now.step):

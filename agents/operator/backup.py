@@ -18,7 +18,7 @@ from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Bid, Store, Term
 
 Message = TypeVar("Message", Bid, Offer)
-Outcome = TypeVar("Outcome")
+Calls = TypeVar("Calls")
 
 
 def _releasing(messages: Mapping[str, Message]) -> list[Message]:
@@ -52,9 +52,7 @@ def with_reserves(bids: dict[str, Bid], steps: int) -> dict[str, Bid]:
     }
 
 
-def dispatch_keeping(
-    market: Market, dispatch: Callable[[Market], tuple[Dispatch, Outcome]]
-) -> tuple[Dispatch, Outcome]:
+def dispatch_keeping(market: Market, dispatch: Callable[[Market], tuple[Dispatch, Calls]]) -> tuple[Dispatch, Calls]:
     """Dispatch with the stores held to what they should keep, and again with less where that cost too much."""
     keeping = {unit: offer.keeping for unit, offer in market.offers.items() if offer.keeping}
     if not keeping:

@@ -12,7 +12,7 @@ from microcosim.agents.operator.market import Market
 from microcosim.optim.arrays import TOLERANCE_KW, Numeric, any_true, clip, magnitude, maximum, minimum, where
 from microcosim.optim.offers import Curve, Offer
 
-Outcome = TypeVar("Outcome")
+Calls = TypeVar("Calls")
 _ROUNDS = 4
 
 
@@ -42,9 +42,7 @@ def _pinned(offer: Offer, position: _Position) -> Offer:
     return offer._replace(curve=Curve(position.kw, running=running), options=(), standby=None)
 
 
-def dispatch_commanded(
-    market: Market, dispatch: Callable[[Market], tuple[Dispatch, Outcome]]
-) -> tuple[Dispatch, Outcome]:
+def dispatch_commanded(market: Market, dispatch: Callable[[Market], tuple[Dispatch, Calls]]) -> tuple[Dispatch, Calls]:
     """Hold each such unit at its command, and ease that only where no dispatch of the others could balance it."""
     offers = market.offers
     positions: Mapping[str, _Position] = {

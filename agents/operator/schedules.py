@@ -63,7 +63,7 @@ def dispatch_plan_of(
         surplus_kw,
         {unit: steps for unit, steps in may_not_run.items() if steps.any()},
         _counted_on(window, bids, kw),
-        _expected_limits(window, "lost", electric),
+        _expected_demand(window, plan, electric),
         _expected_limits(window, "renewable", electric),
     )
 
@@ -111,6 +111,20 @@ def _expected_limits(window: Window, role: Role, buses: Sequence[str]) -> dict[s
             unit = owner_of(flow.name)
             limits[unit] = limits.get(unit, 0.0) + window.probabilities @ window.spread(flow.max_kw)
     return limits
+
+
+def _expected_demand(window: Window, plan: Plan, buses: Sequence[str]) -> dict[str, Array]:
+    """What each load could lose. One that may add to a fixed demand counts only what the plan adds."""
+    demand_kw = _expected_limits(window, "lost", buses)
+    drawing: dict[str, list[Flow]] = defaultdict(list)
+    for flow in window.each(Flow):
+        if flow.role == "demand" and any(np.all(flow.into.get(bus, 0) == -1) for bus in buses):
+            drawing[owner_of(flow.name)].append(flow)
+    for unit, flows in drawing.items():
+        if unit in demand_kw and flows[1:] and np.all(flows[0].min_kw == flows[0].max_kw):
+            planned_kw = sum(plan.probabilities @ window.spread(plan.values[flow.name]) for flow in flows)
+            demand_kw[unit] = np.minimum(demand_kw[unit], planned_kw)
+    return demand_kw
 
 
 def _by_owner(named: Mapping[str, T]) -> dict[str, dict[str, T]]:

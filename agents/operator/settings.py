@@ -47,7 +47,7 @@ class Operator(Spec):
     replan_every: Span | None = None
     """How often a plan is made, or `study`. By default 1d; `horizon` if that is shorter or is `study`."""
     scenarios: Sampling = Sampling()
-    """How many scenarios a `stochastic` or `wait_and_see` plan has, or how they are made."""
+    """How many scenarios a `stochastic`, `adaptive` or `wait_and_see` plan has, or how they are made."""
     risk: Risk | None = None
     """`{weight, level}`: aversion to expensive scenarios."""
     degrees: dict[str, Fraction] = Field(default_factory=dict)

@@ -2,7 +2,7 @@
 
 import pytest
 from pytest import approx
-from support.agents import grid, kw, load, small, sun, total
+from support.agents import generator, grid, kw, load, small, store, sun, total
 
 either_policy = pytest.mark.parametrize("policy", ["deterministic", "load_following"])
 
@@ -82,3 +82,25 @@ def test_a_rule_puts_off_no_more_than_the_day_can_take_back():
     result = small(agents, 3, start="2026-06-01 21:00", policy="conventional")
     assert kw(result, "town") == approx([-14, -25, -5])
     assert total(result, "unserved_kwh") == approx(0)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [{"type": "curtailable_load", "reduction": 0.5}, {"type": "shiftable_load", "up": 0.5, "down": 0.5}],
+    ids=str,
+)
+def test_a_flexible_load_that_is_cut_off_loses_all_of_its_demand(kind):
+    outage = {"windows": [["2026-06-01 01:00", "2026-06-01 02:00"]]}
+    result = small({"town": load(10, outage=outage) | kind, "grid": grid(0.1)}, 3, policy="load_following")
+    assert total(result, "unserved_kwh") == approx(10)
+
+
+def test_room_to_shift_that_cannot_be_used_changes_no_outage():
+    site = {
+        "grid": grid(0.1, outage={"mttf": "6h", "mttr": "3h"}),
+        "diesel": generator(12, 0.4),
+        "battery": store(20, 10),
+    }
+    towns = load(10), load(10, type="shiftable_load", up=0.5, down=0)
+    plain, rigid = (total(small(site | {"town": town}, 12, monte_carlo={"trajectories": 20})) for town in towns)
+    assert rigid == approx(plain)

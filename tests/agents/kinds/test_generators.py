@@ -156,3 +156,10 @@ def test_a_unit_that_is_dispatched_ahead_is_not_started_in_real_time(unit, fixed
     agents = {"town": load({"forecast": 10, "actual": 15}), "grid": grid(0.1, import_kw=10)}
     result = small(agents | {"unit": unit | {"dispatch_ahead": fixed}}, 1, buses=HEATED)
     assert total(result, "unit.starts") == starts
+
+
+def test_a_chp_unit_that_follows_the_plan_is_paid_as_it_bid():
+    chp = {"type": "chp", "region": [[0, 0], [100, 100]], "cost_per_kwh": 0.1, "dispatch_ahead": True}
+    agents = {"homes": load(40, bus="heat"), "town": load(40), "chp": chp}
+    result = small(agents, 3, buses=HEATED, operator={"settlement": "pay_as_bid"})
+    assert total(result, "chp.payment") == approx(3 * 40 * 0.1)

@@ -163,3 +163,10 @@ def test_a_plan_that_loses_load_and_misses_an_end_level_is_still_followed():
     agents["pump"] = {"type": "energy_agreement", "energy_kwh": 120, "max_kw": 10, "undelivered_per_kwh": 0.25}
     result = small(agents, 2)
     assert total(result) == approx(total(result, "planned_cost"))
+
+
+def test_a_new_plan_keeps_a_slow_turbine_running():
+    hydro = {"type": "pumped_hydro", "head_m": 100, "max_flow_m3_s": 0.125, "ramp_kw_per_h": 20, "end_m3": 0}
+    agents = {"town": load(100), "grid": grid(0.5), "hydro": hydro | {"upper": {"max_m3": 50_000}}}
+    result = small(agents, 12, operator={"horizon": "6h"})
+    assert kw(result, "hydro") == approx([20, 40, 60, 80] + [9.81 * 100 * 0.125 * 0.8] * 8, abs=1e-3)
