@@ -106,8 +106,10 @@ class Profile(_Week):
     def _values(self, month: int, day: int) -> tuple[float, ...]:
         if self.monthly:
             return (self.monthly[month - 1],)
-        in_season = next((season.of_day(day) for season in self.seasons if month in season.months), None)
-        return in_season or self.of_day(day) or ()
+        season = next((each for each in self.seasons if month in each.months), self)
+        if day == _HOLIDAY and (holiday := season.holiday or self.holiday):
+            return holiday
+        return season.of_day(day) or self.of_day(day) or ()
 
     def on(self, grid: TimeGrid) -> Reading:
         days = [self._values(month, day) for month in range(1, 13) for day in range(_HOLIDAY + 1)]

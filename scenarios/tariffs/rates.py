@@ -155,9 +155,13 @@ class Placing:
         ]
         return np.array(rows, dtype=float).reshape(-1, 5)
 
+    def _in_season(self, slots: Slots) -> Array:
+        """By bill: the share of its time in months that have any of these slots."""
+        return self._by_bill(self._pieces.means(np.asarray(slots.any(axis=(1, 2)))[self._pieces.month - 1]))
+
     def _carried_to(self) -> Array:
         """A period that the next bill lacks hands its credit to the one that takes over most of its hours."""
-        in_bill = np.array([self._by_bill(share) > 0 for share in self._period_share.T]).T
+        in_bill = np.array([self._in_season(each.slots) > 0 for each in self.energy]).T
         carried_to = np.tile(np.arange(len(self.energy)), (len(in_bill), 1))
         for bill, period in np.argwhere(in_bill[:-1] & ~in_bill[1:]):
             hours, month = self.energy[period].slots.any(axis=0), int(self._months.month[bill + 1]) - 1
@@ -176,9 +180,7 @@ class Placing:
         tiers, rises = [], []
         for number, period in ((number, period) for number, periods in enumerate(peaks) for period in periods):
             # A bill that spans two seasons bears the charge of each by its share of the days.
-            in_season = self._by_bill(
-                self._pieces.means(np.asarray(period.slots.any(axis=(1, 2)))[self._pieces.month - 1])
-            )
+            in_season = self._in_season(period.slots)
             from_kw, per_kw = 0.0, 0.0
             for tier in period.charge.all_tiers:
                 tiers.append((number, from_kw))

@@ -120,12 +120,16 @@ class _Reader:
             first = error.errors()[0]
             said = f"{'.'.join(map(str, first['loc']))} {first['msg'].removeprefix('Value error, ')}".strip()
             raise InputError(f"has a charge that cannot be billed: {said}") from None
+        named = ((key, what) for key, what in _NOT_MODELLED.items() if _is_set(fields.get(key)))
+        left_out = [f"{what} ({key}{_names(fields[key])})" for key, what in named]
+        if _is_set(fields.get("annualmincharge")) and settings["minimum"] and settings["minimum"].per != "year":
+            left_out.append("a yearly minimum beside another (annualmincharge)")
         return Record(
             ", ".join(str(fields[key]) for key in ("utility", "name") if key in fields),
             energy,
             demand,
             settings,
-            [f"{what} ({key}{_names(fields[key])})" for key, what in _NOT_MODELLED.items() if _is_set(fields.get(key))],
+            left_out,
             [" ".join(str(fields[key]).split()) for key in _COMMENTS if key in fields],
             "net metering" in str(fields.get("dgrules", "")).lower() or fields.get("usenetmetering") is True,
         )

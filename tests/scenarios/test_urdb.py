@@ -198,3 +198,9 @@ def test_real_records_give_the_bills_of_sam(shared, tmp_path):
             expected["total"][-1] -= 667.098
         for line, key in lines.items():
             assert bills[line].tolist() == approx(expected[key], abs=0.005), (name, line)
+
+
+def test_a_second_minimum_is_named(tmp_path):
+    record = {key: value for key, value in RECORD.items() if not key.startswith("min")}
+    said = run(site(tmp_path, record | {"minmonthlycharge": 10, "annualmincharge": 5000})).assumptions
+    assert "a yearly minimum beside another" in " ".join(said)

@@ -156,6 +156,13 @@ def test_a_credit_stays_in_its_period_and_moves_to_the_next_season_by_its_hours(
     assert totals(study) == approx([360, 372 + (3720 - 1800) * 0.2])
 
 
+def test_a_credit_waits_through_a_last_bill_that_is_only_a_weekend():
+    energy = [{"per_kwh": 0.4, "hours": "12-24", "days": "weekdays"}, FLAT]
+    netted = {"agents": sun({"weekday": [0, 30], "weekend": 0}), "export_kw": 50, "net_metering": {}}
+    study = site({"energy": energy}, start="2026-07-01", duration="33d", **netted)
+    assert totals(study) == approx([(744 - 23 * 12) * 10 * 0.1, 48 * 10 * 0.1])
+
+
 def test_each_trajectory_has_its_own_bill_whoever_runs_it(tmp_path):
     tariff = {"energy": RISING, "demand": {"per_kw": 2}, "minimum": 500}
     study = site(tariff, {"ensemble": {"members": [1, 10]}}).change({"monte_carlo.trajectories": 20})

@@ -29,6 +29,7 @@ def by_day(fields, **time):
         ({"day": 2, "monthly_scale": [0] * 5 + [3] + [0] * 6}, [6] * 4),
         ({"day": 2, "seasons": [{"months": "may-aug", "weekend": 9}]}, [2, 9, 9, 2]),
         ({"day": 2, "seasons": [{"months": "nov-may", "day": 9}]}, [2] * 4),
+        ({"day": 2, "holiday": 0, "holidays": "06-05", "seasons": [{"months": "jun", "day": 9}]}, [0, 9, 9, 9]),
         ({"monthly": list(range(12))}, [5] * 4),
     ],
 )
