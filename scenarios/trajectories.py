@@ -52,7 +52,7 @@ class Futures:
         trajectories: range,
         learn: bool = True,
     ) -> None:
-        if problems := check_futures(series, outages, correlations, grid):
+        if problems := check_futures(series, correlations, grid):
             raise InputError(*problems)
         self.series, self.grid, self.seed, self.trajectories = dict(series), grid, seed, trajectories
         self._assets = {name: Availability(outage, grid) for name, outage in outages.items()}

@@ -20,7 +20,7 @@ from microcosim.optim.adaptive.unit_states import joint_states
 from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.planning.window import owner_of
 
-# Equal costs are not equal. The first makes it shed later, and the second, in typical prices, keeps stores fuller.
+# Two tie-breaks. The first makes it shed later, and the second, in typical prices, keeps stores fuller.
 _DISCOUNT_PER_H = 3e-6
 _FULLER_PER_H = 1e-5
 _MOST_REPEATED_DAYS = 2

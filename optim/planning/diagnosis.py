@@ -30,6 +30,7 @@ def conflict(model: Model, solver: Solver) -> str:
     if relaxed and solver.solve(model):
         name, step, miss = max(relaxed, key=lambda entry: float(entry[2]()))
         if miss() > 1e-7:
+            step += next((budget.first for budget in window.each(Budget) if budget.name == name), 0)
             return f"{name} cannot be met at {window.times[step]}: it is missed by {miss():.4g}."
     return f"{solver.name} finds no plan, even with every rule and budget relaxed. Write the model out with --write-lp."
 

@@ -254,7 +254,7 @@ def _add_wanted_levels(model: Model, store: Store) -> None:
         model.pay(short, price)
         model.shortfalls.append(short)
         if gives_way_to_peaks:
-            model.assumed_ends.append((short, price))
+            model.waivable_shortfalls.append((short, price))
 
 
 def _onward_efficiency(window: Window, store: Store) -> float:
@@ -370,6 +370,8 @@ def add_exclusive(model: Model, term: Exclusive, cells: Flags) -> None:
         _, high = model.bounds(name)
         _require_finite(high, term.name, [name])
         model.require(term.name, model[name] - state * high, high=only_there)
+    if len(chosen) > 1:  # the last flow's row implies this only where its limit is above zero
+        model.require(term.name, sum(chosen[1:], chosen[0]), high=1)
 
 
 def add_balances(model: Model) -> None:

@@ -70,7 +70,7 @@ class Model:
         self.losses: list[Expressions] = []
         self.peak_charges: list[Expressions] = []
         """The costs that depend on a peak."""
-        self.assumed_ends: list[tuple[Expressions, float]] = []
+        self.waivable_shortfalls: list[tuple[Expressions, float]] = []
         """Each shortfall that must not raise a peak, such as on an end level that is only assumed, with its price."""
         self.shortfalls: list[Expressions] = []
 

@@ -157,7 +157,7 @@ class _Search:
         while self.caps:
             self.caps.pop().deactivate()
         self._allow_imbalance(False)
-        for item in (item for short, _ in model.assumed_ends for item in short.flat):
+        for item in (item for short, _ in model.waivable_shortfalls for item in short.flat):
             item.setlb(0.0)
         self.uncapped = None
         if lp_file:
@@ -181,13 +181,13 @@ class _Search:
         model, peaks = self.model, self.window.each(Peak)
         rises = [item for peak in peaks for item in model[peak.name].flat]
         charges = model.expected(model.peak_charges)
-        guesses = model.expected([short * price for short, price in model.assumed_ends])
+        guesses = model.expected([short * price for short, price in model.waivable_shortfalls])
         sheds = value(model.expected(model.losses)) > _NOTICED
         if sheds:
             self._feasible(self._minimise((self.cost - charges - guesses) / self.unit))
             for losses in model.losses:
                 self._cap(model.expected([losses]))
-        shorts = [item for short, _ in model.assumed_ends for item in short.flat]
+        shorts = [item for short, _ in model.waivable_shortfalls for item in short.flat]
         if shorts and (sheds or any(item.value > _NOTICED for item in (*rises, *shorts))):
             # Find the peaks without the guesses, and waive what of the guesses is out of reach below those peaks.
             self._feasible(self._minimise((self.cost - guesses) / self.unit))
@@ -209,7 +209,7 @@ class _Search:
         """
         model = self.model
         short = model.expected(model.shortfalls)
-        waived_kwh = sum(item.lb for items, _ in model.assumed_ends for item in items.flat)
+        waived_kwh = sum(item.lb for items, _ in model.waivable_shortfalls for item in items.flat)
         if (missed_kwh := value(short)) <= waived_kwh + _NOTICED:
             return answer
         solution = [(item, item.value) for item in model.pyomo.x.values()]
@@ -237,11 +237,11 @@ class _Search:
             if flow.role == "lost" and flow.into:
                 served = np.where(values[flow.name] < flow.max_kw - _ZERO, flow.price, np.inf)[0]
                 prices = {bus: np.minimum(price, served) for bus, price in prices.items()}
-        storage_values = {store.name: marginal(store.name) for store in window.each(Store)}
-        storage_values |= {budget.name: -marginal(budget.name) for budget in window.each(Budget)}
+        worth = {store.name: marginal(store.name) for store in window.each(Store)}
+        worth |= {budget.name: -marginal(budget.name) for budget in window.each(Budget)}
         for tier in window.each(Tier):
             reached = values.get(f"{tier.name}:reached")
             in_force = marginal(tier.name) if reached is None else tier.price * (window.probabilities @ reached)
-            storage_values[tier.name] = np.clip(in_force, min(tier.price, 0), max(tier.price, 0))
+            worth[tier.name] = np.clip(in_force, min(tier.price, 0), max(tier.price, 0))
         proven = all(each.proven for each in self.answers)
-        return Plan(values, window.probabilities, prices, storage_values, proven, self.gap)
+        return Plan(values, window.probabilities, prices, worth, proven, self.gap)

@@ -7,7 +7,6 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from microcosim.scenarios.errors import InputError, Problem, suggest
-from microcosim.scenarios.outages import Outage
 from microcosim.scenarios.series.ar1 import latent_process
 from microcosim.scenarios.series.data import SeriesData
 from microcosim.scenarios.series.shapes import SHAPE
@@ -16,9 +15,9 @@ from microcosim.scenarios.timegrid import TimeGrid
 
 
 def check_futures(
-    series: Mapping[str, SeriesData], outages: Mapping[str, Outage], correlations: Sequence[Correlation], grid: TimeGrid
+    series: Mapping[str, SeriesData], correlations: Sequence[Correlation], grid: TimeGrid
 ) -> list[Problem]:
-    """Every reason why no trajectories can be drawn. Any valid outage suits any grid."""
+    """Every reason why no trajectories can be drawn."""
     problems = list(_pairs(series, correlations))
     if not problems:
         try:

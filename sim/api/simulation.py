@@ -6,6 +6,7 @@ from typing import Self
 
 import mosaik
 
+from microcosim.scenarios.errors import InputError
 from microcosim.sim.engine.group import Group
 from microcosim.sim.engine.ledger import Ledger
 from microcosim.sim.engine.planners import SolvingPlanner
@@ -27,6 +28,8 @@ class Simulation:
         trajectories = prepare(study).trajectories
         one_group = {"monte_carlo.trajectories_per_plan": trajectories, "monte_carlo.until": None, "survival": None}
         self._prepared = prepare(study.change(one_group))
+        if self._prepared.windows and self._prepared.group_size < trajectories:
+            raise InputError("This policy plans each trajectory apart. Set monte_carlo.trajectories: 1, or use run.")
         self._solver = study.operator.open_solver()
         self._group, self._ledger = (
             Group(self._prepared, range(trajectories)),

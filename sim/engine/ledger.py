@@ -72,7 +72,7 @@ class Ledger:
         self.prepared, self.grid = prepared, prepared.grid
         self.tally = Tally.of(saved["tally"]) if saved else Tally(trajectories.start, len(trajectories))
         self.state: dict[str, Flags | NDArray[np.int_]] = dict(saved["ledger"]) if saved else {}
-        """Whether each scope lost load in the last step, and the last day on which it did."""
+        """Whether each scope lost load in the last step, and the last day on which it did. Also each open bill."""
         self._traced = min(max(traced(prepared) - trajectories.start, 0), len(trajectories)) if trace is None else trace
         self._block = min(max(_BLOCK_VALUES // max(len(trajectories), len(prepared.units)), 1), 500)
         self._waiting: list[tuple[Mapping[str, Record], Balance]] = []

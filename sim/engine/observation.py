@@ -62,7 +62,7 @@ class Observer:
         self._states = list(self._state_columns(control))
         self._series = self._series_columns()
         angle, left = 2 * np.pi * time_of_day_s(grid) / _DAY_S, 1 - np.arange(grid.steps) / grid.steps
-        self._clock = np.column_stack([np.sin(angle), np.cos(angle), grid.index.dayofweek >= 5, left])
+        self._clock = np.column_stack([np.sin(angle), np.cos(angle), grid.index.day_of_week >= 5, left])
         later = (f"{name}+{steps}" for name in self._series for steps in range(1, forecast_steps + 1))
         self.names = (*_CLOCK, *(name for name, _, _ in self._states), *self._series, *later)
         self.public = [*range(len(_CLOCK)), *range(len(_CLOCK) + len(self._states), len(self.names))]

@@ -19,7 +19,7 @@ class Tally:
     first: int
     count: int
     totals: dict[str, Array] = field(default_factory=dict)
-    """By trajectory: `cost`, `agents.NAME.KEY`, `carriers.NAME.KEY`, `buses.NAME.KEY`."""
+    """By trajectory: `planned_cost`, `stored_value_lost`, `agents.NAME.KEY`, `carriers.NAME.KEY`, `buses.NAME.KEY`."""
     sums: dict[str, Array] = field(default_factory=dict)
     """By step, summed over the trajectories, for each column."""
     traces: dict[str, Array] = field(default_factory=dict)

@@ -81,7 +81,7 @@ class GroupRun:
         return not self._pauses
 
     def go_on(self, stop: Stop | None = None) -> bool:
-        """Run to the next such stop, or to the next pause if that comes first. Returns whether it did."""
+        """Run to the next such stop, or to the next pause if that comes first. Returns whether it reached a pause."""
         self._world = self._world or RunningWorld(self.group, self._services, self._pauses[-1])
         if not self._world.run(stop):
             return False

@@ -18,7 +18,7 @@ from microcosim.sim.results.labels import label
 if TYPE_CHECKING:
     from microcosim.sim.results.result import Comparison
 
-_METRICS = ("adjusted_cost", "cost", "unserved_kwh", "lole_h")
+_METRICS = ("adjusted_cost", "unserved_kwh")
 _FURTHER = ("lcoe", "npc_capital", "lost_load_cost", "lolf", "lole_h", "survival_h", "renewable_share", "co2_kg")
 _BY_AGENT = ("fuel", "hours_on", "starts", "energy_cost", "peak_cost", "fixed_cost")
 _MOST_AGENT_ROWS = 24
@@ -100,7 +100,7 @@ def _paired_differences(summary: Mapping[str, Any], base: str, differing: list[s
         "Paired differences",
         f"Each entry less {base}, trajectory by trajectory, so these intervals can be far narrower than the "
         "totals' own. Left of zero is better, and grey is within noise.",
-        *(Chart(comparison_figures.differences(summary, key), half=True) for key in differing if key in _METRICS[::2]),
+        *(Chart(comparison_figures.differences(summary, key), half=True) for key in differing),
         PageTable(("Entry", "Total", "Difference", "Relative", ""), paired, (0, 1, 4)),
     )
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from microcosim.sim.report import run_page, sizing_figures
 from microcosim.sim.report.parts import Card, Chart, Content, PageTable, Section, counted, period
+from microcosim.sim.report.time_figures import MOST_VIEWS
 from microcosim.sim.results.answers import shown
 from microcosim.sim.results.labels import label, unit, words
 from microcosim.sim.results.sizing_text import design_table, limit_table, size_text
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from microcosim.sim.results.result import SizingResult
 
 _MOST_ROWS = 25
-_MOST_VIEWS = 12
 
 
 def content(sizing: SizingResult) -> Content:
@@ -27,7 +27,7 @@ def content(sizing: SizingResult) -> Content:
         if len(size_text(value)) <= 24
     ]
     finalists = sizing.designs[(sizing.designs["stage"] == "finalist") & (sizing.designs["error"] == "")]
-    paths = list(sizing.best)[:_MOST_VIEWS]
+    paths = list(sizing.best)[:MOST_VIEWS]
     under = f"under {summary['search']['policy']}, on the search's own draws"
     sections = [
         Section(

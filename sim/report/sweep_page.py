@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from microcosim.sim.report.parts import Chart, Content, PageTable, Section, card, counted, period
 from microcosim.sim.report.sweep_figures import Point, SweepFigures, setting
+from microcosim.sim.report.time_figures import MOST_VIEWS
 from microcosim.sim.results.answers import compared, shown
 from microcosim.sim.results.labels import label, unit, words
 
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
     from microcosim.sim.results.result import Sweep
 
 _MOST_ROWS = 500
-_MOST_VIEWS = 12
 _MOST_MARKERS = 6000
 """Over the views of one chart."""
 
@@ -39,7 +39,7 @@ def content(sweep: Sweep) -> Content:
         findings = [f"The {name} has {where(point)}." for name, point in best.items()]
         findings += [f"No other point has less {words(figures.lack)}."] * (len(best) == 1 and len(done) > 1)
         drawn += [figures.lack] * any(point["metrics"][figures.lack]["mean"] > 0 for point in done)
-    half, most = len(drawn) > 1, min(max(_MOST_MARKERS // len(figures.points), 1), _MOST_VIEWS)
+    half, most = len(drawn) > 1, min(max(_MOST_MARKERS // len(figures.points), 1), MOST_VIEWS)
     more = f" {most} of {len(figures.varying)} fields are here; sweep.plot draws any." * (most < len(figures.varying))
     pairs = {
         f"{words(x)} and {words(y)}" * (len(figures.varying) > 2): (x, y)

@@ -30,6 +30,12 @@ class Entry:
         return self.draws[0]
 
     @property
+    def is_sampled(self) -> bool:
+        """Whether its trajectories are random draws, even if there is only one."""
+        monte_carlo = self.first.summary["monte_carlo"]
+        return bool(monte_carlo.get("random") or monte_carlo["intervals"] != "none")
+
+    @property
     def omits_scenario_noise(self) -> bool:
         """Whether its plans rest on a few random scenarios, of which it has seen one draw only."""
         # An adaptive plan with no first stage has one scenario, and its table rests on thousands of paths.
@@ -61,7 +67,7 @@ def paired(entries: Sequence[Entry], key: str) -> tuple[list[Array], Groups | No
 
     An entry with nothing random stands for every trajectory, and one with no random scenarios for every draw.
     """
-    sampled = [e.first.trajectories for e in entries if e.first.summary["monte_carlo"]["intervals"] != "none"]
+    sampled = [e.first.trajectories for e in entries if e.is_sampled]
     count = min((len(table) for table in sampled), default=1)
     groupings = [groups for table in sampled if (groups := metrics.groups_of(table.iloc[:count])) is not None]
     tables = [
@@ -86,13 +92,14 @@ def difference_rows(entries: Mapping[str, Entry]) -> Iterator[dict[str, Any]]:
         for key in (*COMPARED, *["npc"] * all("npc" in each.first.trajectories for each in (entry, baseline))):
             estimate, base = difference(entry, baseline, key), paired([entry, baseline], key)[0][1]
             size = abs(float(base.mean()))
+            is_unsure = one_draw or (base.shape[1] == 1 and (entry.is_sampled or baseline.is_sampled))
             yield {
                 "entry": name,
                 "baseline": base_name,
                 "metric": key,
                 **estimate._asdict(),
                 "relative": estimate.mean / size if size else None,
-                "within_noise": one_draw or estimate.low <= 0 <= estimate.high or abs(estimate.mean) <= 1e-9 * size,
+                "within_noise": is_unsure or estimate.low <= 0 <= estimate.high or abs(estimate.mean) <= 1e-9 * size,
                 "trajectories": base.shape[1],
                 "one_draw": one_draw,
             }

@@ -67,6 +67,8 @@ _WORDS = {
     "replacement_year": "replaced after",
     "calendar_loss": "lost by calendar",
     "cycle_loss": "lost by cycling",
+    "per_kwh": "per kWh",
+    "per_kw": "per kW",
 }
 _UNITS = {
     "_per_kwh": "{money} per kWh",
@@ -82,7 +84,7 @@ _UNITS = {
 }
 """By the end of a name. The first that fits holds."""
 _OWN_UNITS = {"survival_h": "h", "lold_h": "h", "clearing_price": "{money} per kWh"}
-_OWN_UNITS |= {"lcoe": "{money}", "replacement_year": "years"}
+_OWN_UNITS |= {"lcoe": "{money}", "replacement_year": "years", "per_kwh": "", "per_kw": ""}
 _SHARES: tuple[str, ...] = ("unserved_share", "lolp", "loss_probability", "renewable_share")
 _SHARES += ("survival_probability", "capacity_left", "calendar_loss", "cycle_loss")
 _SECTIONS = ("agents", "series", "carriers", "buses")
@@ -116,7 +118,7 @@ def unit(key: str, currency: str = "") -> str:
     name = _name(key)
     if is_money(key) or is_share(key):
         return currency if is_money(key) else "%"
-    written = _OWN_UNITS.get(name) or next((each for end, each in _UNITS.items() if name.endswith(end)), "")
+    written = _OWN_UNITS.get(name, next((each for end, each in _UNITS.items() if name.endswith(end)), ""))
     return written.replace("{money}", currency).strip()
 
 

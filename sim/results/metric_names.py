@@ -6,7 +6,6 @@ METRICS = (
     "adjusted_cost",
     "cash_cost",
     "lost_load_cost",
-    "planned_cost",
     *RELIABILITY,
     "unserved_share",
     "shed_by_choice_kwh",

@@ -154,7 +154,8 @@ def estimates_of(
         may_vary = sampled and (lost.any() or not _cannot_lose_load(prepared))
         estimates["loss_probability"] = statistics.share_of(lost) if may_vary else Estimate(*[float(lost.mean())] * 3)
         if lost.any():
-            estimates["lold_h"] = statistics.ratio_of(columns["lole_h"], columns["lolf"], groups)
+            length_h = statistics.ratio_of(columns["lole_h"], columns["lolf"], groups)
+            estimates["lold_h"] = length_h._replace(low=max(length_h.low, 0.0))
             tails["unserved_kwh"] = columns["unserved_kwh"]
         elif may_vary:
             # At worst, a trajectory of the kind that was never seen loses everything.

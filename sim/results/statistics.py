@@ -81,7 +81,7 @@ def share_of(flags: Flags) -> Estimate:
 
 
 def ratio_of(numerator: Array, denominator: Array, groups: Groups | None = None) -> Estimate:
-    """mean(top) / mean(bottom), by the delta method."""
+    """mean(numerator) / mean(denominator), by the delta method."""
     ratio = float(numerator.mean() / denominator.mean())
     _, low, high = mean_of(ratio + (numerator - ratio * denominator) / denominator.mean(), groups)
     return Estimate(ratio, min(low, ratio), max(high, ratio))

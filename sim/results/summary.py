@@ -45,6 +45,7 @@ def summarise(prepared: Prepared, tally: Tally, table: pd.DataFrame) -> dict[str
             "trajectories": tally.count,
             "seed": study.monte_carlo.seed,
             "trajectories_per_plan": prepared.group_size if prepared.windows else None,
+            "random": prepared.random,
             "intervals": _interval_method(prepared, table),
             "rare_event_margins": {key: list(margin) for key, margin in margins.items()},
             "traced": min(traced(prepared), tally.count),
@@ -61,10 +62,10 @@ def _estimate_sections(prepared: Prepared, table: pd.DataFrame, margins: Margins
     """The estimates of the headline metrics, and those of each agent, carrier and bus."""
     groups = groups_of(table)
     served_kwh = _served_kwh(prepared, table)
+    served_kwh["metrics", ""] = served_kwh.get(("carriers", "electricity")) or float(table["demand_kwh"].mean())
     sections: dict[str, Any] = {"metrics": {}, "agents": {}, "carriers": {}, "buses": {}}
     for (section, owner), columns in _columns_by_scope(table).items():
-        scope = (section, owner) if section != "metrics" else ("carriers", "electricity")
-        estimates = estimates_of(columns, groups, prepared, served_kwh.get(scope, 0.0))
+        estimates = estimates_of(columns, groups, prepared, served_kwh.get((section, owner), 0.0))
         if section == "metrics":
             sections[section] = _as_json(_widened(estimates, margins, bool(table["lole_h"].any())))
         else:

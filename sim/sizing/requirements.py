@@ -15,7 +15,7 @@ from microcosim.sim.study.schema import Study
 TAILS = ("cost_p95", "cost_cvar95", "unserved_kwh_p95", "unserved_kwh_cvar95")
 SURVIVAL = ("survival_h", "survival_probability")
 _KNOWN = (
-    *(key for key in METRICS if key != "planned_cost"),
+    *METRICS,
     *TAILS,
     *SURVIVAL,
     *("npc", "lcoe", "annualised_cost", *(f"npc_{kind}" for kind in KINDS_OF_COST)),

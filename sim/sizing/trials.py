@@ -174,7 +174,7 @@ def _by_design(prepared: Prepared, designs: int, tally: Tally, keys: Sequence[st
     for key in keys:
         name = key.rpartition(".")[2]
         scope = key.removesuffix(name)
-        needed = (name, *_BEHIND_RATIOS, *_BEHIND_TAILS * name.endswith("95"))
+        needed = (name, *_BEHIND_RATIOS, *_BEHIND_TAILS * name.endswith(("95", "adjusted_cost")))
         scopes.setdefault(scope, {}).update({n: table[scope + n].to_numpy() for n in needed if scope + n in table})
     for first in range(0, tally.count, draws):
         own, estimates = slice(first, first + draws), dict[str, Estimate]()

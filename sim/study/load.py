@@ -80,7 +80,7 @@ def resolved(study: Study, with_defaults: bool = True) -> dict[str, Any]:
         fields = {
             key: walk(item)
             for key, item in value.items()
-            if (item is not None and item not in ([], {})) or (key in ("process", "ageing") and item is not None)
+            if item is not None and (item not in ([], {}) or key in ("process", "ageing") or not with_defaults)
         }
         if isinstance(file := fields.get("file"), str | list):
             fields["file"] = full(file) if isinstance(file, str) else [full(name) for name in file]

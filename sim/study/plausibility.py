@@ -42,9 +42,9 @@ def price_warnings(builder: StudyBuilder) -> Iterator[str]:
 
 def power_scale_warnings(builder: StudyBuilder) -> Iterator[str]:
     """Demand and supply that look as if they were in different units of power."""
-    expected = _expected_by_agent(builder)
-    peak_kw = sum(float(fields["demand_kw"].max()) for fields in expected.values() if "demand_kw" in fields)
-    supply_kw = sum(float(fields["available_kw"].max()) for fields in expected.values() if "available_kw" in fields)
+    expected = [builder.expected(unit) for unit in builder.units]
+    peak_kw = sum(float(fields["demand_kw"].max()) for fields in expected if "demand_kw" in fields)
+    supply_kw = sum(float(fields["available_kw"].max()) for fields in expected if "available_kw" in fields)
     for unit in builder.units:
         keys = ("import_kw", "discharge_kw", "rated_kw", *(("max_kw",) if unit.family == "generator" else ()))
         supply_kw += max(getattr(unit.asset, key, None) or 0.0 for key in keys)

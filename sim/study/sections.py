@@ -87,7 +87,7 @@ class Until(Spec):
     """Add `trajectories` more at a time until a metric is known well enough."""
 
     metric: str = "cost"
-    """A key of `metrics` in the summary."""
+    """Such as `cost`, `unserved_kwh` or, with `economics`, `npc`."""
     precision: Annotated[Number, Field(gt=0, lt=1)]
     """The half-width of its 95% interval, as a fraction of its mean."""
     max_trajectories: Trajectories = 100_000

@@ -79,5 +79,8 @@ def _hypercube(study: Study, ranges: Mapping[str, tuple[float, float]], samples:
             study.change({path: float(columns[path][0])})
         except InputError as error:
             if "whole number" in str(error):
-                columns[path] = np.floor(low + share * (high - low + 1)).astype(int)
+                least, most = math.ceil(low), math.floor(high)
+                if least > most:
+                    raise InputError(Problem(f"there is no whole number from {low} to {high}.", path)) from None
+                columns[path] = np.floor(least + share * (most - least + 1)).astype(int)
     return ({path: column[row] for path, column in columns.items()} for row in range(samples))

@@ -52,7 +52,7 @@ def read_and_check(study: StudyFields) -> Checked:
     group_size = _group_size(study, trajectories, random)
 
     if not problems:  # these checks need all of the data
-        problems += [*check_futures(builder.series, outages, study.correlations, grid), *endless_trade(builder)]
+        problems += [*check_futures(builder.series, study.correlations, grid), *endless_trade(builder)]
     problems += _link_problems(network, links)
     problems += _solver_problems(study.operator)
     if not problems:
@@ -144,10 +144,13 @@ def _scenario_problems(builder: StudyBuilder, windows: Mapping[int, PlanWindow])
 
 
 def _stopping_rule_problems(study: StudyFields) -> Iterator[Problem]:
-    until, known = study.monte_carlo.until, [key for key in METRICS if key != "planned_cost"]
+    until, known = study.monte_carlo.until, list(METRICS)
     known += ["npc", "lcoe"] * bool(study.economics)
     if until and until.metric not in known:
-        yield Problem(f"{until.metric} is not a metric. {suggest(until.metric, known)}", "monte_carlo.until.metric")
+        yield Problem(
+            f"{until.metric} is not a metric that can end a run. {suggest(until.metric, known)}",
+            "monte_carlo.until.metric",
+        )
 
 
 def _process_problems(builder: StudyBuilder) -> Iterator[Problem]:

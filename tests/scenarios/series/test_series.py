@@ -158,7 +158,7 @@ def test_series_that_do_not_fit_together_are_all_reported():
         "e": {"forecast": 1, "error": past(duration="4d", actual=1)},
     }
     pairs = [Correlation(between=("sun", other), value=0.5) for other in ("snu", "a")]
-    problems = check_futures({name: load(spec) for name, spec in specs.items()}, {}, pairs, grid())
+    problems = check_futures({name: load(spec) for name, spec in specs.items()}, pairs, grid())
     assert [problem.field for problem in problems] == [
         "correlations.0.between",
         "correlations.1.between",

@@ -137,3 +137,23 @@ def test_outages_side_by_side_equal_outages_one_by_one():
     together, apart = run(shared).survival, run(shared.change({"agents.town": OwnLoad(demand_kw=NOISY)})).survival
     assert 0 < together["probability"].iloc[-1] < 1
     assert together.equals(apart)
+
+
+def test_one_trajectory_is_paired_with_its_like_and_gives_no_verdict():
+    agents = {"town": {"type": "load", "demand_kw": "demand"}, "mains": {"type": "grid", "buy_per_kwh": 0.1}}
+    site = study(agents, "3h", series={"demand": NOISY}, monte_carlo={"trajectories": 50})
+    rows = compare(site, policies=["load_following", "perfect_foresight"], foresight_trajectories=1).differences
+    assert rows["mean"].abs().max() < 1e-6
+    assert rows["within_noise"].all()
+
+
+def test_a_site_with_only_heat_is_as_unsure_of_lost_load_as_an_electric_one():
+    agents = {
+        "town": {"type": "load", "demand_kw": "demand"},
+        "mains": {"type": "grid", "buy_per_kwh": 0.1, "import_kw": 200},
+    }
+    heat, power = (
+        run(study(agents, series={"demand": NOISY}, buses={"main": carrier})).metrics.loc["unserved_kwh", "high"]
+        for carrier in ("heat", "electricity")
+    )
+    assert heat == power > 0

@@ -223,3 +223,10 @@ def test_it_continues_where_it_was_stopped_and_workers_change_nothing(peaky, tmp
         size(site, tmp_path / "out")
     assert size(site, tmp_path / "out").designs.equals(whole.designs)
     assert len(calls) == 21 + 1
+
+
+def test_a_limit_on_adjusted_cost_and_a_best_study_with_bare_buses(tmp_path):
+    sizing = "sizing: {vary: {agents.diesel.max_kw: [40, 50]}, at_most: {adjusted_cost: 100}}\n"
+    text = PEAKY.split("sizing:")[0]
+    size(load_study(written(tmp_path, text + sizing + "buses: {ac: null}\n")), tmp_path / "out")
+    assert load_study(tmp_path / "out" / "best.yaml").agents["diesel"].max_kw == 40
