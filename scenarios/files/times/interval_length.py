@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from microcosim.scenarios.files.parsing.dates import DAY_S
 from microcosim.scenarios.spec import Array
 
 _SETTLED_RUN = 24
@@ -45,6 +46,6 @@ def lengths(times_s: Array, stated_s: Array, step_s: float, backwards: bool = Fa
     else:
         # A length stated across a clock change is an hour out. Trust one only if the spacing or a neighbour agrees.
         agreed = (stated == spacing) | (stated == np.roll(stated, 1)) | (stated == np.roll(stated, -1))
-        length = np.minimum(np.where(agreed | (stated < step_s), stated, step_s), spacing)
+        length = np.minimum(np.where(agreed | (stated < step_s) | (stated > DAY_S), stated, step_s), spacing)
     result[real] = length[rows]
     return result

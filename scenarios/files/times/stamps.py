@@ -169,6 +169,13 @@ def _lengths(time_s: Array, until_s: Array) -> Array:
     return np.where(length_s > 0, length_s, np.nan)
 
 
+def _long_lengths(starts: Times, ends: Times) -> Array | None:
+    """Days or billing periods with offsets, whose times of day differ only by a change of the clocks."""
+    start_s, end_s = (times.day_s + times.time_s - times.offset_s for times in (starts, ends))
+    are_long = (end_s - start_s >= DAY_S - 3600).all() and np.isin(end_s, start_s).mean() >= 0.5
+    return end_s - start_s if are_long else None
+
+
 def _times_of_day(table: TextTable, column: int) -> Times:
     with table.reading(column) as texts:
         parsed = parse_times(texts)
@@ -271,17 +278,18 @@ def _with_lengths(table: TextTable, columns: _TimeColumns, starts: _PartialStamp
     """The finished stamps. A range, or a column of ends, gives each interval's length."""
     parsed, read_from = starts.parsed, starts.read_from
     time_s, until_s = _closing_midnights(parsed.day_s, np.nan_to_num(parsed.time_s)), parsed.until_s
+    long_s = None
     if starts.end_columns and not starts.marks_end:
         end = starts.end_columns[0]
         with table.reading(end) as texts:
             until = parse_times(texts) if end in columns.times else parse_stamps(texts, order, "day_first")
-        until_s = np.nan_to_num(until.time_s)
+        until_s, long_s = np.nan_to_num(until.time_s), _long_lengths(parsed, until)
     marks_end = np.isnan(until_s).all() and (starts.marks_end or (time_s.max() == DAY_S and time_s.min() > 0))
     return Stamps(
         parsed.day_s,
         time_s,
         parsed.offset_s,
-        _lengths(time_s, until_s),
+        _lengths(time_s, until_s) if long_s is None else long_s,
         columns=(*columns.not_values, *read_from),
         marks_end=bool(marks_end),
         timezone=_zone(table, read_from),

@@ -1,5 +1,6 @@
 """Ways in which portals and loggers lay out one made-up load, and the remedies that they are offered."""
 
+import itertools
 import json
 
 import pandas as pd
@@ -144,3 +145,14 @@ def test_inspect_says_whether_a_log_has_a_zone(write):
     lines = ["Plug in,Plug out,kWh", "2024-01-15 10:00{0},2024-01-15 12:00{0},5"]
     assert inspect_file(write([line.format("+01:00") for line in lines])).first_utc == "2024-01-15T09:00:00+00:00"
     assert inspect_file(write([line.format("") for line in lines])).first_utc is None
+
+
+@pytest.mark.parametrize("days", [[1, 1, 1, 1], [30, 29, 30, 33]])
+def test_days_and_bills_in_utc_keep_their_length_when_the_clocks_change(read, grid, days):
+    first = pd.Timestamp("2024-03-09")
+    edges = [
+        (first + pd.Timedelta(days=sum(days[:k]))).tz_localize("America/Denver").tz_convert("UTC") for k in range(5)
+    ]
+    hours = [(end - start) / pd.Timedelta(hours=1) for start, end in itertools.pairwise(edges)]
+    lines = ["start,end,kWh", *(f"{edges[k]},{edges[k + 1]},{2 * hours[k]}" for k in range(4))]
+    assert read(lines, grid("2024-03-09", int(sum(hours)), tz="America/Denver")).values == approx(2)
