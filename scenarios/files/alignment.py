@@ -85,7 +85,7 @@ class Alignment:
         spans = describe_spans(gaps, tz)
         if gaps[0, 0] < track.start_s[0] and self.seems_end_stamped:
             return (
-                f"{self.what} lacks {spans}, and runs to midnight, as if its stamps ended their intervals. "
+                f"{self.what} lacks {spans}, and begins a step past midnight, as if its stamps ended their intervals. "
                 "Set stamp: end, or stamp: start if they do not."
             )
         if gaps[0, 0] < track.start_s[0] or gaps[-1, 1] > track.end_s[-1]:

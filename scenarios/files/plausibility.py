@@ -41,8 +41,9 @@ def check_clock(column: Column, source: FileSource, grid: TimeGrid) -> list[str]
             f"summer time, but is read in {clock.tz}. Set timezone if it keeps another."
         )
     if seems_end_stamped(column, source):
+        first, last = (label(time_s, None)[-5:] for time_s in (clock.wall_s.min(), clock.wall_s.max()))
         notes.append(
-            f"{file} runs from {label(clock.wall_s.min(), None)[-5:]} to midnight, like stamps that end their "
+            f"{file} runs from {first} to {'midnight' if last == '00:00' else last}, like stamps that end their "
             "intervals, but they are read as starts. Set stamp: end or stamp: start."
         )
     if source.fill != "previous" and not source.cumulative and _is_irregular(column):
@@ -67,7 +68,10 @@ def seems_end_stamped(column: Column, source: FileSource) -> bool:
     clock = column.clock
     if source.stamp or source.cumulative or clock.wall_s is None or clock.stamp != "start" or clock.typical:
         return False
-    return bool(clock.wall_s.min() % DAY_S == clock.step_s and clock.wall_s.max() % DAY_S == 0)
+    first_s, last_s = clock.wall_s.min(), clock.wall_s.max()
+    # An export up to the present ends at any time, but not where a day of starts does.
+    is_cut_short = last_s - first_s > DAY_S and (last_s + clock.step_s) % DAY_S
+    return bool(first_s % DAY_S == clock.step_s and (last_s % DAY_S == 0 or is_cut_short))
 
 
 def check_one_total(column: Column, source: FileSource, path: Path) -> None:

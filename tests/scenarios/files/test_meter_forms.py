@@ -131,3 +131,8 @@ def test_inspect_warns_as_a_study_does(read, write, grid):
     (warning,) = read(path, grid("2024-01-15 02:00")).notes
     assert "Set stamp: end" in warning
     assert warning in inspect_file(path).notes
+
+
+def test_end_stamps_are_suspected_in_an_export_that_stops_in_the_day(read, grid):
+    lines = ["time,kW", *(f"{time},1" for time in pd.date_range("2024-01-15 00:30", "2024-01-17 13:30", freq="30min"))]
+    assert "runs from 00:30 to 13:30, like stamps that end" in read(lines, grid("2024-01-16")).notes[0]
