@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import (
+    VERSION,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -30,6 +31,10 @@ Quantity = Literal["power", "price", "irradiance", "speed", "temperature", "numb
 """What a time-varying field measures, and so its unit: kW, money per kWh, W/m2, m/s, degrees C, none."""
 
 
+_BUILDS_ON_USE = tuple(map(int, VERSION.split(".")[:2])) >= (2, 14)
+"""A study uses few of the kinds, so building them all slows every start. Older pydantic cannot write an unbuilt one."""
+
+
 class Spec(BaseModel):
     """Validated, frozen input. Unknown fields are mistakes."""
 
@@ -39,7 +44,7 @@ class Spec(BaseModel):
         allow_inf_nan=False,
         populate_by_name=True,
         use_attribute_docstrings=True,
-        defer_build=True,  # a study uses few of the kinds, and building them all slows every start
+        defer_build=_BUILDS_ON_USE,
     )
     _shares: ClassVar[Mapping[str, ShareOf]] = {}
     """The fields that may be written as a share of a rating, which must be declared before them."""
