@@ -85,7 +85,8 @@ def check_one_total(column: Column, source: FileSource, path: Path) -> None:
 def check_register(column: Column, source: FileSource, unit: UnitOfMeasure) -> None:
     """Refuse a running total that is not declared, and a declared one that is none."""
     what, times_s = f"{column.name} in {column.table.file}", column.clock.start_s
-    in_time = column.values[np.argsort(times_s, kind="stable")]
+    order = np.argsort(times_s, kind="stable")
+    in_time = column.values[order]
     could_be_energy = unit.measures == "power" and (unit.per_interval or not unit.name)
     if source.cumulative and not could_be_energy:
         raise InputError(
@@ -94,7 +95,7 @@ def check_register(column: Column, source: FileSource, unit: UnitOfMeasure) -> N
         )
     if source.cumulative and not mostly_rises(in_time):
         for k in label_columns(column.table, source) if not column.day_to_a_row else ():
-            texts = column.table.cells[np.argsort(times_s, kind="stable"), k]
+            texts = column.table.cells[order, k]
             if mostly_rises(in_time[texts == texts[0]]) and (texts == texts[0]).sum() > 2:
                 raise InputError(f"{what} mixes several totals. Set {choice_of_rows(column.table, k, source)}.")
         raise InputError(f"{what} falls too often to be a running total. Leave out cumulative.")
