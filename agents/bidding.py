@@ -10,7 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from microcosim.agents.registry import Named
-from microcosim.optim.arrays import Numeric, any_true, maximum
+from microcosim.optim.arrays import Numeric, any_true, magnitude, maximum
 from microcosim.optim.offers import Curve, Offer
 from microcosim.optim.terms import Flow, Term, Variable
 from microcosim.scenarios.series.load import Price
@@ -65,7 +65,7 @@ class Bidding(Spec):
         return (
             own_price
             if own_price is not None
-            else cost + maximum(cost, -cost) * (0.0 if self.markup is None else self.markup)
+            else cost + magnitude(cost) * (0.0 if self.markup is None else self.markup)
         )
 
     def on_term(self, term: Term, own_price: Numeric | None, past_prices: Sequence[float]) -> Term:

@@ -21,12 +21,12 @@ from microcosim.optim.arrays import Array, Numeric, minimum, where
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Flow
 from microcosim.scenarios.errors import InputError
+from microcosim.scenarios.local_calendar import DAY_S
 from microcosim.scenarios.series.sources import time_of_day_s
 from microcosim.sim.study.prepare import Prepared
 from microcosim.sim.study.units import Unit
 
 Reading = Callable[[AssetAgent], Any]
-_DAY_S = 86_400
 _CLOCK = ("day_sin", "day_cos", "weekend", "share_left")
 
 
@@ -61,13 +61,13 @@ class Observer:
         self.prepared, self.ahead, grid = prepared, forecast_steps, prepared.grid
         self._states = list(self._state_columns(control))
         self._series = self._series_columns()
-        angle, left = 2 * np.pi * time_of_day_s(grid) / _DAY_S, 1 - np.arange(grid.steps) / grid.steps
+        angle, left = 2 * np.pi * time_of_day_s(grid) / DAY_S, 1 - np.arange(grid.steps) / grid.steps
         self._clock = np.column_stack([np.sin(angle), np.cos(angle), grid.index.day_of_week >= 5, left])
         later = (f"{name}+{steps}" for name in self._series for steps in range(1, forecast_steps + 1))
         self.names = (*_CLOCK, *(name for name, _, _ in self._states), *self._series, *later)
         self.public = [*range(len(_CLOCK)), *range(len(_CLOCK) + len(self._states), len(self.names))]
         """The columns that tell nothing of any one unit's state."""
-        self._day_steps = max(_DAY_S // grid.step_s, 1)
+        self._day_steps = max(DAY_S // grid.step_s, 1)
         self._forecasts: dict[int, Array] = {}
 
     def _state_columns(self, control: Sequence[str]) -> Iterator[tuple[str, str, Reading]]:
