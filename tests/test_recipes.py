@@ -17,14 +17,18 @@ PAGE = (Path(__file__).parents[1] / "docs" / "recipes.md").read_text("utf-8")
 RECIPES = dict(re.findall(r"^## (.*?)\n(.*?)(?=^## |\Z)", PAGE, re.M | re.S))
 SHORT = ["--set", "time.duration=2d", "--set", "monte_carlo.trajectories=10"]
 ANSWERS = {
-    "An off-grid site": ["Money paid", "Fuel for diesel (L)", "Renewable share", "Blackouts", "Starts"],
-    "A commercial site": ["Money paid", "Bill of", "Demand"],
-    "A vehicle depot": ["Money paid", "Charging missed"],
+    "Will it ride through an outage?": ["Time survived without the grid", "Chance that critical load"],
+    "What will the bill be?": ["Money paid", "Bill of", "Demand"],
+    "What should I build?": ["Money paid", "Fuel for diesel (L)", "Renewable share", "Blackouts", "Starts"],
+    "Which policy should run it?": ["Adjusted cost", "load_following", "deterministic", "adaptive"],
+    "When should the vehicles charge?": ["Money paid", "Charging missed"],
+    "How do I use my own meter data?": ["Money paid", "Bill of"],
 }
 
 
 def block(text, language):
-    return re.search(rf"^```{language}\n(.*?)^```", text, re.M | re.S)[1]
+    found = re.search(rf"^```{language}\n(.*?)^```", text, re.M | re.S)
+    return found[1] if found else ""
 
 
 def with_fragment(fields, fragment):
@@ -45,16 +49,27 @@ def write_downloads(folder):
     (folder / "record.json").write_text(json.dumps({"items": [record]}))
 
 
-@pytest.mark.parametrize("title", RECIPES)
+@pytest.mark.parametrize("title", [title for title, text in RECIPES.items() if block(text, "sh")])
 def test_a_recipe(title, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for line in block(RECIPES[title], "sh").splitlines():
+    commands, fragment = block(RECIPES[title], "sh"), block(RECIPES[title], "yaml")
+    is_bundled = "microcosim init" in commands
+    if fragment and not is_bundled:
+        write_downloads(tmp_path)
+        Path(fragment.split()[1]).write_text(fragment, "utf-8")
+    printed = {}
+    for line in commands.splitlines():
         _, command, *arguments = shlex.split(line, comments=True)
-        said = cli(command, *arguments, *SHORT * (command not in ("init", "export")))
+        said = cli(command, *arguments, *SHORT * (command not in ("init", "export", "inspect")))
         assert said.status == 0, said.err
-        assert command != "run" or [words for words in ANSWERS[title] if words not in said.out] == []
+        printed[command] = said.out
+    answer = printed.get("run") or printed["compare"]
+    assert [words for words in ANSWERS[title] if words not in answer] == []
+    if is_bundled:
+        run_with_own_files(fragment)
 
-    fragment = block(RECIPES[title], "yaml")
+
+def run_with_own_files(fragment):
     file = Path(fragment.split()[1])
     write_downloads(file.parent)
     file.write_text(as_yaml(with_fragment(read_yaml(file), parse(fragment, "the fragment")[0])), "utf-8")
