@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 from scipy.special import ndtri, pdtr
 
@@ -64,38 +65,61 @@ class RandomStation(Deadlines):
         return {"left": empty, "leaving": empty}
 
     def _session(self, site: Site, step: int, for_stay: Numeric, for_energy: Numeric) -> tuple[Array, Array]:
-        """When a car that arrives at this step's start leaves, and what it wants, from two uniform numbers."""
+        """How many steps a car that arrives at this step's start stays, and what it wants, from two uniform numbers."""
         sigma = math.sqrt(math.log1p(self.arrivals.spread**2))
         stay, energy = (np.exp(sigma * ndtri(number) - sigma**2 / 2) for number in (for_stay, for_energy))
         stay = stay * seconds(self.arrivals.stay) / site.grid.step_s
         energy_kwh = np.minimum(energy * self.arrivals.energy_kwh, stay * site.grid.step_h * self.arrivals.charger_kw)
         within = np.minimum(stay, site.grid.steps - step)
-        return step + within, energy_kwh * within / stay
+        return within, energy_kwh * within / stay
+
+    def _profile(self, stay: Array, energy_kwh: Array, step_h: float, steps: int) -> Array:
+        """What cars that arrive together add up to, in each step until the last has left, and in at most `steps`.
+
+        The rows are the kWh that arrive, that are charged at the earliest and at the latest, and then the chargers'
+        power: its mean, at the step's start and at its end.
+        """
+        kw, ends = self.arrivals.charger_kw, np.arange(min(math.ceil(stay.max(initial=1)), steps)) + 1.0
+        stay, energy_kwh = stay[:, None], energy_kwh[:, None]
+        earliest = np.minimum(energy_kwh, np.minimum(ends, stay) * kw * step_h)
+        latest = np.minimum(earliest, (energy_kwh - (stay - ends).clip(0) * kw * step_h).clip(0))
+        so_far_kwh = [np.full(len(ends), energy_kwh.sum()), earliest.sum(axis=0), latest.sum(axis=0)]
+        there = [(stay - ends + 1).clip(0, 1), stay > ends - 1, stay >= ends]
+        return np.vstack([np.diff(so_far_kwh, prepend=0), *(kw * share.sum(axis=0) for share in there)])
+
+    def _expected(self, ahead: Ahead) -> tuple[Array, Array, Array, Array]:
+        """By step: the kWh that have arrived, are charged at the earliest and at the latest, and the most kW."""
+        site, steps, step_h, kw = ahead.site, ahead.steps, ahead.step_h, self.arrivals.charger_kw
+        numbers = [uniform(site.seed, f"plan/{site.name}/{label}", 0, range(_SAMPLES)) for label in ("stay", "energy")]
+        weights = site.data["per_step"][ahead.window] / _SAMPLES
+        stay, energy_kwh = self._session(site, ahead.step, *numbers)
+        # Every step's arrivals have the same profile, until the study's end begins to cut their stays short.
+        uncut = np.arange(ahead.step, ahead.step + steps) + stay.max() <= site.grid.steps
+        profile = self._profile(stay, energy_kwh, step_h, steps)
+        totals = np.array([np.convolve(weights * uncut, row)[:steps] for row in profile])
+
+        def add(first: int, weight: float, stay: Array, energy_kwh: Array) -> None:
+            profile = self._profile(stay, energy_kwh, step_h, steps - first)
+            totals[:, first : first + profile.shape[1]] += weight * profile
+
+        for first in np.flatnonzero(~uncut & (weights > 0)).tolist():
+            add(first, weights[first], *self._session(site, ahead.step + first, *numbers))
+        there, share = ahead.state["left"] > 0, 1 / len(site.trajectories)
+        leaving = ahead.state["leaving"][there] - ahead.step
+        add(0, share, leaving, ahead.state["left"][there])
+        arrived, earliest, latest = totals[:3].cumsum(axis=1)
+        most_kw, first_kw, last_kw = totals[3:]
+        # Only where departures bring the cars below the station's limit does it matter when in the step they leave.
+        if len(easing := np.flatnonzero((first_kw > self.max_kw) & (last_kw < self.max_kw))):
+            most_kw[easing] = _mean_while_easing(
+                easing, last_kw[easing], stay, weights * kw, leaving, share * kw, self.max_kw
+            )
+        return arrived, earliest, np.minimum(latest, earliest), most_kw
 
     def bid(self, ahead: Ahead) -> Iterator[Term]:
         """One store of delivered energy, between the expected totals of charging at the latest and at the earliest."""
-        site, kw, state = ahead.site, self.arrivals.charger_kw, ahead.state
-        ends = np.arange(ahead.step, ahead.step + ahead.steps) + 1.0
-        there = state["left"] > 0
-        groups = [(ahead.step, state["leaving"][there], state["left"][there], 1 / len(site.trajectories))]
-        numbers = [uniform(site.seed, f"plan/{site.name}/{label}", 0, range(_SAMPLES)) for label in ("stay", "energy")]
-        for step in range(ahead.step, ahead.step + ahead.steps):
-            groups.append((step, *self._session(site, step, *numbers), site.data["per_step"][step] / _SAMPLES))
-        earliest, latest, most_kw, arrived = np.zeros((4, ahead.steps))
-        for step, leaving, energy_kwh, weight in groups:
-            leaving, energy_kwh = leaving[:, None], energy_kwh[:, None]
-            soonest = np.minimum(energy_kwh, (np.minimum(ends, leaving) - step).clip(0) * kw * ahead.step_h)
-            earliest += weight * soonest.sum(axis=0)
-            latest += weight * np.minimum(
-                soonest, (energy_kwh - (leaving - ends).clip(0) * kw * ahead.step_h).clip(0)
-            ).sum(axis=0)
-            most_kw += weight * kw * ((leaving - ends + 1).clip(0, 1) * (ends > step)).sum(axis=0)
-            arrived += weight * energy_kwh.sum() * (ends > step)
-        if math.isfinite(self.max_kw):
-            cars = [np.broadcast_arrays(step, leaving, weight * kw) for step, leaving, _, weight in groups]
-            arrive, depart, car_kw = np.hstack(cars)
-            most_kw[:] = mean_within_limit(arrive - ahead.step, depart - ahead.step, car_kw, self.max_kw, ahead.steps)
-        limit_kw = min(self.max_kw, kw * self.arrivals.chargers)
+        arrived, earliest, latest, most_kw = self._expected(ahead)
+        limit_kw = min(self.max_kw, self.arrivals.charger_kw * self.arrivals.chargers)
         yield Flow("charge", {ahead.bus: -1.0}, np.minimum(most_kw, limit_kw), role="demand")
         yield from undelivered("missed", np.diff(latest, prepend=0).clip(0) / ahead.step_h, self.undelivered_per_kwh)
         yield Variable("arrived", arrived, arrived)  # a constant, in kWh, that `offer` reads from the schedule
@@ -112,7 +136,8 @@ class RandomStation(Deadlines):
             who = np.flatnonzero(coming - turned_away > number)
             drawn = [np.asarray(now.draw(f"{label}{number}"))[who] for label in ("stay", "energy")]
             charger = (leaving[:, who] <= now.step).argmax(axis=0)
-            leaving[charger, who], left[charger, who] = self._session(now.site, now.step, *drawn)
+            stay, left[charger, who] = self._session(now.site, now.step, *drawn)
+            leaving[charger, who] = now.step + stay
         order = np.argsort(leaving, axis=0, kind="stable")
         now.state["left"], now.state["leaving"] = (np.take_along_axis(rows, order, axis=0) for rows in (left, leaving))
         return np.asarray(turned_away * 1.0)
@@ -150,3 +175,27 @@ class RandomStation(Deadlines):
         charging = [Charge(leaving, kw, None, kwh) for leaving, kw, kwh in first if leaving > now.step]
         record = Record({now.bus: -shares.sum(axis=0)}, cost, totals=totals, unserved_cost=cost)
         return record._replace(charging=tuple(charging)) if now.site.trajectories.start == 0 else record
+
+
+def _mean_while_easing(
+    steps: NDArray[np.intp],
+    last_kw: Array,
+    stay: Array,
+    arriving_kw: Array,
+    leaving: Array,
+    car_kw: float,
+    limit_kw: float,
+) -> Array:
+    """The mean power within the limit in these steps of a window, in which `last_kw` is still there at the end.
+
+    In each step of the window `arriving_kw` comes for each sampled `stay`. Cars of `car_kw` that were there before it
+    go at `leaving`. The steps are laid side by side, each with the cars that leave in it.
+    """
+    places, stay = np.arange(len(steps)), stay[np.argsort(stay % 1)]  # in order of leaving, which is quick to sort
+    came = steps[:, None] - stay.astype(np.intp)
+    sampled_kw = np.where(came >= 0, arriving_kw[came.clip(0)], 0.0)
+    leaving = leaving[np.isin(leaving // 1, steps)]
+    arrive = np.concatenate([places, places.repeat(len(stay)), np.searchsorted(steps, leaving // 1)])
+    part = np.concatenate([np.ones(len(steps)), np.tile(stay % 1, len(steps)), leaving % 1])
+    kw = np.concatenate([last_kw, sampled_kw.ravel(), np.full(len(leaving), car_kw)])
+    return mean_within_limit(arrive * 1.0, arrive + part, kw, limit_kw, len(steps))

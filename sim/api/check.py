@@ -8,16 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from microcosim.agents.agent import AssetAgent, Microgrid
-from microcosim.agents.kinds.ev_arrivals import RandomStation
 from microcosim.agents.messages import Forecast
 from microcosim.optim.arrays import Array
 from microcosim.optim.planning.window import Window, owner_of
-from microcosim.optim.terms import Bid, Commitment, Flow, Store, Variable
+from microcosim.optim.terms import Budget, Commitment, Flow, Store, Variable
 from microcosim.scenarios.errors import InputError, Problem
 from microcosim.scenarios.outages import Availability
 from microcosim.sim.study.prepare import Prepared, prepare
 from microcosim.sim.study.schema import Study
-from microcosim.sim.study.units import Unit
 
 _STEPS_AT_A_TIME = 2000
 
@@ -39,7 +37,7 @@ def warnings_of(prepared: Prepared) -> list[str]:
         steps = min(_STEPS_AT_A_TIME if step else first_steps, prepared.grid.steps - step)
         window = _window(prepared, outages, step, steps)
         for key, warning in [
-            *_imbalances(window, prepared, step == 0 or not any(map(_is_slow_to_bid, prepared.units))),
+            *_imbalances(window, prepared),
             *(_end_levels(window) if prepared.windows and not step else ()),
         ]:
             warnings.setdefault(key, warning)
@@ -58,29 +56,22 @@ def check_variants(study: Study, names: Iterable[str]) -> None:
         raise InputError(*problems)
 
 
-def _is_slow_to_bid(unit: Unit) -> bool:
-    """Such a station samples cars for every step. All of its demand can be missed, so it causes no deficit."""
-    return isinstance(unit.asset, RandomStation)
-
-
 def _window(prepared: Prepared, outages: Mapping[str, Availability], step: int, steps: int) -> Window:
     """The bids on the forecast, from the initial state."""
     up = {name: each.assumed_up(step, steps, failed=False) for name, each in outages.items()}
     blank, model = Forecast(step, steps, {}, np.ones(1)), Microgrid()
     bids = {}
     for unit in prepared.units:
-        if step and _is_slow_to_bid(unit):
-            bids[unit.name] = Bid(step, unit.family, ())
-            continue
         values = {key: np.full((1, steps), value) for key, value in unit.constants.items()}
         values |= {key: prepared.series[name].expected[None, step : step + steps] for key, name in unit.series.items()}
-        bids[unit.name] = AssetAgent(model, unit.asset, unit.site).bid(
-            blank._replace(values=values, up=up.get(unit.outage or ""))
-        )
+        bid = AssetAgent(model, unit.asset, unit.site).bid(blank._replace(values=values, up=up.get(unit.outage or "")))
+        if step:  # Only limits of power matter from here on, and a bid may hold a budget for every step.
+            bid = replace(bid, terms=tuple(term for term in bid.terms if not isinstance(term, Budget)))
+        bids[unit.name] = bid
     return prepared.context.window(bids, blank)
 
 
-def _imbalances(window: Window, prepared: Prepared, has_all_demand: bool) -> Iterator[tuple[str, str]]:
+def _imbalances(window: Window, prepared: Prepared) -> Iterator[tuple[str, str]]:
     """For each connected network, the first step with a surplus or a deficit that no dispatch can avoid."""
     agents = prepared.context.roster.agents
 
@@ -92,7 +83,7 @@ def _imbalances(window: Window, prepared: Prepared, has_all_demand: bool) -> Ite
         lowest_kw, highest_kw = _injection_limits(window, buses)
         min_kw = sum(lowest_kw.values(), np.zeros(window.shape[1]))
         max_kw = sum(highest_kw.values(), np.zeros(window.shape[1]))
-        if has_all_demand and min_kw.max() > 1e-6:
+        if min_kw.max() > 1e-6:
             step = int(np.argmax(min_kw > 1e-6))
             must_run = owners(name for name, kw in lowest_kw.items() if kw[step] > 0)
             surplus = f"At least {min_kw[step]:.4g} kW from {must_run}"

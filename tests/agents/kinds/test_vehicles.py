@@ -118,6 +118,15 @@ def test_a_plan_moves_random_arrivals_to_the_cheap_hour():
     assert total(planned) == approx(total(on_arrival) * 0.1 / 0.5, rel=1e-4)
 
 
+def test_a_plan_knows_that_the_stations_limit_eases_as_cars_leave():
+    arrivals = {"per_h": 1, "stay": "90min", "energy_kwh": 15, "spread": 0, "charger_kw": 10, "chargers": 8}
+    agents = {"garage": {"type": "ev_station", "max_kw": 15, "arrivals": arrivals}, "grid": grid(0.1)}
+    # The last car has only an hour. After the first hour, two cars share 15 kW for half of each, and then one takes 10.
+    wanted_kwh, given_kwh = 15 + 15 + 10, 10 + 12.5 + 12.5
+    planned = total(small(agents, 3, monte_carlo={"trajectories": 2}), "planned_cost")
+    assert planned == approx(given_kwh * 0.1 + (wanted_kwh - given_kwh) * 10, rel=1e-4)
+
+
 class TestTrondheim:
     """January 2020 in the busiest garage."""
 

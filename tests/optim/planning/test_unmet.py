@@ -7,7 +7,7 @@ from support.runs import SMALL, cli, mean, written
 from microcosim.agents import Rule
 from microcosim.optim import PlanningError
 from microcosim.optim.terms import Relation
-from microcosim.sim import check, load_study, run
+from microcosim.sim import Study, check, load_study, run
 
 
 class AtLeast(Rule):
@@ -46,6 +46,17 @@ def test_an_end_level_out_of_reach(tmp_path, how):
 def test_demand_above_all_supply(tmp_path):
     study = load_study(written(tmp_path), changes={"agents.mains": None, "agents.town.demand_kw": [10] * 7 + [26]})
     assert "town is 6 kW above all that can be supplied at 2026-01-05 07:00" in warnings_of("check", study)
+
+
+def test_check_finds_a_late_surplus_beside_random_arrivals():
+    arrivals = {"per_h": 1, "stay": "2h", "energy_kwh": 6, "spread": 0, "charger_kw": 10, "chargers": 8}
+    river = {"type": "renewable", "available_kw": [0] * 2400 + [27] * 24, "curtailable": False}
+    study = Study(
+        time={"start": "2026-01-01", "duration": "101d", "step": "1h"},
+        agents={"river": river, "garage": {"type": "ev_station", "arrivals": arrivals}},
+    )
+    said = warnings_of("check", study)
+    assert "At least 7 kW from river" in said and "2026-04-11 00:00" in said  # two cars take 10 kW each
 
 
 def test_a_store_below_its_floor_starts_where_it_is(tmp_path):
