@@ -11,8 +11,7 @@ from microcosim.scenarios.durations import whole_steps
 from microcosim.sim.engine.tally import Tally
 from microcosim.sim.results import adaptive, tables
 from microcosim.sim.results.charging import charging_tables
-from microcosim.sim.results.lifetime import Lifetime, with_ageing
-from microcosim.sim.results.metrics import groups_of, trajectory_table
+from microcosim.sim.results.metrics import groups_of, trajectories_and_cash_flows
 from microcosim.sim.results.result import Result
 from microcosim.sim.results.summary import summarise
 from microcosim.sim.study.load import resolved
@@ -21,7 +20,7 @@ from microcosim.sim.study.survival_starts import outage_steps
 
 
 def build_result(prepared: Prepared, tally: Tally, worst: Mapping[str, Array], warnings: list[str]) -> Result:
-    table = trajectory_table(prepared, tally)
+    table, cash_flows = trajectories_and_cash_flows(prepared, tally)
     summary, survival = summarise(prepared, tally, table), None
     if prepared.study.survival:
         steps = outage_steps(prepared.study)
@@ -41,8 +40,6 @@ def build_result(prepared: Prepared, tally: Tally, worst: Mapping[str, Array], w
             "The checkpoint had no bills by month or schedules of charging. For them, run without --resume."
         )
     charging, sessions = charging_tables(prepared, tally)
-    economics = prepared.study.economics
-    cash_flows = Lifetime(prepared, with_ageing(prepared, tally.totals)).cash_flows(economics) if economics else None
     optional = {"charging": charging, "sessions": sessions, "cash_flows": cash_flows}
     summary["tables"] = [name for name, rows in optional.items() if rows is not None]
     summary["warnings"] = [*warnings, *summary["warnings"]]

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -60,12 +60,18 @@ class Lifetime:
     prepared: Prepared
     totals: Totals
     """By trajectory, as `with_ageing` gives them."""
+    _known: dict[str, _Costs] = field(default_factory=dict, init=False)
 
     def _total(self, agent: str, key: str) -> Array:
         zero = np.zeros(len(next(iter(self.totals.values()))))
         return self.totals.get(f"agents.{agent}.{key}", zero)
 
     def _costs(self, agent: str) -> _Costs:
+        if agent not in self._known:
+            self._known[agent] = self._work_out_costs(agent)
+        return self._known[agent]
+
+    def _work_out_costs(self, agent: str) -> _Costs:
         outlay, per_year = self.prepared.outlays[agent], studies_in_a_year(self.prepared)
         moved_kwh = self._total(agent, "supplied_kwh") + self._total(agent, "consumed_kwh")
         used_up = np.maximum(self._total(agent, "hours_on") / outlay.life_hours, moved_kwh / outlay.life_kwh)

@@ -19,16 +19,29 @@ from microcosim.sim.study.prepare import Prepared
 from microcosim.sim.study.survival_starts import outage_steps
 
 _TAIL_TRAJECTORIES = 100
-
-
 _MOST_COPIED = 50_000
 
 
 def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
     """One row of totals for each trajectory, with the headline metrics first."""
-    totals = with_ageing(prepared, _with_derived_totals(tally.totals, prepared.grid.steps * prepared.grid.step_h))
+    return _trajectory_table(prepared, tally, _lifetime(prepared, tally))
+
+
+def trajectories_and_cash_flows(prepared: Prepared, tally: Tally) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The `trajectory_table`, and the cash flows of a study with `economics`. They rest on the same lifetime costs."""
+    lifetime, economics = _lifetime(prepared, tally), prepared.study.economics
+    return _trajectory_table(prepared, tally, lifetime), lifetime.cash_flows(economics) if economics else None
+
+
+def _lifetime(prepared: Prepared, tally: Tally) -> Lifetime:
+    totals = _with_derived_totals(tally.totals, prepared.grid.steps * prepared.grid.step_h)
+    return Lifetime(prepared, with_ageing(prepared, totals))
+
+
+def _trajectory_table(prepared: Prepared, tally: Tally, lifetime: Lifetime) -> pd.DataFrame:
+    totals = dict(lifetime.totals)
     metrics = _cost_metrics(prepared, tally) | _energy_metrics(prepared, totals, tally.count)
-    for key, values in Lifetime(prepared, totals).columns(metrics["demand_kwh"] - metrics["unserved_kwh"]).items():
+    for key, values in lifetime.columns(metrics["demand_kwh"] - metrics["unserved_kwh"]).items():
         (totals if "." in key else metrics)[key] = values
     if tally.survived:
         lasted = np.array(list(tally.survived.values()))
