@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePath
 from typing import Annotated, Any, Self
@@ -15,9 +17,9 @@ from numpy.typing import NDArray
 from pydantic import PlainValidator, field_validator, model_validator
 
 from microcosim.scenarios.durations import Duration, seconds
-from microcosim.scenarios.errors import InputError
+from microcosim.scenarios.errors import Assumption, InputError
 from microcosim.scenarios.files import FileSource, Reading, Rows, read_pandas, read_source, resample
-from microcosim.scenarios.files.times.zones import as_seconds
+from microcosim.scenarios.files.times.zones import as_index, as_seconds, partly_local_to_utc
 from microcosim.scenarios.local_calendar import DAY_S
 from microcosim.scenarios.series.numbers import AS_IT_IS, Numbers, as_number, as_numbers
 from microcosim.scenarios.series.profiles import Profile
@@ -25,6 +27,7 @@ from microcosim.scenarios.spec import Array, Quantity, Spec, as_typed
 from microcosim.scenarios.timegrid import TimeGrid
 
 FORMS = "a number, a list, {values, step}, {weekday, weekend} or {file, column}"
+_HAS_OFFSET = re.compile(r"\d[T ]\d.*[-+Z]")
 
 
 class Values(Spec):
@@ -64,13 +67,40 @@ class Stamped(Spec):
         self.to_pandas()
         return self
 
-    def to_pandas(self) -> pd.Series[float]:
-        try:
-            zoned = pd.Timestamp(self.times[0]).tzinfo is not None
-            index = pd.to_datetime(list(self.times), format="ISO8601", utc=zoned)
-        except ValueError:
-            raise ValueError("write all times like 2026-06-01T12:00, each with an offset or none with one.") from None
+    def to_pandas(self, tz: dt.tzinfo = dt.UTC) -> pd.Series[float]:
+        """Times with no offset stay local, unless others have one. They are then read in `tz`."""
+        zoned = self._zoned()
+        # Parsed together, times with no offset would take a neighbour's, or UTC, by the version of pandas.
+        times = np.array(self.times, dtype=object)
+        if zoned.all() or not zoned.any():
+            index = _parsed(times, utc=bool(zoned[0]))
+        else:
+            times_s = np.empty(len(times))
+            for has_offset in (True, False):
+                times_s[zoned == has_offset] = as_seconds(_parsed(times[zoned == has_offset], utc=has_offset))
+            index = as_index(partly_local_to_utc(times_s, ~zoned, tz)).tz_localize("UTC")
         return pd.Series(self.values, index=index, name=self.name, dtype=float)
+
+    def _zoned(self) -> NDArray[np.bool_]:
+        return np.array([bool(_HAS_OFFSET.search(time)) for time in self.times])
+
+    def _on(self, grid: TimeGrid, quantity: Quantity) -> Reading:
+        tz = grid.start.tz or dt.UTC
+        reading = read_pandas(self.to_pandas(tz), grid, quantity)
+        if len(np.unique(self._zoned())) == 1:
+            return reading
+        note = Assumption(f"Some of the times have an offset. Those with none are read in {tz}.")
+        return replace(reading, notes=(*reading.notes, note))
+
+
+def _parsed(times: NDArray[np.object_], utc: bool) -> pd.DatetimeIndex:
+    index = pd.to_datetime(times.tolist(), format="ISO8601", utc=utc, errors="coerce")
+    if index.hasnans:
+        raise ValueError(
+            f'"{times[index.isna()][0][:40]}" is not a time: write all times like 2026-06-01T12:00, '
+            "with or without an offset."
+        )
+    return pd.DatetimeIndex(index)
 
 
 AnySource = float | tuple[float, ...] | Values | Profile | Stamped | FileSource
@@ -139,7 +169,7 @@ def read(source: AnySource, grid: TimeGrid, quantity: Quantity, folder: Path) ->
     if isinstance(source, FileSource):
         return read_source(source, grid, quantity, folder)
     if isinstance(source, Stamped):
-        return read_pandas(source.to_pandas(), grid, quantity)
+        return source._on(grid, quantity)
     if isinstance(source, Profile):
         return source.on(grid)
     if isinstance(source, int | float):

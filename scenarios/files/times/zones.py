@@ -6,6 +6,7 @@ import datetime as dt
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from microcosim.scenarios.spec import Array
 
@@ -52,6 +53,18 @@ def in_sequence(wall_s: Array, tz: dt.tzinfo) -> Array:
         again = stamps.duplicated().to_numpy()
     early[doubled[again]] = late[doubled[again]]
     return early
+
+
+def partly_local_to_utc(times_s: Array, local: NDArray[np.bool_], tz: dt.tzinfo) -> Array:
+    """Real times, where only some are `local`. A doubled one is the passing that follows on from the time above it."""
+    early, late = times_s.copy(), times_s.copy()
+    early[local], late[local] = to_utc_leniently(times_s[local], tz), to_utc(times_s[local], tz, first=False)
+    doubled = np.flatnonzero(late > early)
+    onward, utc_s, other_s = (-1, np.fmax(early, late), early) if newest_first(to_wall(early, tz)) else (1, early, late)
+    for row in doubled[doubled > 0]:
+        if onward * (utc_s[row] - utc_s[row - 1]) <= 0:
+            utc_s[row] = other_s[row]
+    return utc_s
 
 
 def newest_first(wall_s: Array) -> bool:

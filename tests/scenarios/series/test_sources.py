@@ -97,3 +97,34 @@ def test_a_mistake_gives_one_message_at_a_clean_path(source, path, said):
     where, message = refusal(Holder, source=source)
     assert where == path
     assert said in message
+
+
+@pytest.mark.parametrize(
+    ("zone", "times"),
+    [
+        ("Europe/Oslo", ["2026-01-05T00:00+01:00", "2026-01-05T01:00", "2026-01-05T02:00"]),
+        ("Europe/Oslo", ["2026-01-04T23:00Z", "2026-01-05T01:00", "2026-01-05T02:00"]),
+        ("Europe/Oslo", ["2026-01-05", "2026-01-05T00:00Z", "2026-01-05T02:00"]),
+        ("UTC", ["2026-01-05T01:00+01:00", "2026-01-05T01:00", "2026-01-04T21:00-05:00"]),
+    ],
+)
+def test_times_with_no_offset_are_in_the_studys_zone_among_others_that_have_one(zone, times):
+    source = Holder(source={"times": times, "values": [1, 2, 3]}).source
+    reading = read(source, grid(3, zone=zone), "power", Path())
+    assert reading.values.tolist() == [1, 2, 3]
+    assert f"with none are read in {zone}" in reading.notes[0]
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["oldest first", "newest first"])
+@pytest.mark.parametrize(
+    "clock",
+    [
+        ["02:00+02:00", "02:30", "02:00+01:00", "02:30"],
+        ["02:00", "02:30+02:00", "02:00", "02:30"],
+        ["02:00", "02:30", "02:00", "02:30+01:00"],
+    ],
+)
+def test_a_doubled_time_with_no_offset_follows_the_time_before_it(clock, order):
+    times = [f"2026-10-25T{time}" for time in ["00:00", "00:30", "01:00", "01:30", *clock]]
+    source = {"times": times[::order], "values": list(range(8))[::order]}
+    assert values(source, grid(8, 1800, "2026-10-25", "Europe/Oslo")) == list(range(8))
