@@ -25,7 +25,7 @@ from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.reading import open_columns, own_track, parts_of
 from microcosim.scenarios.files.remedies import telling_apart
 from microcosim.scenarios.files.resampling import Track, join
-from microcosim.scenarios.files.sessions import energy_column, is_a_log, read_sessions, rows_of_log
+from microcosim.scenarios.files.sessions import energy_column, is_a_log, rows_of_log, sessions_on_grid
 from microcosim.scenarios.files.spec import DataFile, FileSource, SessionLog
 from microcosim.scenarios.files.times.stamps import find_stamps
 from microcosim.scenarios.files.times.zones import as_index, to_wall
@@ -269,19 +269,18 @@ def _inspect_series(source: FileSource, notes: list[str]) -> Inspection:
 
 def _inspect_log(table: TextTable, log: SessionLog) -> Inspection:
     tz = zone(log.timezone) if log.timezone else dt.UTC
-    rows, column = rows_of_log(table, log, tz)[0], energy_column(table, log)
+    read, column = rows_of_log(table, log, tz), energy_column(table, log)
+    rows = read.rows
     arrive_s, kwh = rows["arrive"].to_numpy(), rows["energy_kwh"].dropna()
     days = np.ptp(to_wall(arrive_s, tz) // DAY_S) + 1
     try:
         as_dated = log.model_copy(update={"year": None, "keep_weekdays": False})
-        sessions = read_sessions(as_dated, _grid_over(arrive_s, tz), Path())
+        sessions = sessions_on_grid([read], as_dated, _grid_over(arrive_s, tz))
         notes, kwh_per_day = list(sessions.notes), float(sessions.table["energy_kwh"].sum() / days)
     except InputError as error:
         notes, kwh_per_day = [str(error)], None
     first, last = _ends(to_wall(arrive_s, tz), False)
-    # Times that are the same in any study have a zone of their own.
-    elsewhere = rows if log.timezone else rows_of_log(table, log, zone("UTC+05:45"))[0]
-    timezone = log.timezone or ("UTC" if elsewhere["arrive"].equals(rows["arrive"]) else None)
+    timezone = log.timezone or ("UTC" if read.has_zone else None)
     first_utc, last_utc = _ends(arrive_s if timezone else None, False, "+00:00")
     return Inspection(
         file=str(log.file),

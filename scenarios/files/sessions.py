@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ import pandas as pd
 from microcosim.scenarios.errors import Assumption, InputError
 from microcosim.scenarios.files.formats import zone_in
 from microcosim.scenarios.files.parsing.dates import DAY_S, OFFSETS_H, parse_stamps, parse_times
-from microcosim.scenarios.files.parsing.numbers import MISSING, BadCell
+from microcosim.scenarios.files.parsing.numbers import MISSING, BadCell, Texts
 from microcosim.scenarios.files.parsing.open import open_table
 from microcosim.scenarios.files.parsing.table import TextTable, plain
 from microcosim.scenarios.files.publishers import find_format
@@ -31,6 +33,8 @@ _WORDS = {
     "energy": r"energ|wh\b|kwh",
 }
 _PLUG = r"plug|connect|arriv|depart"
+_QUIET_DAYS = 4
+"""So many days before a log's first session and after its last may simply have had none."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,15 @@ class Sessions:
     names: tuple[str, ...] = ()
     without_energy: int = 0
     """How many were left out under `skip_without_energy`."""
+
+
+class LogRows(NamedTuple):
+    """All the sessions of one file, with times in UTC seconds."""
+
+    rows: pd.DataFrame
+    notes: list[str]
+    has_zone: bool
+    """Whether the file or its settings fix the arrivals' clock, so that they are the same in any study."""
 
 
 def _column(table: TextTable, log: SessionLog, role: str, among: list[int]) -> int:
@@ -59,8 +72,8 @@ def _column(table: TextTable, log: SessionLog, role: str, among: list[int]) -> i
     return found[0]
 
 
-def _arrivals_and_departures(table: TextTable, log: SessionLog, tz: dt.tzinfo) -> tuple[Array, Array]:
-    """Both in UTC seconds. A session with no end has a NaN departure."""
+def _arrivals_and_departures(table: TextTable, log: SessionLog, tz: dt.tzinfo) -> tuple[Array, Array, bool]:
+    """Both in UTC seconds, and whether the arrivals have a zone of their own. A session with no end departs at NaN."""
     dates = columns_of(table, "dates")
     candidates = dates + [k for k in range(len(table.names)) if not table.sample(k)]
     columns = [_column(table, log, role, candidates) for role in ("arrive", "depart")]
@@ -70,29 +83,35 @@ def _arrivals_and_departures(table: TextTable, log: SessionLog, tz: dt.tzinfo) -
         own_s = _with_time_of_day(table, role, column, wall_s[place::2], dates_only)
         named = log.timezone or zone_in(table.names[column]) or find_format(table).timezone
         own_tz = zone(named) if named else tz
-        stated_s = offset_s[place::2]
+        stated_s, words = offset_s[place::2], _zones_beside(table, role)
         if not log.timezone:
-            stated_s = np.where(np.isnan(stated_s), _offsets_beside(table, role, own_tz), stated_s)
+            stated_s = np.where(np.isnan(stated_s), _offsets_of(words, own_tz), stated_s)
         utc_s = own_s - stated_s
         local = ~np.isnan(own_s) & np.isnan(utc_s)
         utc_s[local] = to_utc_leniently(own_s[local], own_tz)
-        if role == "depart":
+        if role == "arrive":
+            has_zone = bool(named) or all(word in OFFSETS_H for word in words[local])
+        else:
             # When the clocks go back, a car that arrives at 02:40 and leaves at 02:10 leaves at the second 02:10.
             early = local & (utc_s < real[0])
             utc_s[early] = np.fmax(utc_s[early], to_utc(own_s[early], own_tz, first=False))
         real.append(utc_s)
     if np.isnan(real[0]).any():
         raise table.refuse(f"{table.names[columns[0]]} is empty.", int(np.argmax(np.isnan(real[0]))))
-    return real[0], real[1]
+    return real[0], real[1], has_zone
 
 
-def _offsets_beside(table: TextTable, role: str, tz: dt.tzinfo) -> Array:
-    """From a column such as `Start Time Zone`, where it names another clock than `tz`. Elsewhere NaN."""
-    # A log may say PDT all year and mean the local time.
-    local = {tz.tzname(dt.datetime(2024, month, 15)) for month in (1, 7)}
+def _zones_beside(table: TextTable, role: str) -> Texts:
+    """The cells of a column such as `Start Time Zone`, or empty ones."""
     zones = [k for k, name in enumerate(table.names) if re.search(r"time ?zone$|\btz$", plain(name))]
     own = [k for k in zones if re.search(_WORDS[role], plain(table.names[k]))] or zones
-    words = table.cells[:, own[0]] if own else [""] * len(table.lines)
+    return table.cells[:, own[0]] if own else np.full(len(table.lines), "", dtype=object)
+
+
+def _offsets_of(words: Texts, tz: dt.tzinfo) -> Array:
+    """Where they name another clock than `tz`. Elsewhere NaN."""
+    # A log may say PDT all year and mean the local time.
+    local = {tz.tzname(dt.datetime(2024, month, 15)) for month in (1, 7)}
     return np.array([np.nan if word in local else OFFSETS_H.get(word, np.nan) * 3600.0 for word in words])
 
 
@@ -153,7 +172,7 @@ def is_a_log(table: TextTable, log: SessionLog) -> bool:
         return True
     try:
         energy_column(table, log)
-        arrive_s, depart_s = _arrivals_and_departures(table, log, dt.UTC)
+        arrive_s, depart_s, _ = _arrivals_and_departures(table, log, dt.UTC)
     except InputError:
         return False
     is_even = pd.Series(depart_s - arrive_s).value_counts(normalize=True).max() > 0.4
@@ -164,8 +183,8 @@ def energy_column(table: TextTable, log: SessionLog) -> int:
     return _column(table, log, "energy", [k for k in range(len(table.names)) if table.is_numeric(k)])
 
 
-def rows_of_log(table: TextTable, log: SessionLog, tz: dt.tzinfo) -> tuple[pd.DataFrame, list[str]]:
-    arrive_s, depart_s = _arrivals_and_departures(table, log, tz)
+def rows_of_log(table: TextTable, log: SessionLog, tz: dt.tzinfo) -> LogRows:
+    arrive_s, depart_s, has_zone = _arrivals_and_departures(table, log, tz)
     energy_kwh, notes = _amounts(table, energy_column(table, log), log, energy=True)
     power = log.power or next((name for name in table.names if re.fullmatch(r"max (kw|power\b.*)", plain(name))), None)
     max_kw = _amounts(table, table.find(power, "power"), log, energy=False)[0] if power else arrive_s * np.nan
@@ -175,56 +194,60 @@ def rows_of_log(table: TextTable, log: SessionLog, tz: dt.tzinfo) -> tuple[pd.Da
     rows = {"arrive": arrive_s, "depart": depart_s, "energy_kwh": energy_kwh, "max_kw": max_kw}
     given = table.cells[:, table.find(log.name, "name")] if log.name else [""] * len(table.lines)
     names = [name or f"line {line}" for name, line in zip(given, table.lines, strict=True)]
-    return pd.DataFrame(rows | {"file": table.file, "line": table.lines, "name": names}), notes
+    return LogRows(pd.DataFrame(rows | {"file": table.file, "line": table.lines, "name": names}), notes, has_zone)
 
 
-def _on_study_dates(rows: pd.DataFrame, year: int, grid: TimeGrid, tz: dt.tzinfo) -> pd.DataFrame:
-    wall_s = to_wall(rows["arrive"].to_numpy(), tz)
-    study_years = range(grid.edges[0].year - 1, grid.edges[-1].year + 1)
-    years = years_to_use(year, rows["arrive"].min(), rows["arrive"].max() + 1, tz, study_years)
-    dates, copies = as_index(wall_s), []
-    for target in study_years:
-        moved_s = same_date_in(target, wall_s)
-        shift_s = to_utc_leniently(moved_s, tz) - rows["arrive"]
-        moved = rows.assign(arrive=rows["arrive"] + shift_s, depart=rows["depart"] + shift_s)
-        copies.append(moved[dates.year.isin(years) & (as_index(moved_s).day == dates.day)])
-    return pd.concat(copies, ignore_index=True)
-
-
-def _on_study_weekdays(rows: pd.DataFrame, year: int, grid: TimeGrid, tz: dt.tzinfo) -> pd.DataFrame:
-    """Each day of the study, and of the week before it, gets the sessions of the nearest like day of the log."""
-    study_years = range(grid.edges[0].year - 1, grid.edges[-1].year + 1)
+def _on_study_days(
+    rows: pd.DataFrame, year: int, keep_weekdays: bool, grid: TimeGrid, files: str, held: str
+) -> tuple[pd.DataFrame, list[str]]:
+    """Each day gets the sessions of one day of the log: the same date, or the nearest like day of the week."""
+    tz, study_years = grid.start.tz or dt.UTC, range(grid.edges[0].year - 1, grid.edges[-1].year + 1)
     years = years_to_use(year, rows["arrive"].min(), rows["arrive"].max() + 1, tz, study_years)
     if not years:
-        return rows[:0]
+        raise InputError(f"{held}. Set year to one of those years, not {year}.")
     wall_s = to_wall(rows["arrive"].to_numpy(), tz)
-    first, last = to_wall(as_seconds(grid.edges[[0, -1]]), tz) // DAY_S
-    days_s = np.arange(first - 7, last + 1) * DAY_S
-    choices_s = np.array([same_weekday_in(each, days_s) for each in years])
+    first, last = to_wall(as_seconds(grid.edges[[0, -1]]) - [0, 1], tz) // DAY_S
+    # Cars that came before the study may still be there.
+    longest_days = (rows["depart"] - rows["arrive"]).fillna(0).clip(0, 366 * DAY_S).max() // DAY_S + 2
+    days_s = np.arange(first - longest_days, last + 1) * DAY_S
+    choices_s = np.array([(same_weekday_in if keep_weekdays else same_date_in)(each, days_s) for each in years])
     in_log = (choices_s > wall_s.min() - DAY_S) & (choices_s <= wall_s.max())
-    source_s = np.choose(in_log.argmax(axis=0), choices_s)
+    source_s, in_study = np.choose(in_log.argmax(axis=0), choices_s), days_s >= first * DAY_S
+    notes: list[str] = []
+    outside = ~in_log.any(axis=0)[in_study]
+    if outside.sum() > _QUIET_DAYS or outside.all():
+        notes.append(
+            f"{held}, which leaves {outside.mean():.0%} of the study's days with none. "
+            "Change its dates, or give a longer log."
+        )
+    if not keep_weekdays and (as_index(source_s).day != as_index(days_s).day)[in_study].any():
+        notes.append(Assumption(f"{files} has no 29 February, so 28 February is used twice."))
     days = pd.DataFrame({"day_s": source_s, "ahead_s": days_s - source_s})
     moved = rows.assign(day_s=wall_s - wall_s % DAY_S, wall_s=wall_s).merge(days, on="day_s")
     shift_s = to_utc_leniently((moved["wall_s"] + moved["ahead_s"]).to_numpy(), tz) - moved["arrive"]
-    return moved.assign(arrive=moved["arrive"] + shift_s, depart=moved["depart"] + shift_s)[rows.columns]
+    return moved.assign(arrive=moved["arrive"] + shift_s, depart=moved["depart"] + shift_s)[rows.columns], notes
 
 
 def read_sessions(log: SessionLog, grid: TimeGrid, base: Path) -> Sessions:
     """The sessions that overlap the grid, in order of arrival."""
     tz = grid.start.tz or dt.UTC
-    read = [rows_of_log(open_table(path, log), log, tz) for path in log.paths(base)]
-    rows, notes = pd.concat([part for part, _ in read], ignore_index=True), [n for _, said in read for n in said]
+    return sessions_on_grid([rows_of_log(open_table(path, log), log, tz) for path in log.paths(base)], log, grid)
+
+
+def sessions_on_grid(read: Sequence[LogRows], log: SessionLog, grid: TimeGrid) -> Sessions:
+    """The same from files that have been read."""
+    tz, notes = grid.start.tz or dt.UTC, [note for each in read for note in each.notes]
+    rows = pd.concat([each.rows.assign(export=number) for number, each in enumerate(read)], ignore_index=True)
     files = ", ".join(rows["file"].unique())
     # Consecutive exports may overlap, so a session that is in several files counts once.
-    alike = rows.groupby(["arrive", "depart", "energy_kwh"], dropna=False)["file"]
-    rows = rows[alike.transform("first") == rows["file"]]
+    alike = rows.groupby(["arrive", "depart", "energy_kwh"], dropna=False)["export"]
+    rows = rows[alike.transform("first") == rows["export"]]
     first_s, last_s = rows["arrive"].min(), rows[["arrive", "depart"]].max().max()
     held = f"{files} has sessions from {label(first_s, tz)} to {label(last_s, tz)}"
     start_s, end_s = as_seconds(grid.edges[[0, -1]])
     if log.year is not None:
-        rows = (_on_study_weekdays if log.keep_weekdays else _on_study_dates)(rows, log.year, grid, tz)
-        if rows.empty:
-            raise InputError(f"{held}. Set year to one of those years, not {log.year}.")
+        rows, said = _on_study_days(rows, log.year, log.keep_weekdays, grid, files, held)
+        notes += said
         if "keep_weekdays" not in log.model_fields_set and log.year != grid.start.year:
             notes.append(
                 f"{files} is taken from the same dates in {log.year}, which may fall on other days of the week. "
@@ -234,8 +257,8 @@ def read_sessions(log: SessionLog, grid: TimeGrid, base: Path) -> Sessions:
         raise InputError(f"{held}, far from the study. Change its dates, or set year to the year of the log to use.")
     elif first_s > start_s + 2 * DAY_S or last_s < end_s - 2 * DAY_S:
         covered = f"{label(max(first_s, start_s), tz)} to {label(min(last_s, end_s), tz)}"
-        said = f"sessions from {covered} only" if start_s < last_s and first_s < end_s else "no sessions"
-        notes.append(f"{files} has {said} within the study. Change its dates, or set year.")
+        within = f"sessions from {covered} only" if start_s < last_s and first_s < end_s else "no sessions"
+        notes.append(f"{files} has {within} within the study. Change its dates, or set year.")
     rows = rows[(rows["arrive"] < end_s) & ((rows["arrive"] >= start_s) | (rows["depart"] > start_s))]
     without_end = int(rows["depart"].isna().sum())
     rows = rows[rows["depart"].notna()].sort_values("arrive", kind="stable")

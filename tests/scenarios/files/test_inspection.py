@@ -31,3 +31,19 @@ def test_the_printed_entry_reads_the_same_column(write, grid):
 def test_a_bad_setting_is_bad_input(write):
     with pytest.raises(InputError, match="Did you mean Europe/Oslo"):
         inspect_file(write(LINES), timezone="Europe/Olso")
+
+
+@pytest.mark.parametrize(
+    ("heading", "offset", "word", "first_utc"),
+    [
+        ("arrive", "", "", None),
+        ("arrive", "+01:00", "", "2024-01-15T07:00:00+00:00"),
+        ("arrive (EST)", "", "", "2024-01-15T13:00:00+00:00"),
+        ("arrive", "", "PST", "2024-01-15T16:00:00+00:00"),
+        ("arrive", "", "UTC", "2024-01-15T08:00:00+00:00"),
+    ],
+)
+def test_a_log_has_real_times_only_if_it_gives_its_zone(write, heading, offset, word, first_utc):
+    lines = [f"{heading},depart,kWh,time zone", f"2024-01-15 08:00{offset},2024-01-15 19:00{offset},5,{word}"]
+    found = inspect_file(write(lines))
+    assert (found.first_utc, found.kwh_per_day) == (first_utc, 5)

@@ -70,3 +70,45 @@ def test_a_repeated_row_is_noted(sessions):
 def test_refusals(sessions, old, new, message):
     with pytest.raises(InputError, match=message):
         sessions(LOG.replace(old, new))
+
+
+def test_overlapping_exports_with_one_name_count_a_session_once(tmp_path, grid):
+    for folder in ("first", "second"):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "log.csv").write_text(LOG)
+    log = SessionLog(file=["first/log.csv", "second/log.csv"])
+    assert list(read_sessions(log, grid(steps=24), tmp_path).table["energy_kwh"]) == [7.5, 3]
+
+
+def visits(*days):
+    """One session on each day. The first takes 1 kWh, the second 2, and so on."""
+    return ["arrive,depart,kWh", *(f"{day} 08:00,{day} 09:00,{kwh}" for kwh, day in enumerate(days, 1))]
+
+
+@pytest.mark.parametrize(("year", "kwh"), [(2022, 1), (2023, 3)])
+def test_a_date_that_a_log_has_in_two_years_is_taken_from_one(sessions, year, kwh):
+    found = sessions(visits("2022-01-01", "2022-06-01", "2023-01-01"), "2030-01-01", year=year)
+    assert list(found.table["energy_kwh"]) == [kwh]
+
+
+def test_a_missing_leap_day_repeats_the_day_before(sessions):
+    found = sessions(visits("2023-02-27", "2023-02-28", "2023-03-01"), "2028-02-29", year=2023)
+    assert list(found.table["energy_kwh"]) == [2]
+    assert any("28 February is used twice" in note for note in found.notes)
+
+
+def test_a_quiet_week_of_a_log_is_no_mistake(sessions):
+    found = sessions(visits("2023-01-02", "2023-12-01"), "2030-06-15", year=2023, keep_weekdays=True)
+    assert (len(found.table), found.notes) == (0, ())
+
+
+@pytest.mark.parametrize("keep_weekdays", [False, True])
+def test_a_study_at_another_time_of_year_than_the_log_is_told_so(sessions, keep_weekdays):
+    found = sessions(LOG, "2030-06-15", year=2024, keep_weekdays=keep_weekdays)
+    assert "leaves 100% of the study's days with none" in found.notes[0]
+
+
+@pytest.mark.parametrize("keep_weekdays", [False, True])
+def test_a_car_that_came_weeks_before_the_study_is_there(sessions, keep_weekdays):
+    log = ["arrive,depart,kWh", "2023-05-20 08:00,2023-06-30 08:00,40"]
+    assert list(sessions(log, "2030-06-15", year=2023, keep_weekdays=keep_weekdays).table["energy_kwh"]) == [40]
