@@ -57,8 +57,9 @@ def fixed_zone(hours: float | None) -> str | None:
 
 def zone_in(text: str) -> str | None:
     """The zone that a heading such as `MTU (CET/CEST)` or `time_utc` names."""
-    if offset := re.search(r"(?:UTC|GMT) ?([-+])(\d\d?)(?::?(\d\d))?", text, re.I):
-        return fixed_zone(int(f"{offset[1]}1") * (int(offset[2]) + int(offset[3] or 0) / 60))
+    if offset := re.search(r"(Etc/)?(?:UTC|GMT) ?([-+])(\d\d?)(?::?(\d\d))?", text, re.I):
+        hours = int(f"{offset[2]}1") * (int(offset[3]) + int(offset[4] or 0) / 60)
+        return fixed_zone(-hours if offset[1] else hours)  # IANA's Etc/GMT+5 is five hours behind UTC.
     for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w-]+)+", text):
         if name not in ("Date/Time", "Datum/Uhrzeit") and name in available_timezones():
             return str(name)

@@ -16,11 +16,10 @@ from microcosim.scenarios.files.columns import Column
 from microcosim.scenarios.files.parsing.dates import DAY_S
 from microcosim.scenarios.files.parsing.table import plain
 from microcosim.scenarios.files.registers import looks_like_a_register, mostly_rises
-from microcosim.scenarios.files.remedies import label_columns, telling_apart
+from microcosim.scenarios.files.remedies import telling_totals_apart
 from microcosim.scenarios.files.spec import FileSource
 from microcosim.scenarios.files.times.zones import as_index, as_seconds, label, newest_first, standard_time, to_wall
 from microcosim.scenarios.files.units import UnitOfMeasure
-from microcosim.scenarios.files.wording import choice_of_rows
 from microcosim.scenarios.spec import Array, Quantity
 from microcosim.scenarios.timegrid import TimeGrid
 
@@ -75,18 +74,15 @@ def seems_end_stamped(column: Column, source: FileSource) -> bool:
 
 
 def check_one_total(column: Column, source: FileSource, path: Path) -> None:
-    """Refuse two totals for one time, where a setting can tell them apart."""
-    order = np.argsort(column.clock.start_s, kind="stable")
-    clashes = np.flatnonzero((np.diff(column.clock.start_s[order]) == 0) & (np.abs(np.diff(column.values[order])) > 0))
-    if len(clashes) and (remedy := telling_apart(column, list(column.lines[order[clashes[0] :][:2]]), source, path)):
+    """Refuse several running totals in one column, where a setting can tell them apart."""
+    if remedy := telling_totals_apart(column, source, path):
         raise InputError(f"{column.name} in {column.table.file} mixes several totals. Set {remedy}.")
 
 
 def check_register(column: Column, source: FileSource, unit: UnitOfMeasure) -> None:
     """Refuse a running total that is not declared, and a declared one that is none."""
     what, times_s = f"{column.name} in {column.table.file}", column.clock.start_s
-    order = np.argsort(times_s, kind="stable")
-    in_time = column.values[order]
+    in_time = column.values[np.argsort(times_s, kind="stable")]
     could_be_energy = unit.measures == "power" and (unit.per_interval or not unit.name)
     if source.cumulative and not could_be_energy:
         raise InputError(
@@ -94,10 +90,6 @@ def check_register(column: Column, source: FileSource, unit: UnitOfMeasure) -> N
             "Leave out cumulative, or set unit: kWh."
         )
     if source.cumulative and not mostly_rises(in_time):
-        for k in label_columns(column.table, source) if not column.day_to_a_row else ():
-            texts = column.table.cells[order, k]
-            if mostly_rises(in_time[texts == texts[0]]) and (texts == texts[0]).sum() > 2:
-                raise InputError(f"{what} mixes several totals. Set {choice_of_rows(column.table, k, source)}.")
         raise InputError(f"{what} falls too often to be a running total. Leave out cumulative.")
     if source.cumulative is None and could_be_energy and not np.isnan(times_s).all():
         span_s = float(np.nanmax(times_s) - np.nanmin(times_s))

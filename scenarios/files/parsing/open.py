@@ -41,9 +41,10 @@ def _check_widths(cells: Cells, body: list[int], width: int) -> None:
     """Refuse a row with too many cells. An unquoted comma in a number shifts the cells after it to the right."""
     rows = cells.rows
     usual = Counter(len(rows[k]) for k in body).most_common(1)[0][0]
+    last_is_used = any(any(rows[k][width - 1 :]) for k in body[:50] if len(rows[k]) <= max(usual, width))
     for k in (k for k in body if len(rows[k]) > width):
         pushed = cells.separator == "," and len(rows[k]) > usual and rows[k][width - 1].isdigit()
-        if any(rows[k][width:]) or (pushed and not any(rows[j][width - 1 :] > [""] for j in body[:50] if j != k)):
+        if any(rows[k][width:]) or (pushed and not last_is_used):
             raise InputError(
                 f"has {len(rows[k])} cells on line {cells.lines[k]}, but {width} columns. "
                 "A decimal comma or thousands separator needs quotes, or semicolons between the columns."
@@ -79,18 +80,7 @@ def make_table(file: str, cells: Cells) -> TextTable:
 
 def open_table(path: Path, source: DataFile, column: str | None = None) -> TextTable:
     """The rows of one file that the source keeps. The same object is returned until the file changes."""
-    try:
-        if not path.is_file():
-            near = [file.name for file in path.parent.glob("*") if file.is_file()]
-            hint = suggest(path.name, near) if near else ""
-            raise InputError(f"{path} is {'not a file' if path.exists() else 'not there'}. {hint}".strip())
-        status = path.stat()
-        version = (status.st_mtime_ns, status.st_size)
-        table = _open(
-            path.resolve(), version, source.separator, source.encoding, source.sheet, source.table is not None
-        )
-    except OSError as error:
-        raise InputError(f"{path} cannot be opened: {error.strerror}.") from None
+    table = _first_table(path, source, numbered=source.table is not None)
     if source.table is None:
         return _kept(table.holding(column), tuple(source.where.items()))
     if source.table > len(tables := (table, *table.others)):
@@ -101,12 +91,23 @@ def open_table(path: Path, source: DataFile, column: str | None = None) -> TextT
 
 def table_numbers(path: Path, source: DataFile, lines: Sequence[int]) -> tuple[list[int], int]:
     """The numbered tables in which these lines stand, and how many there are."""
-    status = path.stat()
-    first = _open(
-        path.resolve(), (status.st_mtime_ns, status.st_size), source.separator, source.encoding, source.sheet, True
-    )
+    first = _first_table(path, source, numbered=True)
     tables = (first, *first.others)
     return [number for number, table in enumerate(tables, 1) if np.isin(lines, table.lines).any()], len(tables)
+
+
+def _first_table(path: Path, source: DataFile, numbered: bool) -> TextTable:
+    """With the file's further tables as its `others`."""
+    try:
+        if not path.is_file():
+            near = [file.name for file in path.parent.glob("*") if file.is_file()]
+            hint = suggest(path.name, near) if near else ""
+            raise InputError(f"{path} is {'not a file' if path.exists() else 'not there'}. {hint}".strip())
+        status = path.stat()
+        version = (status.st_mtime_ns, status.st_size)
+        return _open(path.resolve(), version, source.separator, source.encoding, source.sheet, numbered)
+    except OSError as error:
+        raise InputError(f"{path} cannot be opened: {error.strerror}.") from None
 
 
 @lru_cache(maxsize=8)

@@ -100,8 +100,7 @@ def _has_two_columns(lines: list[str], numbers: list[str]) -> bool:
     return counted or is_unix_time or bool(mark == "," and above and re.search(r",\S", above[-1]))
 
 
-def split_text(text: str, separator: str | None = None) -> Cells:
-    separator = separator or find_separator(text)
+def split_text(text: str, separator: str) -> Cells:
     if separator == " ":
         text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
     reader = csv.reader(io.StringIO(text), delimiter=separator.replace("\n", "\x1f"), skipinitialspace=separator != " ")

@@ -71,3 +71,13 @@ def test_irregular_stamps_give_the_line_through_the_readings(read, grid, seconds
     ]
     expected = np.diff(np.interp(np.arange(25) * 3600, at_s, totals_kwh))
     assert read(lines, grid(steps=24), cumulative=True).values == approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("minute", ["00", "01"], ids=["read together", "read in turn"])
+def test_the_totals_of_two_meters_must_be_told_apart(read, grid, minute):
+    lines = ["time,meter,kWh"]
+    for hour in range(4):
+        lines += [f"2024-01-15 0{hour}:00,north,{500 + 2 * hour}", f"2024-01-15 0{hour}:{minute},south,{90 + hour}"]
+    with pytest.raises(InputError, match=r"mixes several totals. Set where: \{meter: north\} \(or south\)"):
+        read(lines, cumulative=True)
+    assert read(lines, cumulative=True, where={"meter": "north"}).values == approx([2, 2, 2])

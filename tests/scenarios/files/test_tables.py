@@ -155,3 +155,9 @@ def test_a_workbook_that_unpacks_to_far_more_than_its_size(read):
         archive.writestr("xl/filler.xml", "<a/>" * 2_000_000)
     with pytest.raises(InputError, match="unpacks to 8 MB, above the limit"):
         read(data.getvalue())
+
+
+def test_two_unquoted_decimal_commas_do_not_excuse_each_other(read):
+    values = ["1", "2,5", "3,5", "4", "5"]
+    with pytest.raises(InputError, match="4 cells on line 3"):
+        read(["time,kW,note", *(f"2024-01-15 0{hour}:00,{kw}," for hour, kw in enumerate(values))], column="kW")

@@ -167,3 +167,8 @@ def test_another_year(read):
     with pytest.raises(InputError, match=r"covers 2019-01-15 00:00 to 2019-01-15 03:00.*set year"):
         read(lines)
     assert read(lines, year=2019).values == approx([0, 1, 2])
+
+
+def test_a_zone_such_as_etc_gmt_plus_5_is_behind_utc(read, grid):
+    lines = ["Time zone: Etc/GMT+5", "time,kW", *(f"2024-01-15 {hour:02}:00,{hour % 7}" for hour in range(24))]
+    assert list(read(lines, grid("2024-01-15 06:00")).values) == [1, 2, 3]
