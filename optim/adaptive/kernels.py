@@ -35,13 +35,9 @@ def _compiled(function: F, **options: Any) -> F:
         return cast(F, numba.njit(error_model="numpy", **options)(function))
 
 
-def _inner(function: F) -> F:
-    """For a function that allocates nothing. Counting references to its arrays would take most of its time."""
-    return _compiled(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-
-
 def _inlined(function: F) -> F:
-    """For the innermost loop, where passing the arguments would take longer than the work."""
+    """For a function that allocates nothing. Passing its arrays, and counting references to them, would take longer
+    than its work."""
     return _compiled(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 
 
@@ -100,7 +96,7 @@ def _insert(stacks: Array, heights: Integers, slot: int, kw: float, price: float
         heights[slot] += 1
 
 
-@_inner
+@_inlined
 def _pass_up(offers: Offers, case: int, bus: int, work: _Work) -> float:
     """Hand a bus's merit order to its parent, through their link. Returns the hourly cost of what the link forces."""
     parent, efficiency, max_kw = offers.parent[bus], offers.efficiency[bus], offers.link_kw[case, bus]
@@ -123,7 +119,7 @@ def _in_force(offers: Offers, curve: int, running: int) -> bool:
     return bool(offers.switch[curve] < 0 or (running >> offers.switch[curve]) & 1 == offers.choice[curve])
 
 
-@_inner
+@_inlined
 def _stack(offers: Offers, case: int, running: int, work: _Work) -> float:
     """Fill in the cost curves for the units whose bits are set in `running`. Returns the step's fixed cost."""
     cost, buses, controls = 0.0, len(offers.parent), len(work.state)
@@ -156,10 +152,17 @@ def _stack(offers: Offers, case: int, running: int, work: _Work) -> float:
 
 
 @_inlined
+def _segment_at(work: _Work, control: int, kw: float) -> int:
+    """The number of the segment that lies just above a position."""
+    number = 0
+    for knot in range(1, work.segments[control]):
+        number += work.knots[control, _KW, knot] <= kw
+    return number
+
+
+@_inlined
 def _own_cost(work: _Work, control: int, kw: float) -> float:
-    knots, number = work.knots, 0
-    while number + 1 < work.segments[control] and kw > knots[control, _KW, number + 1]:
-        number += 1
+    knots, number = work.knots, _segment_at(work, control, kw)
     return float(knots[control, _COST, number] + (kw - knots[control, _KW, number]) * knots[control, _PRICE, number])
 
 
@@ -258,41 +261,48 @@ def _spares_the_peak(axes: Axes, work: _Work) -> bool:
 
 
 @_inlined
-def _scan(axes: Axes, table: Array, work: _Work, axis: int, firm_kw: float) -> None:
-    """Move a stock, against the rest, to the best of all its positions: a knot of either, or a point of its axis."""
-    rest, points, stride = len(work.state), axes.points, axes.stride[axis]
+def _scan(axes: Axes, table: Array, work: _Work, axis: int, firm_kw: float) -> float:
+    """Move a stock, against the rest, to the best of all its positions: a knot of either, or a point of its axis.
+
+    Returns the cost of the two, and that of the table.
+    """
+    rest, points, stride, knots = len(work.state), axes.points, axes.stride[axis], work.knots
     best_kw, both_kw, count = work.kw[axis], work.kw[axis] + work.kw[rest], _blend(axes, work, axis)
     most_kw = min(work.high_kw[rest], firm_kw) if _spares_the_peak(axes, work) else work.high_kw[rest]
     kw, best = min(max(work.low_kw[axis], both_kw - most_kw), best_kw), math.inf
+    last_kw = min(work.high_kw[axis], both_kw - work.low_kw[rest])
     now = _own_cost(work, axis, kw) + _own_cost(work, rest, both_kw - kw)
+    own, other = _segment_at(work, axis, kw), _segment_at(work, rest, both_kw - kw)
     level_kwh = _state_after(axes, work, axis, kw)
     point = _interval(axes, axis, level_kwh)
+    below, above = _blended(table, work, count, point * stride), _blended(table, work, count, (point + 1) * stride)
     while True:
-        below, above = _blended(table, work, count, point * stride), _blended(table, work, count, (point + 1) * stride)
-        cost = (
-            now
-            + below
-            + (above - below) * (level_kwh - points[axis, point]) / (points[axis, point + 1] - points[axis, point])
-        )
+        share = (level_kwh - points[axis, point]) / (points[axis, point + 1] - points[axis, point])
+        cost = now + below + (above - below) * share
         if cost < best - _LEAST_GAIN:
             best, best_kw = cost, kw
-        width_kw = min(_to_next_knot(work, axis, kw, 1), _to_next_knot(work, rest, both_kw - kw, -1))
-        if width_kw <= 0:
+        if kw >= last_kw:
             break
+        while own + 1 < work.segments[axis] and knots[axis, _KW, own + 1] <= kw + _ROUNDING_KW:
+            own += 1
+        while other and both_kw - knots[rest, _KW, other] <= kw + _ROUNDING_KW:
+            other -= 1
+        next_kw = min(last_kw, knots[axis, _KW, own + 1]) if own + 1 < work.segments[axis] else last_kw
+        next_kw = min(next_kw, both_kw - knots[rest, _KW, other]) if other else next_kw
         # Up to the next knot, the step's cost is straight in the level.
-        next_kw = kw + width_kw
-        then = _own_cost(work, axis, next_kw) + _own_cost(work, rest, both_kw - next_kw)
+        rise = (next_kw - kw) * (knots[axis, _PRICE, own] - knots[rest, _PRICE, other])
         next_kwh = _state_after(axes, work, axis, next_kw)
+        per_kwh = 1 / (level_kwh - next_kwh)
         while point and points[axis, point] > next_kwh:
-            share = (level_kwh - points[axis, point]) * (1 / (level_kwh - next_kwh))
-            cost = now + share * (then - now) + _blended(table, work, count, point * stride)
+            share = (level_kwh - points[axis, point]) * per_kwh
+            cost = now + share * rise + below
             if cost < best - _LEAST_GAIN:
-                best, best_kw = cost, kw + share * width_kw
+                best, best_kw = cost, kw + share * (next_kw - kw)
             point -= 1
-        if width_kw < _ROUNDING_KW:
-            break
-        kw, now, level_kwh = next_kw, then, next_kwh
+            below, above = _blended(table, work, count, point * stride), below
+        kw, now, level_kwh = next_kw, now + rise, next_kwh
     work.kw[axis], work.kw[rest] = best_kw, both_kw - best_kw
+    return best
 
 
 @_inlined
@@ -331,11 +341,12 @@ def _shift(work: _Work, control: int, wanted_kw: float) -> None:
     work.kw[len(work.state)] -= moved_kw
 
 
-@_inner
+@_inlined
 def _descend(axes: Axes, table: Array, work: _Work, firm_kw: float) -> float:
     """Move power between each pair of positions in turn, until none gains. With one stock, that is exact."""
     rest = len(work.state)
-    pairs, settled, best = rest * (rest + 1) // 2, 0, _whole_cost(axes, table, work)
+    pairs, settled, one_stock = rest * (rest + 1) // 2, 0, rest == 1 and axes.peak < 0
+    best = math.inf if one_stock else _whole_cost(axes, table, work)
     for _ in range(_MOST_SWEEPS):
         for other in range(rest, 0, -1):
             for one in range(other):
@@ -343,15 +354,16 @@ def _descend(axes: Axes, table: Array, work: _Work, firm_kw: float) -> float:
                     return best
                 if other == rest and one != axes.peak:
                     before_kw = work.kw[one]
-                    _scan(axes, table, work, one, firm_kw)
-                    cost = best if work.kw[one] == before_kw else _whole_cost(axes, table, work)
+                    cost = _scan(axes, table, work, one, firm_kw)
+                    if not one_stock:
+                        cost = best if work.kw[one] == before_kw else _whole_cost(axes, table, work)
                 else:
                     cost = _trade(axes, table, work, one, other, firm_kw, best)
                 best, settled = cost, 1 if cost < best - _LEAST_GAIN else settled + 1
     return best
 
 
-@_inner
+@_inlined
 def _firm_kw(offers: Offers, case: int, work: _Work) -> float:
     """The position of the rest above which load goes without."""
     rest = len(work.state)
@@ -361,7 +373,7 @@ def _firm_kw(offers: Offers, case: int, work: _Work) -> float:
     return math.inf
 
 
-@_inner
+@_inlined
 def _cheapest(offers: Offers, case: int, axes: Axes, table: Array, work: _Work) -> float:
     """Move `work.kw` to the best positions within `low_kw` and `high_kw`. Returns their cost, now and later."""
     rest, kw, low_kw, high_kw = len(work.state), work.kw, work.low_kw, work.high_kw
@@ -435,7 +447,7 @@ def step_back(offers: Offers, axes: Axes, moves: Moves, limits: Array, after: Ar
     return before
 
 
-@_inner
+@_inlined
 def _marginal(axes: Axes, table: Array, work: _Work, control: int, change_kw: float) -> float:
     """What the step and the future cost for each kW by which one position alone changes."""
     kw = work.kw[control]
@@ -446,7 +458,7 @@ def _marginal(axes: Axes, table: Array, work: _Work, control: int, change_kw: fl
     return change / change_kw
 
 
-@_inner
+@_inlined
 def _prices(axes: Axes, table: Array, work: _Work, step_h: float, found: Array) -> None:
     """By control: its position, and prices below and above it at which a merit order leaves it exactly there."""
     rest, price = len(work.state), -math.inf
