@@ -57,6 +57,7 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
         self._bidder = strategy if isinstance(strategy, Bidder) else None
         self.memory: State = dict(self._bidder.start(site)) if self._bidder else {}
         """That of its `Bidder`."""
+        self._is_critical = asset.is_critical
         self._past_prices: tuple[float, ...] = ()
         self._ask: Ask | None = None
         self._trade = Trade()
@@ -123,7 +124,7 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
         if self._in_service is False:
             forecast = forecast._replace(up=np.zeros(forecast.steps, dtype=bool))
         stays_down = forecast.up is not None and not forecast.up.any()
-        bid = Bid(forecast.step, self.family, self._terms(forecast), self.asset.is_critical, stays_down)
+        bid = Bid(forecast.step, self.family, self._terms(forecast), self._is_critical, stays_down)
         down = None if forecast.up is None or forecast.up.all() else ~forecast.up
         bid = replace(bid, down=down, barred=self.asset._barred)
         if (samples := forecast.samples) is not None:
@@ -169,7 +170,7 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
             family=self.family,
             step=realised.step,
             standby=self.asset._standby(now),
-            critical=self.asset.is_critical,
+            critical=self._is_critical,
         )
         self._at_cost = realised, offer
         if self._bidder:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from microcosim.optim.arrays import Mask, Numeric, any_true, clip, logical_not, maximum, minimum, where
+from microcosim.optim.arrays import Mask, Numeric, any_true, both, clip, logical_not, maximum, minimum, total, where
 from microcosim.optim.terms import Family, Role
 
 UNLIMITED_KW = float(2**26)
@@ -36,7 +36,7 @@ class Curve(NamedTuple):
 
     @property
     def top_kw(self) -> Numeric:
-        return sum((band.kw for band in self.bands), self.floor_kw)
+        return total([band.kw for band in self.bands], self.floor_kw)
 
     def within(self, low_kw: Numeric, high_kw: Numeric) -> Curve:
         """The part between two positions. Where there is none, the agent stands at zero."""
@@ -51,8 +51,9 @@ class Curve(NamedTuple):
 
     def only(self, mask: Mask) -> Curve:
         """The curve where the mask holds, and zero elsewhere."""
-        bands = tuple(Band(band.kw * mask, band.price, band.role) for band in self.bands)
-        return Curve(self.floor_kw * mask, bands, self.fixed_per_h, self.allowed & mask, self.running & mask)
+        share = mask * 1.0
+        bands = tuple([Band(band.kw * share, band.price, band.role) for band in self.bands])
+        return Curve(self.floor_kw * share, bands, self.fixed_per_h, both(self.allowed, mask), both(self.running, mask))
 
 
 def import_bands(

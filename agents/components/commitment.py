@@ -14,13 +14,14 @@ from microcosim.agents.asset import Asset
 from microcosim.agents.components.start_delay import NOT_CALLED, is_ready, may_run, note_call
 from microcosim.agents.context import Ahead, Now, Site, State
 from microcosim.agents.messages import SetPoint
-from microcosim.optim.arrays import Mask, Numeric, any_true, logical_not, maximum, where
+from microcosim.optim.arrays import Mask, Numeric, any_true, both, either, logical_not, maximum, total, where
 from microcosim.optim.offers import Curve, Standby
 from microcosim.optim.terms import Commitment
 from microcosim.scenarios.durations import Duration, seconds, whole_steps
 from microcosim.scenarios.spec import NonNegative, Spec
 
 _LONG = 10**9
+_STOPPED = Curve(running=False)
 
 
 class Switch(NamedTuple):
@@ -33,7 +34,7 @@ class Switch(NamedTuple):
 
     def running(self, set_point: SetPoint) -> Mask:
         """Where it runs after the operator's choice."""
-        return self.on | (self.could & (set_point.choice == 1))
+        return either(self.on, both(self.could, set_point.choice == 1))
 
 
 class ColdStart(Spec):
@@ -169,15 +170,15 @@ class Committable(Asset):
         """Where it must run and where it may, given its minimum up and down times and its schedule."""
         state = now.state
         on, held, off = state["on"], state["held"], logical_not(state["on"])
-        starts = off & (held >= state["down_steps"]) & (state["retry"] <= now.step) & now.can_start
-        could = (on | starts) & able & now.up
-        wanted = on & ((held < state["up_steps"]) | logical_not(may_stop))
+        starts = both(off & (held >= state["down_steps"]), both(state["retry"] <= now.step, now.can_start))
+        could = both(either(on, starts), both(able, now.up))
+        wanted = both(on, either(held < state["up_steps"], logical_not(may_stop)))
         unplanned = could if self.quick_start else could & (on | is_ready(now, self._delay_steps(now.site)))
         if now.schedule is None:
             return Switch(wanted & could, logical_not(wanted) & unplanned)
         planned = now.onward("on")[: state["down_steps"]] > 0.5
         # A unit that runs unplanned stays on if a stop would keep it off when the plan wants it.
-        wanted = wanted | bool(planned[0]) | (on & bool(planned.any()))
+        wanted = either(wanted, bool(planned[0]) or both(on, bool(planned.any())))
         if self.dispatch_ahead:
             return Switch(wanted & could, False)
         return Switch(wanted & could, logical_not(wanted) & unplanned)
@@ -186,7 +187,7 @@ class Committable(Asset):
         self, now: Now, switch: Switch, running: Curve, idle_kw: Numeric = 0.0
     ) -> tuple[Curve, tuple[Curve, ...]]:
         """The offer's own curve and its options, from the curve of the running unit."""
-        own = running.only(switch.on) if any_true(switch.on) else Curve(running=False)
+        own = running.only(switch.on) if any_true(switch.on) else _STOPPED
         if any_true(idle_kw):
             own = own._replace(floor_kw=own.floor_kw + idle_kw * logical_not(switch.on))
         if not any_true(switch.could):
@@ -205,7 +206,7 @@ class Committable(Asset):
         """Record the step's state. Returns the cost of running, starting and stopping, and the counts."""
         state = now.state
         was, counted = state["on"], not state["free"]
-        started, stopped = on & logical_not(was) & counted, was & logical_not(on) & counted
+        started, stopped = both(both(on, logical_not(was)), counted), both(both(was, logical_not(on)), counted)
         state["held"] = where(started | stopped, 1, state["held"] + 1)
         if now.can_start is not True and self.outage:
             failed = logical_not(was) & logical_not(now.can_start) & (state["retry"] <= now.step)
@@ -215,11 +216,10 @@ class Committable(Asset):
             note_call(now, self._delay_steps(now.site), was)
         state["on"], state["free"] = on, False
         hours_on = on * now.step_h
-        cost: Numeric = 0.0
-        prices = self._running_per_h, self._start_cost(now), self.stop_cost
-        for price, amount in zip(prices, (hours_on, started, stopped), strict=True):
-            cost = cost + price * amount if any_true(price) else cost
+        starts = started * 1.0
+        priced = (self._running_per_h, hours_on), (self._start_cost(now), starts), (self.stop_cost, stopped)
+        cost = total([price * amount for price, amount in priced if any_true(price)])
         if self.cold_start:
             cold_from = now.step + self.cold_start.steps_until(now.site.grid.step_s)
             state["cold_from"] = where(stopped, cold_from, state["cold_from"])
-        return cost, {"starts": started * 1.0, "hours_on": hours_on}
+        return cost, {"starts": starts, "hours_on": hours_on}

@@ -10,7 +10,7 @@ import numpy as np
 
 from microcosim.agents.operator.market import Market
 from microcosim.agents.operator.settlement import Positions, pay_as_bid, uniform
-from microcosim.optim.arrays import Mask, Numeric, logical_not, maximum, where
+from microcosim.optim.arrays import Mask, Numeric, any_true, logical_not, maximum, total, where
 from microcosim.optim.dispatch.clearing import Choices, Clearing
 
 
@@ -33,7 +33,7 @@ class Dispatch(NamedTuple):
         for segment, kw in clearing.accepted():
             if segment.role == "lost":
                 carrier = carriers[clearing.offers[segment.owner].bus]
-                lost_kw[carrier] = lost_kw[carrier] + kw
+                lost_kw[carrier] = total([kw], lost_kw[carrier])
         return Dispatch(
             positions,
             {unit: clearing.choices.get(unit, 0) for unit in positions},
@@ -42,12 +42,12 @@ class Dispatch(NamedTuple):
             {name: bus.surplus_kw for name, bus in clearing.buses.items()},
             {name: bus.deficit_kw for name, bus in clearing.buses.items()},
             lost_kw,
-            _unused_kw(clearing) if any(np.any(kw) for kw in lost_kw.values()) else 0.0,
+            _unused_kw(clearing) if any(map(any_true, lost_kw.values())) else 0.0,
         )
 
     @property
     def all_lost_kw(self) -> Numeric:
-        return sum(self.lost_kw.values(), 0.0)
+        return total(self.lost_kw.values())
 
     def replaced(self, mask: Mask, part: Dispatch) -> Dispatch:
         """With `part`, a dispatch of only the trajectories in the mask, in their place."""

@@ -9,7 +9,7 @@ from microcosim.agents.operator.ranking import ByRanking, Ranker, Ranking, rank_
 from microcosim.agents.operator.rules import Roster, Rule
 from microcosim.optim.arrays import Mask, Numeric
 from microcosim.optim.dispatch.clearing import Choices, Clearing, clear
-from microcosim.optim.dispatch.quick_start import SURPLUS_PRICE, commit, open_options
+from microcosim.optim.dispatch.quick_start import SURPLUS_PRICE, commit
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Offer
 
@@ -61,16 +61,14 @@ class Market:
         needs_recommitment: Callable[[Clearing], Mask] | None,
         choices: Choices | None,
     ) -> Clearing:
-        """Rank the offers, clear them as they stand, and then look for starts that would do better."""
+        """Rank the offers, and clear them with the starts that do best."""
         ranked = {unit: rank_offer(unit, offer, ranker) for unit, offer in offers.items()}
         if sum(offer.stock is not None for offer in offers.values()) > 1:
             ranked = {unit: with_endurance(each, self.step_h) for unit, each in ranked.items()}
-        as_offered = clear(self.network, ranked, choices or {})
-        if choices is not None or not open_options(ranked):
-            return as_offered
+        if choices is not None:
+            return clear(self.network, ranked, choices)
         surplus_per_kwh = ranker.surplus_per_kwh or SURPLUS_PRICE * self.typical_per_kwh
-        allowed = needs_recommitment(as_offered) if needs_recommitment else True
-        return commit(ranked, as_offered, allowed, self.typical_per_kwh, surplus_per_kwh)
+        return commit(self.network, ranked, needs_recommitment, self.typical_per_kwh, surplus_per_kwh)
 
     def electric_kw(self, clearing: Clearing) -> dict[str, Numeric]:
         """What each unit that touches an electric bus puts into them."""

@@ -22,7 +22,7 @@ from microcosim.agents.operator.policies import HoldingOut, Policy
 from microcosim.agents.operator.ranking import ByPlan
 from microcosim.agents.operator.standby import calls_without_a_plan, loses_load_it_could_serve
 from microcosim.optim.adaptive.table import CostTable
-from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, logical_not, maximum, where
+from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, both, logical_not, maximum, where
 from microcosim.optim.offers import Offer
 from microcosim.optim.terms import Role
 
@@ -130,7 +130,7 @@ class RealTime:
 
     def shed_by_choice_kw(self, market: Market, dispatch: Dispatch) -> dict[str, Numeric]:
         """By carrier, the load that was shed although the step's offers could have served it."""
-        if not any_true(avoidable := (dispatch.all_lost_kw > TOLERANCE_KW) & (dispatch.unused_kw > TOLERANCE_KW)):
+        if not any_true(avoidable := both(dispatch.all_lost_kw > TOLERANCE_KW, dispatch.unused_kw > TOLERANCE_KW)):
             return {}
         at_any_cost = part_of(market, avoidable).clear(_shedding_last, starts_count=False)
         least_kw = dispatch.replaced(avoidable, Dispatch.of(at_any_cost, self.settlement)).lost_kw

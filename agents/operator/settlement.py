@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from microcosim.optim.arrays import Numeric, clip, maximum, where
+from microcosim.optim.arrays import Numeric, clip, maximum, total, where
 from microcosim.optim.dispatch.clearing import Clearing
 from microcosim.optim.offers import Offer
 
@@ -14,7 +14,7 @@ Positions = Mapping[str, Mapping[str, Numeric]]
 
 def uniform(positions: Positions, prices: Mapping[str, Numeric]) -> dict[str, Numeric]:
     """What each unit receives per hour when every kWh trades at its bus's clearing price."""
-    return {unit: sum(kw * prices[bus] for bus, kw in into.items()) for unit, into in positions.items()}
+    return {unit: total([kw * prices[bus] for bus, kw in into.items()]) for unit, into in positions.items()}
 
 
 def pay_as_bid(positions: Positions, clearing: Clearing) -> dict[str, Numeric]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from microcosim.optim.arrays import Numeric
+from microcosim.optim.arrays import Numeric, total
 from microcosim.optim.dispatch.converters import Converter, CoupledBus
 from microcosim.optim.dispatch.links import ClearedBus, clear_tree, marginal_values, sent_kw
 from microcosim.optim.dispatch.merit_order import Segment
@@ -43,7 +43,7 @@ class Clearing:
         """Each unit's net injection into each bus that it touches."""
         found = {}
         for unit, offer in self.offers.items():
-            found[unit] = {offer.bus: sum(self.accepted_kw[unit], self.chosen[unit].supply.floor_kw)}
+            found[unit] = {offer.bus: total(self.accepted_kw[unit], self.chosen[unit].supply.floor_kw)}
             if offer.coupling:
                 found[unit][offer.coupling.bus] = self.electric_kw[unit]
         for bus, parent, link in self.network.links_downwards:
@@ -58,8 +58,8 @@ class Clearing:
 
     def lost_kw(self) -> Numeric:
         """Load that is shed, and fixed consumption that could be neither supplied nor cut."""
-        deficit_kw = sum((bus.deficit_kw for bus in self.buses.values()), 0.0)
-        return sum((kw for segment, kw in self.accepted() if segment.role == "lost"), deficit_kw)
+        deficit_kw = total(bus.deficit_kw for bus in self.buses.values())
+        return total((kw for segment, kw in self.accepted() if segment.role == "lost"), deficit_kw)
 
 
 def clear(network: Network, ranked: Mapping[str, RankedOffer], choices: Choices) -> Clearing:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from microcosim.optim.arrays import TOLERANCE_KW, Numeric, any_true, clip, magnitude, maximum, minimum, where
+from microcosim.optim.arrays import TOLERANCE_KW, Numeric, any_true, clip, magnitude, maximum, minimum, total, where
 from microcosim.optim.dispatch.merit_order import MeritOrder, Segment, merit_order
 from microcosim.optim.dispatch.ranked_offers import Supply
 from microcosim.optim.network import Branch
@@ -40,7 +40,7 @@ def clear_tree(
     stacked: dict[str, tuple[Numeric, MeritOrder]] = {}
     for bus, parent, _ in reversed(tree):
         every = [*supplies[bus].values(), *below[bus].values()]
-        floor_kw = sum((supply.floor_kw for supply in every), 0.0)
+        floor_kw = total([supply.floor_kw for supply in every])
         stacked[bus] = floor_kw, merit_order([segment for supply in every for segment in supply.segments])
         if parent:
             below[parent][bus] = _through_link(*stacked[bus], lines[bus])

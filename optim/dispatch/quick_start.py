@@ -4,16 +4,28 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
-from typing import NamedTuple
 
+import numpy as np
 from numpy import ndarray
 
-from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, logical_not, maximum, mean, minimum, where
+from microcosim.optim.arrays import (
+    TOLERANCE_KW,
+    Mask,
+    Numeric,
+    any_true,
+    both,
+    logical_not,
+    maximum,
+    mean,
+    minimum,
+    where,
+)
 from microcosim.optim.dispatch.clearing import Choices, Clearing, clear
 from microcosim.optim.dispatch.merit_order import Segment
 from microcosim.optim.dispatch.ranked_offers import RankedOffer
+from microcosim.optim.dispatch.weighing import Ladder, Weighed, weigh
 from microcosim.optim.network import Network
 
 MOST_COMBINATIONS = 32
@@ -23,41 +35,6 @@ SURPLUS_PRICE = 0.01
 
 Options = Mapping[str, list[int]]
 """For each unit that has a choice, the numbers of the options that some trajectory may take."""
-
-
-class Objective(NamedTuple):
-    """How good a clearing is, in three tiers. A later tier counts only where the earlier ones are equal."""
-
-    deficit_kw: Numeric
-    """Fixed consumption that is not supplied."""
-    firm_load_lost: Numeric
-    """The value of the lost load that is worth more than any option's running cost. No start cost outweighs it."""
-    cost: Numeric
-
-    def beats(self, other: Objective, typical_per_kwh: float) -> Mask:
-        tolerances = (TOLERANCE_KW, TOLERANCE_KW * typical_per_kwh, TOLERANCE_KW * typical_per_kwh)
-        better: Mask = False
-        for own, others, tolerance in reversed(list(zip(self, other, tolerances, strict=True))):
-            gain = others - own
-            better = (gain > tolerance) | (better & (gain >= -tolerance))
-        return better
-
-
-def objective(clearing: Clearing, firm_above: Numeric, surplus_per_kwh: float) -> Objective:
-    """Load that ranks above `firm_above` is firm."""
-    cost = sum((curve.fixed_cost for curve in clearing.chosen.values()), 0.0)
-    firm_load_lost: Numeric = 0.0
-    for segment, kw in clearing.accepted():
-        rank = segment.own_rank
-        if segment.role == "lost":
-            firm_load_lost = firm_load_lost + kw * where(rank > firm_above, rank, 0.0)
-        cost = cost + kw * rank
-    for unit, offer in clearing.offers.items():
-        if offer.coupling:
-            cost = cost + clearing.electric_kw[unit] * offer.coupling.price
-    surplus_kw = sum((bus.surplus_kw for bus in clearing.buses.values()), 0.0)
-    deficit_kw = sum((bus.deficit_kw for bus in clearing.buses.values()), 0.0)
-    return Objective(deficit_kw, firm_load_lost, cost + surplus_kw * surplus_per_kwh)
 
 
 def open_options(ranked: Mapping[str, RankedOffer]) -> Options:
@@ -70,37 +47,60 @@ def open_options(ranked: Mapping[str, RankedOffer]) -> Options:
 
 
 def commit(
+    network: Network,
     ranked: Mapping[str, RankedOffer],
-    as_offered: Clearing,
-    allowed: Mask,
+    unsettled: Callable[[Clearing], Mask] | None,
     typical_per_kwh: float,
     surplus_per_kwh: float,
 ) -> Clearing:
-    """The best clearing, where `allowed` lets a trajectory leave the one in which no option is taken."""
-    options = open_options(ranked)
-    dominance = _Dominance(ranked, options)
-    if not options or not any_true(allowed) or dominance.learn(as_offered, {}):
-        return as_offered
+    """The best clearing. `unsettled` says, of the one in which no option is taken, where a trajectory may leave it."""
+    cleared, options = _Clearings(network, ranked), open_options(ranked)
+    if not options or not any_true(allowed := unsettled(cleared({})) if unsettled else True):
+        return cleared({})
 
     exhaustive = math.prod(len(numbers) + 1 for numbers in options.values()) <= MOST_COMBINATIONS
-    candidates = _all_combinations(options) if exhaustive else _likely_combinations(ranked, options, as_offered)
-    firm_above = _highest_running_cost(ranked, options)
-    best_choices: Choices = {}
-    best, latest = objective(as_offered, firm_above, surplus_per_kwh), as_offered
-    for candidate in candidates:
-        possible = allowed & _where_allowed(ranked, candidate)
-        if (exhaustive and dominance.rules_out(candidate)) or not any_true(possible):
+    ladder = Ladder(ranked) if Ladder.fits(network, ranked) else None
+    firm_above, dominance = _highest_running_cost(ranked, options), _Dominance(ranked, options)
+
+    def weighed(choices: Choices) -> Weighed:
+        if ladder and (exhaustive or not choices):
+            return ladder.weigh(choices, firm_above, surplus_per_kwh)
+        return weigh(cleared(choices), firm_above, surplus_per_kwh)
+
+    best, uses_above = weighed({})
+    if dominance.learn(uses_above, {}):
+        return cleared({})
+    winners: list[Choices] = [{}]
+    winner: Numeric = 0
+    for candidate in _all_combinations(options) if exhaustive else _likely_combinations(network, ranked, options):
+        if exhaustive and dominance.rules_out(candidate):
             continue
-        latest = clear(as_offered.network, ranked, candidate)
+        if not any_true(possible := both(allowed, _where_allowed(ranked, candidate))):
+            continue
+        found, uses_above = weighed(candidate)
         if exhaustive:
-            dominance.learn(latest, candidate)
-        found = objective(latest, firm_above, surplus_per_kwh)
-        if any_true(better := possible & found.beats(best, typical_per_kwh)):
-            best = Objective(*(where(better, new, old) for new, old in zip(found, best, strict=True)))
-            best_choices = _mixed(better, candidate, best_choices)
-    if not best_choices:
-        return as_offered
-    return latest if best_choices is latest.choices else clear(as_offered.network, ranked, best_choices)
+            dominance.learn(uses_above, candidate)
+        if any_true(better := both(possible, found.beats(best, typical_per_kwh))):
+            best, winner = best.replaced(better, found), where(better, len(winners), winner)
+            winners.append(candidate)
+    return cleared(_by_trajectory(winners, winner))
+
+
+class _Clearings:
+    """Clears on demand. It keeps the clearing with no option and the latest, since one of them is often the best."""
+
+    def __init__(self, network: Network, ranked: Mapping[str, RankedOffer]) -> None:
+        self._network, self._ranked = network, ranked
+        self._as_offered: Clearing | None = None
+        self._latest: Clearing | None = None
+
+    def __call__(self, choices: Choices) -> Clearing:
+        if not choices:
+            self._as_offered = self._as_offered or clear(self._network, self._ranked, choices)
+            return self._as_offered
+        if self._latest is None or self._latest.choices is not choices:
+            self._latest = clear(self._network, self._ranked, choices)
+        return self._latest
 
 
 def _highest_running_cost(ranked: Mapping[str, RankedOffer], options: Options) -> Numeric:
@@ -113,14 +113,22 @@ def _where_allowed(ranked: Mapping[str, RankedOffer], candidate: Choices) -> Mas
     allowed: Mask = True
     for unit, number in candidate.items():
         if not isinstance(number, ndarray) and number:
-            allowed = allowed & ranked[unit].curves[int(number)].curve.allowed
+            allowed = both(allowed, ranked[unit].curves[int(number)].curve.allowed)
     return allowed
 
 
-def _mixed(mask: Mask, where_true: Choices, elsewhere: Choices) -> Choices:
-    if not isinstance(mask, ndarray):
-        return where_true if mask else elsewhere
-    return {unit: where(mask, where_true.get(unit, 0), elsewhere.get(unit, 0)) for unit in {**elsewhere, **where_true}}
+def _by_trajectory(candidates: Sequence[Choices], number: Numeric) -> Choices:
+    """For each trajectory, the candidate with its number."""
+    if not isinstance(number, ndarray):
+        return candidates[int(number)]
+    choices, index = {}, np.asarray(number, dtype=np.intp)
+    for unit in dict.fromkeys(unit for candidate in candidates for unit in candidate):
+        each = [candidate.get(unit, 0) for candidate in candidates]
+        if ndarray in map(type, each):
+            choices[unit] = np.select([index == place for place in range(len(each))], each)
+        else:
+            choices[unit] = np.array(each)[index]
+    return choices
 
 
 def _all_combinations(options: Options) -> Iterator[Choices]:
@@ -149,9 +157,9 @@ class _Dominance:
                 if not any_true(paid_to_run):
                     self.lowest_rank[unit] = reduce(minimum, (segment.rank for segment in segments))
 
-    def learn(self, clearing: Clearing, started: Choices) -> bool:
-        """Rule out the starts that cannot pay beside those of this clearing. Returns whether that is all of them."""
-        useless = [u for u, rank in self.lowest_rank.items() if u not in started and not _uses_above(clearing, rank)]
+    def learn(self, uses_above: Callable[[Numeric], bool], started: Choices) -> bool:
+        """Rule out the starts that cannot pay beside those just weighed. Returns whether that is all of them."""
+        useless = [u for u, rank in self.lowest_rank.items() if u not in started and not uses_above(rank)]
         self.ruled_out += [{*started.items(), (unit, 1)} for unit in useless]
         return len(useless) + len(started) == self.unit_count
 
@@ -159,22 +167,12 @@ class _Dominance:
         return any(starts <= candidate.items() for starts in self.ruled_out)
 
 
-def _uses_above(clearing: Clearing, rank: Numeric) -> bool:
-    """Whether any trajectory lacks power, or accepts some that ranks above this."""
-    for segment, kw in clearing.accepted():
-        if any_true(above := segment.rank > rank) and any_true(above & (kw > 0)):
-            return True
-    return any(any_true(bus.deficit_kw) for bus in clearing.buses.values())
-
-
-def _likely_combinations(
-    ranked: Mapping[str, RankedOffer], options: Options, as_offered: Clearing
-) -> Iterator[Choices]:
+def _likely_combinations(network: Network, ranked: Mapping[str, RankedOffer], options: Options) -> Iterator[Choices]:
     """A few sets of starts, with the grids' meters as planned, and again with each of them turned round."""
     meters = [unit for unit in options if ranked[unit].offer.family == "grid"]
     starts = {unit: numbers for unit, numbers in options.items() if unit not in meters}
     for turned in ({}, *({unit: options[unit][0]} for unit in meters)):
-        for candidate in _rounded_relaxation(ranked, starts, as_offered.network, turned):
+        for candidate in _rounded_relaxation(ranked, starts, network, turned):
             yield {**candidate, **turned}
 
 

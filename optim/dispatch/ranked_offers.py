@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from numpy import ndarray
 
-from microcosim.optim.arrays import Mask, Numeric
+from microcosim.optim.arrays import Mask, Numeric, any_true, both, either, total
 from microcosim.optim.dispatch.merit_order import Segment
 from microcosim.optim.offers import Curve, Offer
 
@@ -49,9 +49,10 @@ class RankedOffer(NamedTuple):
         running: Mask = False
         mixed: list[Segment] = []
         for number, (curve, segments, fixed_cost) in enumerate(self.curves):
-            if (there := choice == number).any():
-                floor_kw = floor_kw + curve.floor_kw * there
-                cost = cost + fixed_cost * there
-                running = running | (curve.running & there)
-                mixed += [segment.resized(segment.kw * there) for segment in segments]
+            if any_true(there := choice == number):
+                share = there * 1.0
+                floor_kw = total([curve.floor_kw * share], floor_kw)
+                cost = total([fixed_cost * share], cost)
+                running = either(running, both(curve.running, there))
+                mixed += [segment.resized(segment.kw * share) for segment in segments]
         return ChosenCurve(Supply(floor_kw, mixed), cost, running)

@@ -63,6 +63,16 @@ def _summed(records_by_unit: Sequence[Sequence[Record]]) -> tuple[dict[str, Arra
     return kw_by_bus, quantities
 
 
+def _by_direction(kw: Array, zero: Array) -> tuple[Array, Array]:
+    """What is supplied and what is consumed. Most agents do only one of the two."""
+    if kw.item(0) >= 0 and kw.min() >= 0:
+        return kw, zero
+    if kw.item(0) <= 0 and kw.max() <= 0:
+        return zero, -kw
+    supplied_kw = np.maximum(kw, 0.0)
+    return supplied_kw, supplied_kw - kw
+
+
 class Ledger:
     """Books the steps in blocks, so that NumPy works on large arrays even when there are few trajectories."""
 
@@ -160,7 +170,8 @@ class Ledger:
         if key not in self.tally.totals:
             self.tally.totals[key] = np.zeros(self.tally.count)
         sums = block[0] if len(block) == 1 else block.sum(axis=0)
-        self.tally.totals[key] += sums if scale == 1 else sums * scale
+        if len(sums) > 1 or sums[0]:
+            self.tally.totals[key] += sums if scale == 1 else sums * scale
 
     def _by_step(self, key: str, block: Array | Flags, trace: bool = True) -> None:
         tally = self.tally
@@ -244,9 +255,9 @@ class Ledger:
         carriers = {self._carriers[bus] for bus in kw_by_bus}
         for bus, kw in kw_by_bus.items() or [("", zero)]:
             prefix = f"{self._carriers[bus]}_" if len(carriers) > 1 and self._carriers[bus] != "electricity" else ""
-            supplied_kw = np.maximum(kw, 0.0)
+            supplied_kw, consumed_kw = _by_direction(kw, zero)
             self._total(f"agents.{agent}.{prefix}supplied_kwh", supplied_kw, self.grid.step_h)
-            self._total(f"agents.{agent}.{prefix}consumed_kwh", supplied_kw - kw, self.grid.step_h)
+            self._total(f"agents.{agent}.{prefix}consumed_kwh", consumed_kw, self.grid.step_h)
             if bus:
                 self._by_step(column("kw", agent, bus), kw)
 

@@ -14,7 +14,7 @@ import mosaik_api_v3
 import numpy as np
 
 from microcosim.agents.agent import AssetAgent
-from microcosim.agents.messages import Balance, Forecast, Realised, Record, SetPoint
+from microcosim.agents.messages import NOTHING, Balance, Forecast, Realised, Record, SetPoint
 from microcosim.agents.operator.agent import OperatorAgent
 from microcosim.agents.operator.policies import Adaptive
 from microcosim.optim.arrays import Array, Flags, Mask, Numeric
@@ -29,6 +29,7 @@ from microcosim.sim.study.windows import PlanWindow
 WINDOW = "/window"
 """The feed that tells the operator of each window's length and its scenarios' probabilities."""
 _ANSWERS = "/answers"
+_FOR_OTHERS = frozenset({"p_kw", "p_mw", "price"})
 
 
 @dataclass(frozen=True)
@@ -117,14 +118,20 @@ class _Simulator(mosaik_api_v3.Simulator):
         return [{"eid": parameters.get("name", model), "type": model}]
 
     def get_data(self, outputs: Any) -> Any:
-        return {eid: {name: self.outputs.get(eid, {}).get(name) for name in names} for eid, names in outputs.items()}
+        data = {}
+        for eid, names in outputs.items():
+            data[eid] = values = dict.fromkeys(names)
+            for name, value in self.outputs.get(eid, NOTHING).items():
+                if name in values:
+                    values[name] = value
+        return data
 
 
 class FuturesSimulator(_Simulator):
     """Gives each asset its forecast and, only once the step has come, what happens."""
 
     def __init__(self) -> None:
-        super().__init__(_meta(Feed={"params": ["name"], "attrs": ["forecast", "realised"]}))
+        super().__init__(_meta(Feed={"params": ["name"], "attrs": ["forecast", "realised", "pace"]}))
 
     def init(self, sid: str, time_resolution: float = 1.0, **parts: Any) -> Any:
         self.clock = parts["clock"]
@@ -268,7 +275,7 @@ class ControlSimulator(_Simulator):
             "params": ["name"],
             "attrs": ["bid", "offer", "record", "schedule", "set_point", "p_kw", "p_mw", "price"],
         }
-        super().__init__(_meta(Desk=desk, Operator={"params": ["name"], "attrs": ["forecast"]}))
+        super().__init__(_meta(Desk=desk, Operator={"params": ["name"], "attrs": ["forecast", "pace"]}))
         self.balance: Balance | None = None
         self.held: dict[str, dict[str, float]] = {}
 
@@ -309,7 +316,7 @@ class ControlSimulator(_Simulator):
     def get_data(self, outputs: Any) -> Any:
         data = super().get_data(outputs)
         for unit, names in outputs.items():
-            if len(names) > 2:
+            if not _FOR_OTHERS.isdisjoint(names):
                 data[unit] |= {name: value for name, value in self._for_others(unit).items() if name in names}
         return data
 

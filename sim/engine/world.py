@@ -32,6 +32,10 @@ from microcosim.sim.study.units import Unit
 
 T = TypeVar("T")
 
+# The messages to an asset, from it to the operator, and back.
+_OF_A_PLAN = "forecast", ("bid",), "schedule"
+_OF_A_STEP = "realised", ("offer", "record"), "set_point"
+
 
 @dataclass(frozen=True)
 class Entities:
@@ -56,7 +60,10 @@ def clock_of(group: Group, last: int) -> TickClock:
 def attach(
     world: mosaik.World, group: Group, services: Services, clock: TickClock, gate: Gate | None = None
 ) -> Entities:
-    """Start the three simulators in a world, with one more for each asset in another process, and connect them."""
+    """Start the three simulators in a world, with one more for each asset in another process, and connect them.
+
+    Each waits for another in a ring, so none can run ahead, even without mosaik's lazy stepping.
+    """
     prepared = group.prepared
     local = group.model.agents.select(lambda agent: isinstance(agent, AssetAgent) and not agent.asset.process)
     common = {"clock": clock, "services": services}
@@ -71,7 +78,10 @@ def attach(
     hosting = {"agents": local, "steer": group.steer, "gate": gate, **common}
     local_host = world.start(PythonStarter(AssetSimulator), "Assets", **hosting) if local else None
     control = world.start(PythonStarter(ControlSimulator), "Control", operator=group.operator, **common)
-    world.connect(futures.Feed(name=WINDOW), control.Operator(name=WINDOW), "forecast")
+    window, operator = futures.Feed(name=WINDOW), control.Operator(name=WINDOW)
+    world.connect(operator, window, "pace", time_shifted=True, initial_data={"pace": False})
+    if clock.plans:
+        world.connect(window, operator, "forecast")
 
     assets, desks = {}, {}
     for number, unit in enumerate(prepared.units):
@@ -81,10 +91,12 @@ def attach(
         inward: _Transform = {"transform": from_json} if remote else {}
         assets[unit.name] = asset = host.Asset(name=unit.name)
         desks[unit.name] = desk = control.Desk(name=unit.name)
-        world.connect(futures.Feed(name=unit.name), asset, "forecast", "realised", **outward)
-        world.connect(asset, desk, "bid", "offer", "record", **inward)
-        no_message = {"schedule": False, "set_point": False}
-        world.connect(desk, asset, *no_message, time_shifted=True, initial_data=no_message, **outward)
+        feed = futures.Feed(name=unit.name)
+        # mosaik spends time on a connection in every step, whether or not it carries anything.
+        for given, answers, reply in (_OF_A_PLAN, _OF_A_STEP) if clock.plans or remote else (_OF_A_STEP,):
+            world.connect(feed, asset, given, **outward)
+            world.connect(asset, desk, *answers, **inward)
+            world.connect(desk, asset, reply, time_shifted=True, initial_data={reply: False}, **outward)
     return Entities(assets, desks)
 
 
@@ -148,7 +160,8 @@ class RunningWorld:
         if self._task is None:
             attach(self._world, self._group, self._services, clock := clock_of(self._group, self._last), self._gate)
             # `World.run` is this coroutine, run to its end.
-            self._task = self._loop.create_task(self._world._async_world.run(clock.ticks, print_progress=False))
+            running = self._world._async_world.run(clock.ticks, print_progress=False, lazy_stepping=False)
+            self._task = self._loop.create_task(running)
             self._task.add_done_callback(self._stop)
         self._gate.open(stop)
         self._loop.run_forever()

@@ -12,6 +12,7 @@ from microcosim.agents import Market
 from microcosim.agents.operator.ranking import ByRanking, rank_offer
 from microcosim.agents.operator.rules import Roster
 from microcosim.optim.dispatch.clearing import clear
+from microcosim.optim.dispatch.weighing import Ladder, weigh
 from microcosim.optim.network import Network
 from microcosim.optim.offers import Band, Coupling, Curve, Line, Offer
 
@@ -165,3 +166,53 @@ def test_clearing_changes_none_of_its_arguments():
     clear(network, ranked, {"genset0": 1})
     np.testing.assert_equal(ranked, before)
     np.testing.assert_equal(first.positions(), positions)
+
+
+def on_one_bus(seed):
+    """Prices that hold for all trajectories, with ties. Some cases cannot absorb a start, or serve a fixed demand."""
+    rng = np.random.default_rng([seed, 2])
+
+    def kw(high):
+        return rng.uniform(0, high, TRAJECTORIES) if rng.random() < 0.7 else rng.uniform(0, high)
+
+    demand_kw = kw(80)
+    offers = {
+        "load": Offer(Curve(-demand_kw, (Band(demand_kw, float(rng.choice([0.3, 5])), "lost"),))),
+        "own use": Offer(Curve(-kw(30) * float(rng.integers(2)))),
+        "sun": Offer(Curve(0.0, (Band(kw(30), 0.0, "renewable"),))),
+    }
+    for number in range(rng.integers(1, 5)):
+        bands = tuple(Band(kw(15), float(price)) for price in np.sort(rng.choice([0.1, 0.2, 0.3, 0.4], 2)))
+        started = Curve(rng.uniform(0, 20), bands, rng.uniform(0, 6), rng.random(TRAJECTORIES) < 0.8)
+        offers[f"genset{number}"] = Offer(Curve(), (started,))
+    return Network({"": "electricity"}, {}), offers
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_starts_on_a_lone_bus_equal_brute_force(seed):
+    network, offers = on_one_bus(seed)
+    offers["dump"] = Offer(Curve(-500.0, (Band(500.0, 0.0, "dump"),)), family="converter")
+    offers["load"] = Offer(Curve(-offers["load"].curve.bands[0].kw, (offers["load"].curve.bands[0]._replace(price=5),)))
+    del offers["own use"]
+    clearing = by_price(network, offers)
+    for k in range(TRAJECTORIES):
+        able = [name for name, offer in offers.items() if offer.options and offer.options[0].allowed[k]]
+        starts = (chosen for count in range(len(able) + 1) for chosen in itertools.combinations(able, count))
+        best = min(outcome(network, offers, {name: offers[name].options[0] for name in each}, k) for each in starts)
+        assert achieved(clearing, k) == approx(best, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_ladder_weighs_each_set_of_starts_as_its_clearing_does(seed):
+    network, offers = on_one_bus(seed)
+    by_rule = ByRanking(price_as_rank, True, {"": 0.3})
+    ranked = {name: rank_offer(name, offer, by_rule) for name, offer in offers.items()}
+    assert Ladder.fits(network, ranked)
+    gensets = [name for name, offer in offers.items() if offer.options]
+    for numbers in itertools.product((0, 1), repeat=len(gensets)):
+        choices = dict(zip(gensets, numbers, strict=True))
+        walked, cleared = Ladder(ranked).weigh(choices, 0.4, 0.01), weigh(clear(network, ranked, choices), 0.4, 0.01)
+        for found, expected in zip(walked.objective, cleared.objective, strict=True):
+            assert found - expected == approx(0, abs=1e-9)
+        for rank in (0.0, 0.1, 0.25, 0.4, 6.0):
+            assert walked.uses_above(rank) == cleared.uses_above(rank)
