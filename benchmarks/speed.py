@@ -242,6 +242,23 @@ def year() -> None:
     )
 
 
+def million() -> None:
+    """The whole command, in a process whose address space is capped at 2 GB."""
+    code = (
+        "import atexit, resource; from microcosim.sim import cli; "
+        "resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2); "
+        "atexit.register(lambda: print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)); cli.main()"
+    )
+    for policy in ("load_following", "adaptive"):
+        settings = ("time.duration=1d", "time.step=1h", "monte_carlo.trajectories=1000000", f"operator.policy={policy}")
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-c", code, "run", "sand-point", "--out", f"{folder}/out"]
+            began = time.perf_counter()
+            said = subprocess.run([*command, *(f"--set={each}" for each in settings)], capture_output=True, check=True)
+            seconds, peak_gb = time.perf_counter() - began, float(said.stdout.split()[-1])
+        say(f"A million trajectories of a day of sand-point, {policy}", f"{seconds:.0f} s, {peak_gb:.2f} GB", "", "")
+
+
 def _phases(study: Study) -> tuple[float, float, float]:
     """Seconds in building the model, in the rest of planning, and in replay."""
     build, building = solve.build, []
@@ -309,7 +326,7 @@ if __name__ == "__main__":
     run(island({"time.duration": "2h"}))  # imports are start-up
     parts = {
         part.__name__: part
-        for part in (rolling, stochastic, replay, learning, sizing, workers, year, agents, start, commands)
+        for part in (rolling, stochastic, replay, learning, sizing, workers, year, million, agents, start, commands)
     }
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -30,6 +30,7 @@ UNITS = {
     "_per_kwh_h": "money/kWh/h",
     "co2_kg_per_kwh": "kg/kWh",
     "kg_per_kwh": "kg/kWh",
+    "kwh_per_kw": "kWh/kW",
     "kwh_per_km": "kWh/km",
     "_kg_per_h": "kg/h",
     "_kg_per_unit": "kg/unit",

@@ -14,6 +14,7 @@ from microcosim.sim.execution.monte_carlo import RunOptions, simulate
 from microcosim.sim.execution.pool import Scheduler
 from microcosim.sim.results.folders import check_writable
 from microcosim.sim.results.result import Result
+from microcosim.sim.study import limits
 from microcosim.sim.study.prepare import prepare
 from microcosim.sim.study.schema import Study
 
@@ -50,7 +51,10 @@ def run(
     if out is None:
         return simulate(prepared, options)
     with checkpoints.claimed(Path(out), partial(fingerprint, prepared), resume) as folder:
-        if checkpoints.manifest_of(folder)["format"] == 1:
+        manifest = checkpoints.manifest_of(folder)
+        if (sharing_a_plan := manifest.get("sharing_a_plan", limits.TRAJECTORIES)) != limits.SHARING_A_PLAN:
+            prepared = prepare(study, sharing_a_plan)
+        if manifest["format"] == 1:
             prepared = format_1.as_begun(prepared)
         result = simulate(prepared, replace(options, checkpoints=folder))
         result.save(out)

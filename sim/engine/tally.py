@@ -59,30 +59,52 @@ def column(quantity: str, agent: str = "", bus: str = "") -> str:
     return f"{quantity}\n{agent}\n{bus}"
 
 
-def joined(tallies: Sequence[Tally]) -> Tally:
+class Room:
+    """Arrays for the totals of so many trajectories. They fill as sets are joined, so that none is held twice."""
+
+    def __init__(self, trajectories: int) -> None:
+        self._trajectories = trajectories
+        self._arrays: dict[str, Array] = {}
+
+    def filled(self, key: str, tallies: Sequence[Tally]) -> Array:
+        """The sets' totals in a row. Those that were filled in before are already in their place."""
+        if key not in self._arrays:
+            self._arrays[key] = np.zeros(self._trajectories)
+        array, end = self._arrays[key], 0
+        for tally in tallies:
+            values, end = tally.totals.get(key), end + tally.count
+            # Many totals are zero throughout, and zeros that are never written take no memory.
+            if values is not None and values.base is not array and values.any():
+                array[end - tally.count : end] = values
+        return array[:end]
+
+    def move_in(self, tally: Tally) -> None:
+        """Take over the totals of a first set, letting go of each as it is copied."""
+        for key in tally.totals:
+            tally.totals[key] = self.filled(key, [tally])
+
+
+def joined(tallies: Sequence[Tally], room: Room | None = None) -> Tally:
     """Consecutive sets of trajectories as one."""
+    count = sum(tally.count for tally in tallies)
+    room = room or Room(count)
 
     def keys(part: str) -> list[str]:
         return list(dict.fromkeys(key for tally in tallies for key in getattr(tally, part)))
-
-    def concatenated(part: str) -> dict[str, Array]:
-        return {
-            key: np.concatenate([getattr(t, part).get(key, np.zeros(t.count)) for t in tallies]) for key in keys(part)
-        }
 
     def added(part: str, missing: float) -> dict[str, Array]:
         return {key: np.asarray(sum(getattr(t, part).get(key, missing) for t in tallies)) for key in keys(part)}
 
     return Tally(
         tallies[0].first,
-        sum(tally.count for tally in tallies),
-        concatenated("totals"),
+        count,
+        {key: room.filled(key, tallies) for key in keys("totals")},
         added("sums", 0.0),
         {key: np.hstack([t.traces[key] for t in tallies if key in t.traces]) for key in keys("traces")},
         added("planned", np.nan),
         [plan for tally in tallies for plan in tally.plans],
         {key: next(t.warnings[key] for t in tallies if key in t.warnings) for key in keys("warnings")},
-        concatenated("survived"),
+        {key: np.concatenate([t.survived.get(key, np.zeros(t.count)) for t in tallies]) for key in keys("survived")},
         added("stored_values", 0.0),
         added("bills", 0.0),
         {unit: _by_session([t.charging[unit] for t in tallies if unit in t.charging]) for unit in keys("charging")},

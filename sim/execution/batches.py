@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +23,9 @@ from microcosim.sim.execution.checkpoints import Checkpoint
 from microcosim.sim.execution.group_run import Done
 from microcosim.sim.execution.model import MicrogridModel
 from microcosim.sim.study.prepare import Prepared
+
+_BETWEEN_COLLECTIONS = 50_000
+"""Trajectories."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Batch:
                 earlier = {"group": number, "done": done and done.saved()}
                 finished = self._run_group(self.groups[number], solver, resumed, checkpoint, earlier)
                 done = done.then(finished) if done else finished
+                _free_finished_groups(self.groups[number])
         assert done is not None
         return done
 
@@ -81,6 +86,12 @@ class Batch:
             if checkpoint.due and not run.is_over:
                 checkpoint.save({**earlier, **run.saved()})
         return run.finish()
+
+
+def _free_finished_groups(latest: range) -> None:
+    """Mesa's and mosaik's objects refer to one another, and Python's collector does not see how much they hold."""
+    if latest.stop // _BETWEEN_COLLECTIONS > latest.start // _BETWEEN_COLLECTIONS:
+        gc.collect()
 
 
 def worst_trajectory(prepared: Prepared, done: Done) -> dict[str, Array]:

@@ -14,12 +14,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from microcosim.agents.wire import from_json, to_json
 from microcosim.scenarios.errors import InputError
+from microcosim.sim.execution.array_archive import read_archive, write_archive
 from microcosim.sim.results.folders import is_temporary, remove, remove_temporary_files, replacing_file, write_json
+from microcosim.sim.study import limits
 
 FORMAT = 2
 _MANIFEST = "checkpoint.json"
@@ -93,9 +91,8 @@ def _claim(folder: Path, digest: Callable[[int], str], resume: bool) -> None:
             raise InputError(f"The study or its data has changed since {folder} was written. {again}")
     else:
         _empty(folder)
-        write_json(
-            folder / _MANIFEST, {"format": FORMAT, "digest": digest(FORMAT), "microcosim": version("microcosim")}
-        )
+        manifest = {"format": FORMAT, "digest": digest(FORMAT), "microcosim": version("microcosim")}
+        write_json(folder / _MANIFEST, manifest | {"sharing_a_plan": limits.SHARING_A_PLAN})
 
 
 def _empty(folder: Path) -> None:
@@ -127,36 +124,16 @@ class Checkpoint:
     def save(self, content: object) -> None:
         assert self.path is not None
         began = time.monotonic()
-        # Many small arrays go into one for each type, which is far quicker to write.
-        pools: dict[str, list[NDArray[np.generic]]] = {}
-        sizes: dict[str, int] = {}
-
-        def stored(array: NDArray[np.generic]) -> dict[str, str]:
-            kind = array.dtype.name
-            pools.setdefault(kind, []).append(array.ravel())
-            sizes[kind] = sizes.get(kind, 0) + array.size
-            return {"$": "stored", "key": f"{kind} {sizes[kind] - array.size} {' '.join(map(str, array.shape))}"}
-
-        text = np.frombuffer(json.dumps(to_json(content, stored)).encode(), dtype=np.uint8)
-        arrays: dict[str, Any] = {kind: np.concatenate(pool) for kind, pool in pools.items()}
         with replacing_file(self.path) as stream:
-            np.savez(stream, json=text, format=np.array(FORMAT), **arrays)
+            write_archive(stream, content, FORMAT)
         self._due = time.monotonic() + (max(self.every_s, 10 * (time.monotonic() - began)) if self.every_s else 0)
 
     def load(self, from_format_1: Callable[[Any], Any] = lambda content: content) -> Any:
         if self.path is None or not self.path.exists():
             return None
         try:
-            with self.path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
-                pools = dict(file)
-
-            def stored(key: str) -> Any:
-                kind, start, *shape = key.split()
-                sizes = list(map(int, shape))
-                return pools[kind][int(start) : int(start) + int(np.prod(sizes))].reshape(sizes).copy()
-
-            content = from_json(json.loads(pools["json"].tobytes()), stored)
-            return content if "format" in pools else from_format_1(content)
+            content, states_format = read_archive(self.path)
+            return content if states_format else from_format_1(content)
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"{self.path} is damaged ({error}). Run without --resume to start again.") from None
 

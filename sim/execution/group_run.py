@@ -14,7 +14,7 @@ from microcosim.sim.engine.ledger import Ledger
 from microcosim.sim.engine.planners import PlanLog, SolvingPlanner
 from microcosim.sim.engine.simulators import Services
 from microcosim.sim.engine.survival import Islanding
-from microcosim.sim.engine.tally import Tally, joined
+from microcosim.sim.engine.tally import Room, Tally, joined
 from microcosim.sim.engine.world import RunningWorld
 from microcosim.sim.study.prepare import Prepared
 
@@ -27,9 +27,9 @@ class Done(NamedTuple):
     dispatch_plans: Sequence[DispatchPlan | None] | None
     """The plans under which the most expensive of its trajectories ran."""
 
-    def then(self, other: Done) -> Done:
+    def then(self, other: Done, room: Room | None = None) -> Done:
         worse = other if other.tally.cost.max() > self.tally.cost.max() else self
-        return Done(joined([self.tally, other.tally]), worse.dispatch_plans)
+        return Done(joined([self.tally, other.tally], room), worse.dispatch_plans)
 
     def saved(self) -> tuple[dict[str, object], Sequence[DispatchPlan | None] | None]:
         return vars(self.tally), self.dispatch_plans

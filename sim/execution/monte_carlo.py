@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from microcosim.sim.engine.tally import Room
 from microcosim.sim.execution import format_1
 from microcosim.sim.execution.batches import Batch, worst_trajectory
 from microcosim.sim.execution.checkpoints import Checkpoint
@@ -83,7 +84,9 @@ def _run_up_to(
     in_this_process = workers == 1 and options.scheduler is None
     batches = [_batch(prepared, groups, options, progress.advance if in_this_process else None) for groups in missing]
     waiting: dict[int, Done] = {}
-    added = cleared = 0
+    added, cleared, room = 0, 0, Room(target)
+    if done and missing:
+        room.move_in(done.tally)
     with closing(execute(batches, workers, options.scheduler)) as outcomes:
         for number, outcome in outcomes:
             if isinstance(outcome, Exception):
@@ -93,7 +96,7 @@ def _run_up_to(
                 progress.advance(outcome.tally.count * prepared.grid.steps)
             while added in waiting:
                 following = waiting.pop(added)
-                done = done.then(following) if done else following
+                done = done.then(following, room) if done else following
                 added += 1
             if done and number < added and checkpoint.due:
                 checkpoint.save(done.saved())

@@ -42,7 +42,7 @@ class Episodes:
             raise InputError(Problem("give a list of the agents' names, such as ['battery'].", field))
         if count < 1 or forecast_steps < 0:
             raise InputError("num_envs must be at least 1, and forecast_steps at least 0.")
-        draws = {"trajectories": count, "trajectories_per_plan": "all", "until": None}
+        draws = {"trajectories": count, "trajectories_per_plan": count, "until": None}
         changes = {f"monte_carlo.{key}": value for key, value in draws.items()}
         self.prepared = prepare(study.change(changes | {"survival": None, "operator.policy": study.operator.chosen}))
         problems = list(control_problems(agents, self.prepared.units, field))

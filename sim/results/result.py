@@ -24,6 +24,13 @@ _LISTED_TABLES = ("charging", "sessions", "cash_flows")
 """A summary lists under `tables` those of these that its result has."""
 
 
+def _write_parquet(table: pd.DataFrame, file: Path) -> None:
+    """As `to_parquet`, but with no threads and few rows at a time, so that a large table needs little more memory."""
+    import pyarrow.parquet
+
+    pyarrow.parquet.write_table(pyarrow.Table.from_pandas(table, nthreads=1), file, row_group_size=100_000)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class _Saved:
     summary: dict[str, Any]
@@ -140,7 +147,7 @@ class Result(_Saved):
     def _write(self, folder: Path) -> None:
         for name in ("trajectories", "dispatch", "plans", "survival", "storage_values", *_LISTED_TABLES):
             if (table := getattr(self, name)) is not None:
-                table.to_parquet(folder / f"{name}.parquet")
+                _write_parquet(table, folder / f"{name}.parquet")
         super()._write(folder)
 
 

@@ -79,10 +79,13 @@ class Prepared:
         return digest.hexdigest()
 
 
-def prepare(study: Study) -> Prepared:
-    """The study with its data read. Raises `InputError` with every mistake."""
+def prepare(study: Study, sharing_a_plan: int | None = None) -> Prepared:
+    """The study with its data read. Raises `InputError` with every mistake.
+
+    `sharing_a_plan` takes the place of that limit, for a run that was begun under another.
+    """
     study = study.model_copy(update={"operator": _with_solver_located(study)._settled()})
-    checked = read_and_check(study)
+    checked = read_and_check(study, sharing_a_plan)
     builder, carriers = checked.builder, checked.network.carriers
     typical_per_kwh = _typical_per_kwh(builder, carriers)
     shortage_prices = _shortage_prices(builder, carriers)

@@ -38,7 +38,7 @@ class Checked:
     group_size: int
 
 
-def read_and_check(study: StudyFields) -> Checked:
+def read_and_check(study: StudyFields, sharing_a_plan: int | None = None) -> Checked:
     """Raises `InputError` with every mistake."""
     builder = StudyBuilder(study, study.time.grid())
     builder.gather()
@@ -49,7 +49,7 @@ def read_and_check(study: StudyFields) -> Checked:
     windows = plan_windows(study, grid, problems) if study.operator.chosen.plans else {}
     random = _is_random(builder, outages)
     trajectories = study.monte_carlo.trajectories or (1000 if random else 1)
-    group_size = _group_size(study, trajectories, random)
+    group_size = _group_size(study, trajectories, random, sharing_a_plan or limits.SHARING_A_PLAN)
 
     if not problems:  # these checks need all of the data
         problems += [*check_futures(builder.series, study.correlations, grid), *endless_trade(builder)]
@@ -83,13 +83,13 @@ def _is_random(builder: StudyBuilder, outages: Mapping[str, Outage]) -> bool:
     )
 
 
-def _group_size(study: StudyFields, trajectories: int, random: bool) -> int:
+def _group_size(study: StudyFields, trajectories: int, random: bool, sharing_a_plan: int) -> int:
     policy, per_plan = study.operator.chosen, study.monte_carlo.trajectories_per_plan
     if policy.foresight and random:
         return 1
     if not policy.plans:
         return min(trajectories, _UNPLANNED_GROUP_SIZE)
-    return trajectories if per_plan == "all" else min(trajectories, per_plan)
+    return min(trajectories, sharing_a_plan if per_plan == "all" else per_plan)
 
 
 def _link_problems(network: Network, links: list[Unit]) -> Iterator[Problem]:

@@ -113,12 +113,12 @@ def test_a_full_disk_keeps_the_earlier_result(tmp_path, monkeypatch, writing):
     assert cli(*arguments, "--set", "monte_carlo.seed=1").status == 0
     before = contents(out)
 
-    def full(first, second=None, **_):
-        first.write(b"PK") if second is None else second.write_text("<html>")
+    def full(first, second, *_, **__):
+        first.write(b"PK") if writing == "checkpoint" else second.write_text("<html>")
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     with monkeypatch.context() as patch:
-        patch.setattr(*((np, "savez") if writing == "checkpoint" else (Result, "report")), full)
+        patch.setattr(*((checkpoints, "write_archive") if writing == "checkpoint" else (Result, "report")), full)
         said = cli(*arguments)
     assert said.status == 1 and "The disk is full" in said.err
     assert contents(out) == before and not list(tmp_path.rglob("*.new"))
