@@ -12,7 +12,18 @@ from typing import Protocol
 from numpy import ndarray
 
 from microcosim.agents.messages import DispatchPlan
-from microcosim.optim.arrays import TOLERANCE_KW, Mask, Numeric, any_true, clip, magnitude, maximum, minimum, where
+from microcosim.optim.arrays import (
+    TOLERANCE_KW,
+    Mask,
+    Numeric,
+    any_true,
+    clip,
+    magnitude,
+    maximum,
+    minimum,
+    total,
+    where,
+)
 from microcosim.optim.dispatch.clearing import Clearing
 from microcosim.optim.dispatch.merit_order import Endurance, Segment
 from microcosim.optim.dispatch.ranked_offers import RankedCurve, RankedOffer, Supply
@@ -176,6 +187,12 @@ _SHIFTS = {
 }
 
 
+def _forecast_part_kw(curve: Curve, role: str) -> Numeric:
+    """The demand that can be lost, or the renewable power to be had. What cannot be curtailed lies in the floor."""
+    floor_kw = maximum(curve.floor_kw, 0.0) if role == "renewable" else 0.0
+    return total([band.kw for band in curve.bands if band.role == role], floor_kw)
+
+
 class ByPlan:
     """Units that are free in time go by price, with ties to the plan.
 
@@ -188,7 +205,7 @@ class ByPlan:
     def __init__(self, plan: DispatchPlan, step: int, offers: Mapping[str, Offer], typical_per_kwh: float) -> None:
         self.plan, self.offset = plan, step - plan.step
         errors_kw = (
-            sum((band.kw for band in offers[unit].curve.bands if band.role == role), -float(forecast_kw[self.offset]))
+            _forecast_part_kw(offers[unit].curve, role) - float(forecast_kw[self.offset])
             for role, forecasts in (("lost", plan.demand_kw), ("renewable", plan.renewable_kw))
             for unit, forecast_kw in forecasts.items()
         )

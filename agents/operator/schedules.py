@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from microcosim.agents.messages import DispatchPlan, Forecast, Schedule
-from microcosim.optim.arrays import TOLERANCE_KW, Array, Flags
+from microcosim.optim.arrays import TOLERANCE_KW, Array, Flags, Numeric
 from microcosim.optim.planning.storage_value import storage_values
 from microcosim.optim.planning.tiers import Surcharges
 from microcosim.optim.planning.window import Plan, Window, owner_of
@@ -114,16 +114,19 @@ def _expected_limits(window: Window, role: Role, buses: Sequence[str]) -> dict[s
 
 
 def _expected_demand(window: Window, plan: Plan, buses: Sequence[str]) -> dict[str, Array]:
-    """What each load could lose. One that may add to a fixed demand counts only what the plan adds."""
+    """What each load could lose. One whose demand the plan raises or scales counts only what the plan makes of it."""
     demand_kw = _expected_limits(window, "lost", buses)
-    drawing: dict[str, list[Flow]] = defaultdict(list)
+    drawing: dict[str, list[tuple[Flow, Numeric]]] = defaultdict(list)
     for flow in window.each(Flow):
-        if flow.role == "demand" and any(np.all(flow.into.get(bus, 0) == -1) for bus in buses):
-            drawing[owner_of(flow.name)].append(flow)
+        for bus, factor in flow.into.items():
+            if flow.role == "demand" and bus in buses and np.all(factor <= 0):
+                drawing[owner_of(flow.name)].append((flow, -factor))
     for unit, flows in drawing.items():
-        if unit in demand_kw and flows[1:] and np.all(flows[0].min_kw == flows[0].max_kw):
-            planned_kw = sum(plan.probabilities @ window.spread(plan.values[flow.name]) for flow in flows)
-            demand_kw[unit] = np.minimum(demand_kw[unit], planned_kw)
+        if unit in demand_kw:
+            first, first_factor = flows[0]
+            if np.any(first_factor != 1) or (flows[1:] and np.all(first.min_kw == first.max_kw)):
+                planned_kw = (window.spread(plan.values[flow.name] * factor) for flow, factor in flows)
+                demand_kw[unit] = np.minimum(demand_kw[unit], plan.probabilities @ sum(planned_kw))
     return demand_kw
 
 
