@@ -11,7 +11,7 @@ import mesa
 import numpy as np
 
 from microcosim.agents.asset import Asset
-from microcosim.agents.bidder import Ask, Bidder, BidderView, Trade
+from microcosim.agents.bidder import Ask, BidderView, Trade
 from microcosim.agents.bidding import REMEMBERED_STEPS, sale_price
 from microcosim.agents.components.commitment import Committable
 from microcosim.agents.context import Ahead, Now, Site, State
@@ -53,8 +53,7 @@ class AssetAgent(mesa.Agent):  # type: ignore[misc]
         self.last_offer: Offer | None = None
         self.last_set_point: SetPoint | None = None
         self.last_record: Record | None = None
-        strategy = asset.bidding.strategy if asset.bidding else None
-        self._bidder = strategy if isinstance(strategy, Bidder) else None
+        self._bidder = asset._bidder
         self.memory: State = dict(self._bidder.start(site)) if self._bidder else {}
         """That of its `Bidder`."""
         self._is_critical = asset.is_critical

@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Self, cast
 from numpy import ndarray
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from microcosim.agents.bidder import Bidder
 from microcosim.agents.bidding import Bidding
 from microcosim.agents.context import Ahead, Now, Setup, Site, State
 from microcosim.agents.investment import Investment, Ratings
@@ -138,6 +139,11 @@ class Asset(Named):
     def _barred(self) -> tuple[Role, ...]:
         """As `Bid.barred`."""
         return ()
+
+    @property
+    def _bidder(self) -> Bidder | None:
+        strategy = self.bidding.strategy if self.bidding else None
+        return strategy if isinstance(strategy, Bidder) else None
 
     @property
     def is_critical(self) -> bool:

@@ -62,8 +62,7 @@ def _window(prepared: Prepared, outages: Mapping[str, Availability], step: int, 
     blank, model = Forecast(step, steps, {}, np.ones(1)), Microgrid()
     bids = {}
     for unit in prepared.units:
-        values = {key: np.full((1, steps), value) for key, value in unit.constants.items()}
-        values |= {key: prepared.series[name].expected[None, step : step + steps] for key, name in unit.series.items()}
+        values = unit.fields_ahead(steps, lambda name: prepared.series[name].expected[None, step : step + steps])
         bid = AssetAgent(model, unit.asset, unit.site).bid(blank._replace(values=values, up=up.get(unit.outage or "")))
         if step:  # Only limits of power matter from here on, and a bid may hold a budget for every step.
             bid = replace(bid, terms=tuple(term for term in bid.terms if not isinstance(term, Budget)))

@@ -121,8 +121,7 @@ class Observer:
         return self._forecasts[day]
 
     def _expected(self, unit: Unit, what: str, first: int, steps: int) -> Numeric:
-        values = {key: np.full((1, steps), value) for key, value in unit.constants.items()}
-        values |= {key: self.prepared.series[name].forecast(first, steps)[None] for key, name in unit.series.items()}
+        values = unit.fields_ahead(steps, lambda name: self.prepared.series[name].forecast(first, steps)[None])
         if what in values:
             return np.asarray(values[what][0])
         ahead = Ahead(unit.site, unit.asset.start(unit.site), Forecast(first, steps, values, np.ones(1)))

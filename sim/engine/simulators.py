@@ -160,8 +160,7 @@ class FuturesSimulator(_Simulator):
             window = Forecast(step, steps, {}, futures.probabilities, None, futures.notes, after_failure)
             if unit is None:
                 return window
-            values = {key: np.full((1, steps), value) for key, value in unit.constants.items()}
-            values |= {key: futures.values[name] for key, name in unit.series.items()}
+            values = unit.fields_ahead(steps, futures.values.__getitem__)
             return window._replace(values=values, up=futures.up.get(unit.outage or ""))
 
         for unit in (None, *self.prepared.units):

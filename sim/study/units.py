@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -51,8 +51,12 @@ class Unit:
 
     @property
     def bidder(self) -> Bidder | None:
-        strategy = self.asset.bidding.strategy if self.asset.bidding else None
-        return strategy if isinstance(strategy, Bidder) else None
+        return self.asset._bidder
+
+    def fields_ahead(self, steps: int, values_of: Callable[[str], Array]) -> dict[str, Array]:
+        """Its time-varying fields by scenario and step. `values_of` gives those of a series."""
+        constants = {key: np.full((1, steps), value) for key, value in self.constants.items()}
+        return constants | {key: values_of(name) for key, name in self.series.items()}
 
 
 def _varying(asset: Asset) -> Iterator[tuple[str, Varying, Measures]]:
