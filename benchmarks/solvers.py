@@ -18,7 +18,7 @@ from unittest.mock import patch
 from island import island, with_cars
 
 from microcosim.optim.planning import solver_host
-from microcosim.optim.planning.solver import Solver, installed_cbc, write_lp
+from microcosim.optim.planning.solver import Solver, installed_cbc, steps_of_integers, write_lp
 from microcosim.optim.planning.solver_options import limit_options
 from microcosim.sim import Study, load_study, run
 
@@ -50,11 +50,11 @@ class Recorded(BaseException):
 
 def first_programme(study: Study, path: Path) -> dict[str, Any]:
     """Write the study's first programme to `path`, and return what the solver is told of it."""
-    found = {"gap": study.operator.gap}
+    found: dict[str, Any] = {"gap": study.operator.gap}
 
     def record(_: Solver, name: str, model: Any, integers: int) -> None:
         write_lp(model, path)
-        found["integers"] = integers
+        found.update(integers=integers, step_of=steps_of_integers(model))
         raise Recorded
 
     with patch.object(Solver, "_request", record), suppress(Recorded):

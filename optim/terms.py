@@ -152,6 +152,19 @@ class Relation:
     high: Numeric = math.inf
 
 
+@dataclass(frozen=True, kw_only=True)
+class Headroom(Relation):
+    """The reserve rule's row that limits the variable `held` to what a running unit could add to its `flow`."""
+
+    held: str
+    flow: str
+
+
+@dataclass(frozen=True)
+class ReserveRequirement(Relation):
+    """The reserve rule's row that sums what is `held` under each `Headroom`, each with a coefficient of 1."""
+
+
 @dataclass(frozen=True)
 class Indicator:
     """The commitment `state` may be on only while sum(coefficient * variable) >= low."""

@@ -8,7 +8,18 @@ from typing import ClassVar
 
 from microcosim.agents.operator.rules import Overview, Rule, scaled
 from microcosim.optim.arrays import Numeric
-from microcosim.optim.terms import Commitment, Family, Flow, Region, Relation, Store, Term, Variable
+from microcosim.optim.terms import (
+    Commitment,
+    Family,
+    Flow,
+    Headroom,
+    Region,
+    Relation,
+    ReserveRequirement,
+    Store,
+    Term,
+    Variable,
+)
 from microcosim.scenarios.durations import Duration, seconds
 from microcosim.scenarios.spec import NonNegative
 
@@ -47,7 +58,7 @@ class Reserve(Rule):
         # A demand flow's coefficient is negative already.
         needed = scaled(overview.net(overview.family("load"), "demand"), self.demand_share)
         needed |= scaled(overview.net(overview.family("renewable"), "renewable"), -self.renewable_share)
-        yield Relation("enough", held | needed | {"the reserve": 1.0}, low=self.kw)
+        yield ReserveRequirement("enough", held | needed | {"the reserve": 1.0}, low=self.kw)
 
     def _providers(self, overview: Overview) -> Iterator[tuple[str, Flow]]:
         """Each electric flow that real time could raise, with its unit."""
@@ -73,7 +84,7 @@ def _within_capacity(overview: Overview, unit: str, flow: Flow, held: str) -> Re
         on = next((commitment.name for commitment in overview.terms(Commitment, [unit])), None)
     terms = {held: 1.0, flow.name: 1.0} | overview.net([unit], "charge", "export")
     if on:
-        return Relation(f"{held}_power", terms | {on: -flow.max_kw}, high=0.0)
+        return Headroom(f"{held}_power", terms | {on: -flow.max_kw}, high=0.0, held=held, flow=flow.name)
     return Relation(f"{held}_power", terms, high=flow.max_kw)
 
 

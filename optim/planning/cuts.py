@@ -10,10 +10,20 @@ import numpy as np
 from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.planning.model import Model
 from microcosim.optim.planning.window import owner_of
-from microcosim.optim.terms import Commitment, Flow, Relation, Term
+from microcosim.optim.terms import Commitment, Flow, Headroom, ReserveRequirement, Term
 
 _SIZES = 3
 """Rounding is tried for this many of the largest sizes of unit."""
+
+
+def add_cuts(model: Model) -> None:
+    """All the valid inequalities. A linear programme has no use for them."""
+    if not model.integers:
+        return
+    for bus in model.window.buses:
+        cover_net_load(model, bus)
+        limit_units_to_net_load(model, bus)
+    cover_reserve(model)
 
 
 def cover_net_load(model: Model, bus: str) -> None:
@@ -49,8 +59,7 @@ def cover_net_load(model: Model, bus: str) -> None:
             )
         # With one unit needed, every size gives the same inequality.
         useful = (needed > (0 if size_kw == sizes[-1] else 1)) & (last_kw < 0.99 * size_kw)
-        rows = model.require(f"{bus}:cover", covered, low=np.where(useful, needed * last_kw, -math.inf))
-        model.cuts += [row for row in rows.flat if row is not None]
+        model.cut(f"{bus}:cover", covered, np.where(useful, needed * last_kw, -math.inf))
 
 
 def cover_reserve(model: Model) -> None:
@@ -59,36 +68,52 @@ def cover_reserve(model: Model) -> None:
     It is only the sum of the rule, the units' limits and the balance. But a solver does not find that sum, and its
     own cuts on the on/off states start from such a row.
     """
-    flows, headroom = model.window.each(Flow), _headroom(model)
-    for rule in model.window.each(Relation):
-        held = [name for name, factor in rule.terms.items() if name in headroom and np.all(factor == 1)]
-        if not held or not np.isfinite(rule.low).all():
+    flows = {flow.name: flow for flow in model.window.each(Flow)}
+    for rule in model.window.each(ReserveRequirement):
+        rows = [row for row in model.window.each(Headroom) if row.held in rule.terms]
+        if not rows:
             continue
         terms: dict[str, Numeric] = defaultdict(float, rule.terms)
         buses: dict[str, None] = {}
-        for name in held:
-            flow, capacity = headroom[name]
-            for other, factor in (capacity | {name: -1.0}).items():
-                terms[other] = terms[other] + factor
-            buses |= dict.fromkeys([bus for bus, factor in flow.into.items() if np.all(factor == 1)][:1])
+        for row in rows:
+            for name, factor in row.terms.items():
+                terms[name] = terms[name] - factor
+            buses |= dict.fromkeys([bus for bus, factor in flows[row.flow].into.items() if np.all(factor == 1)][:1])
         for bus in buses:
             terms[f"{bus}:deficit"] = 1.0
-            for flow in (flow for flow in flows if bus in flow.into):
+            for flow in (flow for flow in flows.values() if bus in flow.into):
                 terms[flow.name] = terms[flow.name] + flow.into[bus]
         left = model.combine({name: factor for name, factor in terms.items() if np.any(factor)})
-        model.cuts += [row for row in model.require(f"{rule.name}:cover", left, rule.low).flat if row is not None]
+        model.cut(f"{rule.name}:cover", left, rule.low)
 
 
-def _headroom(model: Model) -> dict[str, tuple[Flow, dict[str, Numeric]]]:
-    """For each row `held + flow <= max * on`: the flow, and the terms of `max * on - flow`, by the name of `held`."""
-    committed = {flow.name: flow for flow in model.window.each(Flow) if flow.commitment}
-    found = {}
-    for row in model.window.each(Relation):
-        if len(row.terms) == 3 and np.all(row.high == 0):
-            (held, factor), *others = row.terms.items()
-            if others[0][0] in committed and np.all(factor == 1):
-                found[held] = committed[others[0][0]], {name: -factor for name, factor in others}
-    return found
+def limit_units_to_net_load(model: Model, bus: str) -> None:
+    """output <= net load * on + what is stored, exported or curtailed (a flow cover inequality).
+
+    In the relaxation a cheap unit that is a fifth on gives a fifth of its maximum, although it could not run that
+    high on this load. A dearer unit covers the rest of the time, so `cover_net_load` does not see it.
+    """
+    flows = [flow for flow in model.window.each(Flow) if bus in flow.into]
+    units = [flow for flow in flows if flow.commitment and np.all(flow.into[bus] > 0)]
+    if len(units) < 2:
+        return
+    net_kw: Array = np.zeros((1, model.steps))
+    taken = model[f"{bus}:surplus"]
+    for flow in flows:
+        factor, (low_kw, high_kw) = flow.into[bus], model.ranges[flow.name]
+        if flow.role == "renewable" or not np.all(factor > 0):
+            most_kw = np.maximum(factor * low_kw, factor * high_kw)
+            net_kw, taken = net_kw - most_kw, taken + (model[flow.name] * -factor + most_kw)
+        else:
+            net_kw = net_kw - np.minimum(factor * low_kw, 0)
+    for flow in sorted(units, key=lambda flow: float(np.mean(flow.asked[0])))[:-1]:
+        if (state := str(flow.commitment)) not in model.window.relaxed:
+            max_kw = model.ranges[flow.name][1] * flow.into[bus]
+            allowed = model[state] * net_kw + model.named.get(f"{state}:extra", 0.0) * max_kw + taken
+            useful = (net_kw > 0) & (net_kw < max_kw)
+            model.cut(
+                f"{flow.name}:net load", allowed - model[flow.name] * flow.into[bus], np.where(useful, 0, -math.inf)
+            )
 
 
 def count_identical_units(model: Model) -> None:

@@ -17,6 +17,8 @@ def conflict(model: Model, solver: Solver) -> str:
     """Why no plan exists, by an elastic relaxation: the constraint that needs most slack. It alters the model."""
     window = model.window
     names = {term.name for term in window.terms if isinstance(term, Relation | Budget | Indicator | Store)}
+    for row in model.cuts:
+        row.deactivate()  # some follow from the rules
     relaxed = []
     for index, row in list(model.pyomo.rows.items()):
         name, _, step = model.rows[index]

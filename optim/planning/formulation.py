@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from microcosim.optim.arrays import Array, Flags, Numeric
-from microcosim.optim.planning.cuts import count_identical_units, cover_net_load, cover_reserve
+from microcosim.optim.planning.cuts import add_cuts, count_identical_units
 from microcosim.optim.planning.model import Expression, Expressions, Model, shifted, total
 from microcosim.optim.planning.window import PlanningError, Window
 from microcosim.optim.terms import (
@@ -38,9 +38,7 @@ def build(window: Window) -> Model:
     _add_variables(model)
     _add_constraints(model)
     add_balances(model)
-    for bus in window.buses:
-        cover_net_load(model, bus)
-    cover_reserve(model)
+    add_cuts(model)
     count_identical_units(model)
     return model
 
@@ -261,7 +259,7 @@ def _onward_efficiency(window: Window, store: Store) -> float:
     """The lowest efficiency of the links and converters through which the store's energy may reach a load."""
     buses = {bus for flow in window.each(Flow) if flow.name in store.flows for bus in flow.into}
     efficiencies = [1.0]
-    for flow in window.each(Flow):
+    for flow in (flow for flow in window.each(Flow) if len(flow.into) > 1):
         factors = {bus: float(np.mean(factor)) for bus, factor in flow.into.items()}
         if (taken := -sum(factors[bus] for bus in buses & factors.keys())) > 0:
             efficiencies += [given / taken for given in factors.values() if given > 0]
@@ -308,14 +306,16 @@ def add_region(model: Model, region: Region) -> None:
 def add_budget(model: Model, budget: Budget) -> None:
     """low - short <= sum over the period <= high"""
     hours = {name: 1.0 if name.endswith((":start", ":stop")) else model.window.step_h for name in budget.terms}
-    each_step = model.combine({name: factor * hours[name] for name, factor in budget.terms.items()})
-    used = total(each_step[:, budget.first : budget.last])
+    period = slice(budget.first, budget.last)
+    each_step = model.combine({name: factor * hours[name] for name, factor in budget.terms.items()}, period)
+    used = total(each_step)
     model.priced[budget.name] = model.require(budget.name, used, high=budget.high)
     if budget.short_price is not None:
         short = model.variable(f"{budget.name}:short", 0, math.inf, once=True)
         model.pay(short, budget.short_price)
         model.losses.append(short)
-        model.tie_breaks.append(each_step * (np.arange(model.steps) / model.steps))  # early delivery is the safer
+        # Early delivery is the safer.
+        model.tie_breaks.append(each_step * (np.arange(model.steps)[period] / model.steps))
         used = used + short
     model.require(budget.name, used, low=budget.low)
 

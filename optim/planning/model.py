@@ -138,9 +138,18 @@ class Model:
                     self.rows.append((name, row, step))
         return made
 
-    def combine(self, terms: Mapping[str, Numeric]) -> Expressions:
-        """sum(coefficient * variable)"""
-        return sum((self[name] * factor for name, factor in terms.items()), np.zeros((1, self.steps), dtype=object))
+    def cut(self, name: str, items: Expressions, low: Numeric) -> None:
+        """low <= items, as a valid inequality."""
+        self.cuts += [row for row in self.require(name, items, low).flat if row is not None]
+
+    def combine(self, terms: Mapping[str, Numeric], steps: slice = slice(None)) -> Expressions:
+        """sum(coefficient * variable), in these steps"""
+
+        def within(items: Any) -> Any:
+            return items[..., steps] if np.shape(items)[-1:] == (self.steps,) else items
+
+        zeros = np.zeros((1, self.steps), dtype=object)[:, steps]
+        return sum((within(self[name]) * within(factor) for name, factor in terms.items()), zeros)
 
     def pay(self, items: Expressions, price: Numeric) -> None:
         if np.any(price):

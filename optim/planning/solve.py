@@ -19,6 +19,7 @@ from microcosim.optim.planning.checker import faults
 from microcosim.optim.planning.diagnosis import conflict
 from microcosim.optim.planning.formulation import add_exclusive, add_objective, build
 from microcosim.optim.planning.model import Expression, Model, Row
+from microcosim.optim.planning.pooling import pooled
 from microcosim.optim.planning.solver import Answer, Solver, write_lp
 from microcosim.optim.planning.window import Plan, PlanningError, Window
 from microcosim.optim.terms import Budget, Exclusive, Flow, Peak, Store, Tier, Variable
@@ -131,15 +132,48 @@ class _Search:
         model.integers = every
         return answer
 
-    def _cheapest(self) -> Answer | None:
-        if self.model.integers:
-            if (answer := self._by_counts() or self._minimise(self.cost / self.unit)) is None:
-                return None
-            self.gap = answer.gap
+    def _by_pools(self) -> Answer | None:
+        """Decide the states with like stores pooled. None if the stores themselves then cost more than the gap."""
+        model, gap = self.model, self.solver.gap
+        if not model.integers or any(map(np.any, self.guarded.values())) or not (window := pooled(self.window)):
+            return None
+        small = _Search(build(window), self.solver)
+        small._allow_imbalance(False)
+        with self.solver.at_gap(gap / 2):  # the other half is for what the pools overrate
+            rough = small._choose_states()
+        if rough is None or (rough.gap is None and not rough.proven):
+            return None
+        least = value(small.cost)
+        bound = least - abs(least) * (gap / 2 if rough.gap is None else rough.gap)
+        for item in model.integers:
+            name, scenario, step = model.columns[item.index()]
+            item.set_value(round(small.model[name][scenario, step].value))
+        if (answer := self._settle()) is None:
+            return None
+        cost = value(self.cost)
+        # Where even the pools ran out of time, the whole would get no further.
+        if cost - (bound if rough.proven else least) > abs(cost) * (gap + _ZERO):
+            return None
+        self.answers += small.answers
+        self.gap = None if rough.gap is None else max(cost - bound, 0.0) / max(abs(cost), 1e-9)
+        return answer
+
+    def _choose_states(self) -> Answer | None:
+        return self._by_counts() or self._minimise(self.cost / self.unit)
+
+    def _settle(self) -> Answer | None:
+        """The linear programme that is left with the states fixed."""
         ties = self.model.expected(self.model.tie_breaks) * (_TIE_BREAK * self.model.scenarios)
         with self._states_fixed():
-            answer = self._minimise(self.cost / self.unit + ties)
-        return self._feasible(answer) if self.model.integers else answer
+            return self._minimise(self.cost / self.unit + ties)
+
+    def _cheapest(self) -> Answer | None:
+        if not self.model.integers:
+            return self._settle()
+        if (answer := self._choose_states()) is None:
+            return None
+        self.gap = answer.gap
+        return self._feasible(self._settle())
 
     def _cap(self, amount: Expression) -> None:
         """Bound an expression from above by its value in the last solution."""
@@ -163,7 +197,7 @@ class _Search:
         if lp_file:
             model.pyomo.goal.set_value(self.cost)
             write_lp(model, lp_file, readable=True)
-        answer = self._cheapest()
+        answer = self._by_pools() or self._cheapest()
         if answer is None:
             # A surplus or deficit is allowed only when no plan balances, and it is then minimised first.
             self._allow_imbalance(True)

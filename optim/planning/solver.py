@@ -14,7 +14,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Self
@@ -83,6 +83,11 @@ def write_lp(model: Model, path: Path, readable: bool = False) -> None:
         LPWriter().write(model.pyomo, stream, labeler=label, skip_trivial_constraints=True)
 
 
+def steps_of_integers(model: Model) -> dict[str, int]:
+    """The step of each integer variable that is not fixed, by its name in the LP file."""
+    return {f"x{item.index()}": model.columns[item.index()][2] for item in model.integers if not item.fixed}
+
+
 @dataclass(frozen=True)
 class Answer:
     proven: bool
@@ -108,6 +113,14 @@ class Solver:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @contextlib.contextmanager
+    def at_gap(self, gap: float) -> Iterator[None]:
+        usual, self.gap = self.gap, gap
+        try:
+            yield
+        finally:
+            self.gap = usual
 
     def wake(self) -> None:
         """Start the child, so that it is ready by the time the model is."""
@@ -176,6 +189,7 @@ class Solver:
             (self._folder / file).write_bytes(pickle.dumps(model.pyomo))
         seconds = self.time_limit_s if integers or self.program else max(self.time_limit_s, _LEAST_LP_S)
         request = {"solver": name, "file": file, "integers": integers, "program": self._program()}
+        request["step_of"] = steps_of_integers(model) if name == "highs" else {}
         request |= {"limits": limit_options(name, self.gap, seconds), "options": self._options(name)}
         with contextlib.suppress(BrokenPipeError):
             print(json.dumps(request), file=self._host.stdin, flush=True)

@@ -7,6 +7,7 @@ parent is killed, it ends its solver, removes its folder and exits. It imports n
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import json
 import os
 import pickle
@@ -18,12 +19,16 @@ import subprocess
 import sys
 import tempfile
 import threading
+from functools import cache
 from pathlib import Path
 from time import monotonic
+from types import ModuleType
 from typing import Any, TextIO
 
 Answer = dict[str, Any]
 
+_FIRST_PLAN = "first_plan"
+"""The one setting that is not HiGHS's own: whether `first_plan.py` helps its search."""
 # On daily unit commitment these searches cost more time than they save. See benchmarks/solvers.py.
 _HIGHS_QUICK = {
     "mip_heuristic_run_feasibility_jump": False,
@@ -35,6 +40,7 @@ _HIGHS_QUICK = {
     "mip_pscost_minreliable": 0,
     "mip_pool_soft_limit": 1,
     "mip_lp_age_limit": 2,
+    _FIRST_PLAN: True,
 }
 _CBC_QUICK = {"heuristicsOnOff": "off", "passCuts": 5, "trustPseudoCosts": 1}
 _QUICK: dict[str, tuple[dict[str, Any], int]] = {"highs": (_HIGHS_QUICK, 1000), "cbc": (_CBC_QUICK, 500)}
@@ -130,6 +136,15 @@ def _cbc_answer(lines: list[str], log: str) -> Answer:
     }
 
 
+@cache
+def _first_plan() -> ModuleType:
+    """Loaded by its path, since this process may not be able to import the package."""
+    spec = importlib.util.spec_from_file_location("first_plan", Path(__file__).with_name("first_plan.py"))
+    assert spec and spec.loader
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
+
+
 def _highs(request: dict[str, Any], model: Path, settings: dict[str, Any], start: dict[str, float]) -> Answer:
     import highspy
 
@@ -137,6 +152,8 @@ def _highs(request: dict[str, Any], model: Path, settings: dict[str, Any], start
     options = {"output_flag": False} | request["limits"] | settings | request["options"]
     if not request["integers"]:
         options = _HIGHS_PRICING | options
+    if options.pop(_FIRST_PLAN, False) and request.get("step_of"):
+        _first_plan().offer_to(solver, request["step_of"])
     for key, value in options.items():
         if solver.setOptionValue(key, value) == highspy.HighsStatus.kError and key in request["options"]:
             return {"status": "error", "message": f"it does not take the option {key}={value}"}

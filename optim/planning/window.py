@@ -13,20 +13,31 @@ from microcosim.optim.arrays import Array, Numeric
 from microcosim.optim.terms import Budget, Flow, Term
 
 T = TypeVar("T")
-_REFERENCES = ("name", "commitment", "state", "flow", "axes", "flows", "terms", "peaks")
+_REFERENCES = ("name", "commitment", "state", "flow", "axes", "flows", "terms", "peaks", "held")
 
 
 def qualify(owner: str, term: Term) -> Term:
     """The term with each plain name turned into `owner.name`."""
+    return renamed(term, lambda name: name if "." in name else f"{owner}.{name}")
 
-    def full(value: Any) -> Any:
+
+def renamed(term: Term, new_name: Callable[[str], str]) -> Term:
+    """The term with its own name changed, and each that it refers to."""
+
+    def changed(value: Any) -> Any:
         if isinstance(value, str):
-            return value if "." in value else f"{owner}.{value}"
+            return new_name(value)
         if isinstance(value, Mapping):
-            return {full(name): coefficient for name, coefficient in value.items()}
-        return None if value is None else tuple(map(full, value))
+            return {new_name(name): coefficient for name, coefficient in value.items()}
+        return None if value is None else tuple(map(new_name, value))
 
-    return replace(term, **{key: full(getattr(term, key)) for key in _REFERENCES if hasattr(term, key)})
+    return replace(term, **{key: changed(getattr(term, key)) for key in _REFERENCES if hasattr(term, key)})
+
+
+def references(term: Term) -> list[str]:
+    """The term's own name, and each that it refers to."""
+    values = (getattr(term, key, None) or () for key in _REFERENCES)
+    return [name for value in values for name in ([value] if isinstance(value, str) else value)]
 
 
 def owner_of(name: str) -> str:
@@ -65,7 +76,13 @@ class Window:
 
     def each(self, kind: type[T]) -> list[T]:
         """The terms of one class."""
-        return [term for term in self.terms if isinstance(term, kind)]
+        if kind not in self._by_class:
+            self._by_class[kind] = [term for term in self.terms if isinstance(term, kind)]
+        return list(self._by_class[kind])
+
+    @cached_property
+    def _by_class(self) -> dict[type, list[Any]]:
+        return {}
 
     def spread(self, values: Numeric) -> Array:
         """The values for every scenario and step."""
