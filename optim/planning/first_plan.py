@@ -66,7 +66,7 @@ class FirstPlan:
         names = programme.col_names_
         self._integers = np.flatnonzero([name in step_of for name in names]).astype(np.int32)
         self._steps = np.array([step_of[names[column]] for column in self._integers])
-        self._root = _Node(*(np.take(side, self._integers) for side in (programme.col_lower_, programme.col_upper_)))
+        self._root = _Node(np.take(programme.col_lower_, self._integers), np.take(programme.col_upper_, self._integers))
         self._gap = options.mip_rel_gap
         self._relaxed = highspy.Highs()
         self._relaxed.setOptionValue("output_flag", False)

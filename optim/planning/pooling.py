@@ -65,7 +65,7 @@ def _likeness(term: Term) -> Hashable:
         shared.append(np.greater(term.max_kw, 0))
     if isinstance(term, Store):
         shared.append(term.end_kwh is None)
-    return type(term), *map(_hashable, shared)
+    return type(term).__name__, _hashable(shared)
 
 
 def _hashable(value: Any) -> Hashable:
