@@ -54,7 +54,7 @@ def first_programme(study: Study, path: Path) -> dict[str, Any]:
 
     def record(_: Solver, name: str, model: Any, integers: int) -> None:
         write_lp(model, path)
-        found.update(integers=integers, step_of=steps_of_integers(model))
+        found.update(integers=integers, scenarios=model.scenarios, step_of=steps_of_integers(model))
         raise Recorded
 
     with patch.object(Solver, "_request", record), suppress(Recorded):

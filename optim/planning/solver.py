@@ -189,6 +189,7 @@ class Solver:
             (self._folder / file).write_bytes(pickle.dumps(model.pyomo))
         seconds = self.time_limit_s if integers or self.program else max(self.time_limit_s, _LEAST_LP_S)
         request = {"solver": name, "file": file, "integers": integers, "program": self._program()}
+        request["scenarios"] = model.scenarios
         request["step_of"] = steps_of_integers(model) if name == "highs" else {}
         request |= {"limits": limit_options(name, self.gap, seconds), "options": self._options(name)}
         with contextlib.suppress(BrokenPipeError):

@@ -44,6 +44,9 @@ _HIGHS_QUICK = {
     _FIRST_PLAN: True,
 }
 _CBC_QUICK = {"heuristicsOnOff": "off", "passCuts": 5, "trustPseudoCosts": 1}
+_CBC_DIVING = {"DivingCoefficient": "on"}
+"""It saves CBC from a long search below a poor first plan. With several scenarios a dive costs more than it saves."""
+_MOST_INTEGERS_FOR_DIVING = 200
 _QUICK: dict[str, tuple[dict[str, Any], int]] = {"highs": (_HIGHS_QUICK, 1000), "cbc": (_CBC_QUICK, 500)}
 """Each solver's quick settings, and the most integers for which they pay."""
 _QUICK_SHARE = 0.75
@@ -55,15 +58,17 @@ _CBC_PRICING = {"boundPropLevel": "off", "singletonBounds": "off", "presolve": "
 _children: list[subprocess.Popen[str]] = []
 
 
-def settings_to_try(solver: str, integers: int) -> list[dict[str, Any]]:
+def settings_to_try(solver: str, integers: int, scenarios: int) -> list[dict[str, Any]]:
     quick, most_integers = _QUICK[solver]
+    if solver == "cbc" and scenarios == 1 and integers <= _MOST_INTEGERS_FOR_DIVING:
+        quick = quick | _CBC_DIVING
     return [quick, {}] if 0 < integers <= most_integers else [{}]
 
 
 def in_attempts(request: dict[str, Any], model: Path) -> Answer:
     """If the quick settings run out of time, the solver's own go on from their plan, for the rest of the limit."""
     attempt, key = {"cbc": (_cbc, "seconds"), "highs": (_highs, "time_limit")}[request["solver"]]
-    first, *others = settings_to_try(request["solver"], request["integers"])
+    first, *others = settings_to_try(request["solver"], request["integers"], request["scenarios"])
     limit_s, began = request["limits"][key], monotonic()
     if not others or key in request["options"]:
         return attempt(request, model, first, {})

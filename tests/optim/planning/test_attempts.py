@@ -13,7 +13,8 @@ KNAPSACK = "min\ngoal: 6 x0 + 3 x1 + 4 x2\ns.t.\nc_l_r0_: 4 x0 + 2 x1 + 3 x2 >= 
 
 def request(solver):
     limits = limit_options(solver, 0.0, 60)
-    return {"solver": solver, "integers": 3, "limits": limits, "options": {}, "program": installed_cbc()}
+    size = {"integers": 3, "scenarios": 1}
+    return {"solver": solver, **size, "limits": limits, "options": {}, "program": installed_cbc()}
 
 
 @pytest.fixture
