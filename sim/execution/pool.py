@@ -24,6 +24,8 @@ Scheduler: TypeAlias = str | Client
 T = TypeVar("T")
 Job = Callable[[], T]
 Outcomes = Generator[tuple[int, T | Exception], None, None]
+_NO_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
+"""loky takes a growth of 300 MB for a leak, and restarts the worker with a warning. A large job grows by more."""
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SAFE_PATH = "PYTHONSAFEPATH"
 _TRIES = 3
@@ -89,7 +91,7 @@ def _on_processes(jobs: Iterator[tuple[int, Job[T]]], workers: int) -> Outcomes[
 
     def fresh() -> Any:
         with _no_imports_from_the_current_folder() as before:
-            environment = _ONE_THREAD | {_SAFE_PATH: "1"}
+            environment = _ONE_THREAD | _NO_RESTARTS | {_SAFE_PATH: "1"}
             pool = ProcessPoolExecutor(1, initializer=_start_worker, initargs=(os.getpid(), before), env=environment)
             pools[pool] = pool.submit(os.getpid)
         return pool
