@@ -7,7 +7,7 @@ prices. Binaries that keep flows exclusive are added only where that solution ru
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -170,10 +170,16 @@ class _Search:
     def _cheapest(self) -> Answer | None:
         if not self.model.integers:
             return self._settle()
-        if (answer := self._choose_states()) is None:
-            return None
-        self.gap = answer.gap
-        return self._feasible(self._settle())
+        # A state such as 0.9999994 passes for whole, and may be all that meets a limit. The search then goes again.
+        for tolerance in (nullcontext, self.solver.exacting):
+            with tolerance():
+                answer = self._choose_states()
+            if answer is None:
+                return None
+            self.gap = answer.gap
+            if settled := self._settle():
+                break
+        return self._feasible(settled)
 
     def _cap(self, amount: Expression) -> None:
         """Bound an expression from above by its value in the last solution."""

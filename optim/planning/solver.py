@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from microcosim.optim.planning.model import Expression, Model
 
 _OTHERS = ("appsi_highs", "glpk", "gurobi", "gurobi_direct", "cplex", "cplex_direct", "scip", "xpress", "mosek")
+_EXACTING = {"highs": {"mip_feasibility_tolerance": 1e-9}, "cbc": {"integerTolerance": 1e-9}}
 _GRACE_S = 3.0
 _LEAST_LP_S = 30.0
 
@@ -121,6 +122,15 @@ class Solver:
             yield
         finally:
             self.gap = usual
+
+    @contextlib.contextmanager
+    def exacting(self) -> Iterator[None]:
+        """With a tighter tolerance on what counts as a whole number, where the solver's name for it is known."""
+        usual, self.options = self.options, {**_EXACTING.get(self.name, {}), **self.options}
+        try:
+            yield
+        finally:
+            self.options = usual
 
     def wake(self) -> None:
         """Start the child, so that it is ready by the time the model is."""
