@@ -47,10 +47,11 @@ _CBC_QUICK = {"heuristicsOnOff": "off", "passCuts": 5, "trustPseudoCosts": 1}
 _CBC_DIVING = {"DivingCoefficient": "on"}
 """It saves CBC from a long search below a poor first plan. With several scenarios a dive costs more than it saves."""
 _MOST_INTEGERS_FOR_DIVING = 200
-_QUICK: dict[str, tuple[dict[str, Any], int]] = {"highs": (_HIGHS_QUICK, 1000), "cbc": (_CBC_QUICK, 500)}
-"""Each solver's quick settings, and the most integers for which they pay."""
+_QUICK: dict[str, dict[str, Any]] = {"highs": _HIGHS_QUICK, "cbc": _CBC_QUICK}
+_MOST_INTEGERS = 500
+"""With more, the solvers' own heuristics pay."""
 _QUICK_SHARE = 0.75
-"""Their share of the time limit."""
+"""The quick settings' share of the time limit."""
 # The tie-breaks are below both solvers' default tolerance on reduced costs.
 _HIGHS_PRICING = {"dual_feasibility_tolerance": 1e-9}
 # Once CBC has tightened bounds, its duals belong to another problem.
@@ -59,10 +60,10 @@ _children: list[subprocess.Popen[str]] = []
 
 
 def settings_to_try(solver: str, integers: int, scenarios: int) -> list[dict[str, Any]]:
-    quick, most_integers = _QUICK[solver]
+    quick = _QUICK[solver]
     if solver == "cbc" and scenarios == 1 and integers <= _MOST_INTEGERS_FOR_DIVING:
         quick = quick | _CBC_DIVING
-    return [quick, {}] if 0 < integers <= most_integers else [{}]
+    return [quick, {}] if 0 < integers <= _MOST_INTEGERS else [{}]
 
 
 def in_attempts(request: dict[str, Any], model: Path) -> Answer:
