@@ -68,15 +68,16 @@ class Room:
 
     def filled(self, key: str, tallies: Sequence[Tally]) -> Array:
         """The sets' totals in a row. Those that were filled in before are already in their place."""
-        if key not in self._arrays:
-            self._arrays[key] = np.zeros(self._trajectories)
-        array, end = self._arrays[key], 0
+        array, end = self._arrays.get(key), 0
         for tally in tallies:
             values, end = tally.totals.get(key), end + tally.count
-            # Many totals are zero throughout, and zeros that are never written take no memory.
-            if values is not None and values.base is not array and values.any():
-                array[end - tally.count : end] = values
-        return array[:end]
+            if values is None or (array is not None and values.base is array) or not values.any():
+                continue
+            if array is None:
+                array = self._arrays[key] = np.zeros(self._trajectories)
+            array[end - tally.count : end] = values
+        # Many totals are zero throughout, and take no room.
+        return np.broadcast_to(0.0, end) if array is None else array[:end]
 
     def move_in(self, tally: Tally) -> None:
         """Take over the totals of a first set, letting go of each as it is copied."""

@@ -49,10 +49,12 @@ def _trajectory_table(prepared: Prepared, tally: Tally, lifetime: Lifetime) -> p
         metrics["survival_probability"] = (lasted >= outage_steps(prepared.study)).mean(axis=0)
     for key in ("stored_value_lost", "planned_cost"):  # these are part of the cost metrics
         totals.pop(key, None)
-    columns = {"group": _group_numbers(prepared, tally.count), **metrics, **totals}
+    # Zeros that are never written take no memory.
+    columns = {key: values if values.any() else np.zeros(tally.count) for key, values in (metrics | totals).items()}
     # With a million rows, a copy of the totals would be most of the memory. Columns that share an array still get one.
     first = {id(values): key for key, values in reversed(columns.items())}
     columns = {key: values if first[id(values)] == key else np.copy(values) for key, values in columns.items()}
+    columns = {"group": np.asarray(_group_numbers(prepared, tally.count)), **columns}
     return pd.DataFrame(columns, pd.RangeIndex(tally.count, name="trajectory"), copy=tally.count <= _MOST_COPIED)
 
 

@@ -10,7 +10,7 @@ UNITS = 5_000
 TRAJECTORIES = 1_000_000
 TOTALS = 20_000_000
 """Trajectories x agents, for each of which a result keeps its totals."""
-SHARING_A_PLAN = 100_000
+SHARING_A_PLAN = 50_000
 """Under `trajectories_per_plan: all`, more trajectories than this run in turns, each turn with plans of its own."""
 STATES = 20_000_000
 """Units x the trajectories that share a plan."""

@@ -102,7 +102,7 @@ class MonteCarlo(Spec):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     """The same seed gives the same futures under every policy."""
     trajectories_per_plan: PerPlan = "all"
-    """How many share one operator: from 1, the exact closed loop, to `all`, which means up to 100,000."""
+    """How many share one operator: from 1, the exact closed loop, to `all`, which means up to 50,000."""
     until: Until | None = None
     """A stopping rule."""
     scenario_draw: Annotated[int, Field(ge=0, lt=2**63)] = 0
