@@ -247,7 +247,7 @@ def replays() -> Iterator[str]:
 def page() -> Iterator[str]:
     yield "# Validation"
     yield """Five papers are bundled as cases: `microcosim run CASE --variant NAME`. Each file marks the paper's numbers
-        and the stand-ins for what it omits. `python benchmarks/validation.py` writes this page in about ten minutes, with
+        and the stand-ins for what it omits. `python benchmarks/validation.py` writes this page in ten minutes, with
         CBC for the first table and HiGHS for most of the rest. Costs are for one day, in the paper's currency."""
     for section in (references, farsangi, battistelli, savings, ahmadi, replays):
         yield from section()
