@@ -51,7 +51,7 @@ def market_split(items=60, rows=7):
     for over, under in zip(misses[::2], misses[1::2], strict=True):
         model.rows.add(sum(weights.randrange(100) * item for item in chosen) - over + under == 25 * items)
     model.goal = pyo.Objective(expr=sum(misses))
-    return SimpleNamespace(pyomo=model, integers=chosen, rows=[("split", 0, 0)] * (rows + 1))
+    return SimpleNamespace(pyomo=model, integers=chosen, scenarios=1, rows=[("split", 0, 0)] * (rows + 1))
 
 
 def test_a_solve_that_hits_its_time_limit_is_unproven(other):
