@@ -54,8 +54,8 @@ def _trajectory_table(prepared: Prepared, tally: Tally, lifetime: Lifetime) -> p
     # With a million rows, a copy of the totals would be most of the memory. Columns that share an array still get one.
     first = {id(values): key for key, values in reversed(columns.items())}
     columns = {key: values if first[id(values)] == key else np.copy(values) for key, values in columns.items()}
-    columns = {"group": np.asarray(_group_numbers(prepared, tally.count)), **columns}
-    return pd.DataFrame(columns, pd.RangeIndex(tally.count, name="trajectory"), copy=tally.count <= _MOST_COPIED)
+    with_groups = {"group": _group_numbers(prepared, tally.count), **columns}
+    return pd.DataFrame(with_groups, pd.RangeIndex(tally.count, name="trajectory"), copy=tally.count <= _MOST_COPIED)
 
 
 def _with_derived_totals(totals: Mapping[str, Array], hours: float) -> dict[str, Array]:
