@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -33,6 +34,8 @@ Quantity = Literal["power", "price", "irradiance", "speed", "temperature", "numb
 
 _BUILDS_ON_USE = tuple(map(int, VERSION.split(".")[:2])) >= (2, 14)
 """A study uses few of the kinds, so building them all slows every start. Older pydantic cannot write an unbuilt one."""
+_DESCRIBES_FIELDS = "MICROCOSIM_SKIP_FIELD_DOCS" not in os.environ
+"""pydantic parses each class's source for them, in a fifth of a short command's time. No command shows them."""
 
 
 class Spec(BaseModel):
@@ -43,7 +46,7 @@ class Spec(BaseModel):
         extra="forbid",
         allow_inf_nan=False,
         populate_by_name=True,
-        use_attribute_docstrings=True,
+        use_attribute_docstrings=_DESCRIBES_FIELDS,
         defer_build=_BUILDS_ON_USE,
     )
     _shares: ClassVar[Mapping[str, ShareOf]] = {}

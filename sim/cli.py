@@ -303,6 +303,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         getattr(stream, "reconfigure", lambda **_: None)(errors="backslashreplace")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the arrays are too small to gain from threads
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own reserves 1 GB, which a cap may refuse
+    os.environ.setdefault("MICROCOSIM_SKIP_FIELD_DOCS", "1")
     # Imports make a million objects that last. Searching them for garbage, and again on exit, takes a second.
     gc.set_threshold(50_000, 10, 10)
     atexit.register(gc.freeze)
