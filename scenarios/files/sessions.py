@@ -22,7 +22,15 @@ from microcosim.scenarios.files.publishers import find_format
 from microcosim.scenarios.files.spec import SessionLog
 from microcosim.scenarios.files.times.stamps import columns_of, serial_times
 from microcosim.scenarios.files.times.typical_year import same_date_in, same_weekday_in, years_to_use
-from microcosim.scenarios.files.times.zones import as_index, as_seconds, label, to_utc, to_utc_leniently, to_wall
+from microcosim.scenarios.files.times.zones import (
+    abbreviations,
+    as_index,
+    as_seconds,
+    label,
+    to_utc,
+    to_utc_leniently,
+    to_wall,
+)
 from microcosim.scenarios.files.units import UNKNOWN, choose_unit, unit_in_name, unknown_unit_in
 from microcosim.scenarios.spec import Array
 from microcosim.scenarios.timegrid import TimeGrid, zone
@@ -111,7 +119,7 @@ def _zones_beside(table: TextTable, role: str) -> Texts:
 def _offsets_of(words: Texts, tz: dt.tzinfo) -> Array:
     """Where they name another clock than `tz`. Elsewhere NaN."""
     # A log may say PDT all year and mean the local time.
-    local = {tz.tzname(dt.datetime(2024, month, 15)) for month in (1, 7)}
+    local = abbreviations(tz)
     return np.array([np.nan if word in local else OFFSETS_H.get(word, np.nan) * 3600.0 for word in words])
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from microcosim.scenarios.errors import Assumption
-from microcosim.scenarios.files.formats import for_column
+from microcosim.scenarios.files.formats import for_column, zone_in
 from microcosim.scenarios.files.parsing.dates import DAY_S, NO_YEAR
 from microcosim.scenarios.files.parsing.table import TextTable
 from microcosim.scenarios.files.publishers import find_format
@@ -19,12 +19,14 @@ from microcosim.scenarios.files.times.stamps import Stamps, find_stamps
 from microcosim.scenarios.files.times.typical_year import COMMON_YEAR, LEAP_YEAR
 from microcosim.scenarios.files.times.unstamped import count_rows
 from microcosim.scenarios.files.times.zones import (
+    abbreviations,
     as_index,
     as_seconds,
     has_summer_time,
     in_sequence,
     standard_time,
     to_utc_leniently,
+    to_wall,
 )
 from microcosim.scenarios.files.units import step_seconds
 from microcosim.scenarios.spec import Array
@@ -106,6 +108,7 @@ def read_row_intervals(
         return RowIntervals(start_s, start_s + each_s, None, None, each_s, "start", tz, not source.start, tuple(said))
     if source.start:
         raise table.refuse("it has stamps of its own, so start does not apply. To use other dates, set year.")
+    stamps, doubts = _with_zone_word_settled(table, source, stamps, [study_tz or dt.UTC, tz])
     typical_day_s = _typical_days(stamps, form.typical)
     typical = typical_day_s is not None
     tz, notes = _reading_zone(table, source, stamps, tz, year, typical)
@@ -115,7 +118,26 @@ def read_row_intervals(
             intervals = replace(intervals, utc_s=None)
         elif study_tz is None or typical:
             intervals = replace(intervals, tz=dt.timezone(dt.timedelta(seconds=stamps.offset_s.min())))
-    return replace(intervals, notes=tuple(notes))
+    return replace(intervals, notes=(*doubts, *notes))
+
+
+def _with_zone_word_settled(
+    table: TextTable, source: TimedFile, stamps: Stamps, zones: list[dt.tzinfo]
+) -> tuple[Stamps, list[str]]:
+    """CET beside a summer's stamps may be meant as it stands, or as local time. `timezone` says which."""
+    if (word := stamps.zone_word) is None:
+        return stamps, []
+    local = next((tz for tz in zones if word in abbreviations(tz)), zone(zone_in(word) or "UTC"))
+    wall_s = stamps.day_s + stamps.time_s
+    if len(abbreviations(local)) == 1 or (to_wall(wall_s - stamps.offset_s, local) == wall_s).all():
+        return stamps, []
+    if source.timezone:
+        return replace(stamps, offset_s=stamps.offset_s * np.nan, timezone=None), []
+    fixed = dt.timezone(dt.timedelta(seconds=stamps.offset_s[0]))
+    return stamps, [
+        f"{table.file} says {word} in every row, also where the clocks of {local} do not, and is read as {fixed} "
+        f"throughout. If it keeps local time, set timezone: {local}, and otherwise timezone: {fixed}."
+    ]
 
 
 def _reading_zone(

@@ -53,6 +53,8 @@ class Stamps:
     """With a day to a row, the columns that hold its values."""
     numbered: bool = False
     """Whether the hours or periods of a day are counted, not read from a clock."""
+    zone_word: str | None = None
+    """What a column of zones says, such as CET, if it says the same in every row."""
 
 
 @dataclass(frozen=True)
@@ -133,8 +135,9 @@ def _zone_columns(table: TextTable) -> list[int]:
 def _offsets(table: TextTable, stamps: Stamps) -> Stamps:
     """A column that says EST or EDT row by row."""
     for k in _zone_columns(table):
-        if set(table.cells[:, k]) <= OFFSETS_H.keys():
-            return replace(stamps, offset_s=np.array([OFFSETS_H[word] * 3600.0 for word in table.cells[:, k]]))
+        if (words := set(table.cells[:, k])) <= OFFSETS_H.keys():
+            offset_s = np.array([OFFSETS_H[word] * 3600.0 for word in table.cells[:, k]])
+            return replace(stamps, offset_s=offset_s, zone_word=words.pop() if len(words) == 1 else None)
     return stamps
 
 

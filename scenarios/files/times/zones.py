@@ -81,6 +81,11 @@ def has_summer_time(tz: dt.tzinfo, year: int) -> bool:
     return len({dt.datetime(year, month, 15, tzinfo=tz).utcoffset() for month in (1, 7)}) > 1
 
 
+def abbreviations(tz: dt.tzinfo) -> set[str | None]:
+    """Of its winter and summer clocks, such as CET and CEST."""
+    return {tz.tzname(dt.datetime(2024, month, 15)) for month in (1, 7)}
+
+
 def label(utc_s: float, tz: dt.tzinfo | None) -> str:
     moment = pd.Timestamp(round(utc_s), unit="s", tz="UTC").tz_convert(tz or "UTC")
     return f"{moment:%Y-%m-%d %H:%M:%S}".removesuffix(":00")

@@ -73,6 +73,34 @@ def test_a_column_of_zones(read):
     assert read(lines).values == approx([1, 2, 3])
 
 
+def zoned(day, words):
+    return ["time,timezone,load (kW)", *(f"{day} {hour:02}:00,{words},{hour}" for hour in range(24))]
+
+
+@pytest.mark.parametrize(
+    ("day", "word", "study_zone", "at_noon", "doubted"),
+    [
+        ("2024-01-15", "CET", "UTC", 13, False),
+        ("2024-07-15", "CEST", "UTC", 14, False),
+        ("2024-07-15", "CET", "UTC", 13, True),
+        ("2024-07-15", "MEZ", "Europe/Berlin", 11, True),
+        ("2024-07-15", "EST", "America/New_York", 11, True),
+        ("2024-07-15", "EST", "America/Panama", 12, False),
+        ("2024-07-15", "UTC", "Europe/London", 11, False),
+    ],
+)
+def test_one_abbreviation_throughout_is_doubted_out_of_season(read, grid, day, word, study_zone, at_noon, doubted):
+    found = read(zoned(day, word), grid(f"{day} 12:00", 1, tz=study_zone))
+    assert found.values == approx([at_noon])
+    assert any(f"says {word} in every row" in note for note in found.notes) == doubted
+
+
+@pytest.mark.parametrize(("timezone", "at_noon"), [("Europe/Berlin", 14), ("UTC+01:00", 13)])
+def test_timezone_settles_an_abbreviation_out_of_its_season(read, grid, timezone, at_noon):
+    found = read(zoned("2024-07-15", "CET"), grid("2024-07-15 12:00", 1), timezone=timezone)
+    assert found.values == approx([at_noon]) and not found.notes
+
+
 def test_a_zone_against_the_files_own_is_noted(read):
     lines = ["time (CET),load", *(f"2024-01-15 0{h}:00,{h}" for h in range(3))]
     assert "its own clock is" in read(lines, timezone="UTC").notes[0]
