@@ -20,6 +20,9 @@ from microcosim.sim.study.survival_starts import outage_steps
 
 _TAIL_TRAJECTORIES = 100
 _MOST_COPIED = 50_000
+"""Rows."""
+_MOST_WRITABLE = 100_000_000
+"""Cells."""
 
 
 def trajectory_table(prepared: Prepared, tally: Tally) -> pd.DataFrame:
@@ -49,13 +52,22 @@ def _trajectory_table(prepared: Prepared, tally: Tally, lifetime: Lifetime) -> p
         metrics["survival_probability"] = (lasted >= outage_steps(prepared.study)).mean(axis=0)
     for key in ("stored_value_lost", "planned_cost"):  # these are part of the cost metrics
         totals.pop(key, None)
-    # Zeros that are never written take no memory.
-    columns = {key: values if values.any() else np.zeros(tally.count) for key, values in (metrics | totals).items()}
-    # With a million rows, a copy of the totals would be most of the memory. Columns that share an array still get one.
-    first = {id(values): key for key, values in reversed(columns.items())}
-    columns = {key: values if first[id(values)] == key else np.copy(values) for key, values in columns.items()}
+    columns = _held_once(metrics | totals, tally.count)
     with_groups = {"group": _group_numbers(prepared, tally.count), **columns}
     return pd.DataFrame(with_groups, pd.RangeIndex(tally.count, name="trajectory"), copy=tally.count <= _MOST_COPIED)
+
+
+def _held_once(columns: dict[str, Array], rows: int) -> dict[str, Array]:
+    """With a million rows, a copy of the totals would be most of the memory. Columns that share an array get one."""
+    first = {id(values): key for key, values in reversed(columns.items())}
+    # Zeros that are never written take no memory, but a cap on it counts them. Read-only ones take none at all.
+    is_huge, held = rows * len(columns) > _MOST_WRITABLE, {}
+    for key, values in columns.items():
+        if values.any():
+            held[key] = values if first[id(values)] == key else np.copy(values)
+        else:
+            held[key] = np.broadcast_to(0.0, rows) if is_huge else np.zeros(rows)
+    return held
 
 
 def _with_derived_totals(totals: Mapping[str, Array], hours: float) -> dict[str, Array]:

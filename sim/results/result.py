@@ -28,7 +28,10 @@ def _write_parquet(table: pd.DataFrame, file: Path) -> None:
     """As `to_parquet`, but with no threads and few rows at a time, so that a large table needs little more memory."""
     import pyarrow.parquet
 
-    pyarrow.parquet.write_table(pyarrow.Table.from_pandas(table, nthreads=1), file, row_group_size=100_000)
+    schema, rows = pyarrow.Schema.from_pandas(table), 100_000
+    with pyarrow.parquet.ParquetWriter(file, schema) as writer:
+        for first in range(0, len(table), rows):
+            writer.write_table(pyarrow.Table.from_pandas(table.iloc[first : first + rows], schema, nthreads=1))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,10 +1,11 @@
 import json
 import os
 
+import pandas as pd
 import pytest
 from support.runs import cli, mean, written
 
-from microcosim.sim import InputError, load_result, load_study, run
+from microcosim.sim import InputError, Study, load_result, load_study, run
 
 QUICK = "--set", "operator.policy=load_following"
 
@@ -28,6 +29,21 @@ def test_a_result_is_replaced_and_notes_beside_it_are_kept(tmp_path, monkeypatch
     assert cli("run", file, "--out", os.path.relpath(out), *QUICK, "--set", "time.duration=4h").status == 0
     assert mean(load_result(out)) == pytest.approx(16) and notes.read_text() == "mine"
     assert [path.name for path in out.parent.iterdir()] == ["out"]
+
+
+def test_a_huge_table_shares_its_zeros_and_is_saved_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr("microcosim.sim.results.metrics._MOST_WRITABLE", 0)
+    study = Study(
+        time={"start": "2026-01-05", "duration": "1h"},
+        series={"kw": {"forecast": 10, "error": {"sigma": 0.1}}},
+        agents={"town": {"type": "load", "demand_kw": "kw"}, "mains": {"type": "grid", "buy_per_kwh": 2}},
+        operator={"policy": "load_following"},
+        monte_carlo={"trajectories": 100_001},
+    )
+    table = run(study, tmp_path / "out").trajectories
+    assert table["unserved_kwh"].to_numpy().strides == (0,)
+    assert table["cost"].to_numpy() == pytest.approx(2 * table["demand_kwh"].to_numpy())
+    pd.testing.assert_frame_equal(load_result(tmp_path / "out").trajectories, table)
 
 
 def test_the_recorded_study_runs_again_from_anywhere(tmp_path):
