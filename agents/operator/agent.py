@@ -77,7 +77,7 @@ class OperatorContext:
         return Window(
             tuple(terms),
             tuple(self.network.carriers),
-            tuple(grid.index.strftime("%Y-%m-%d %H:%M")),
+            grid.labels,
             grid.step_h,
             forecast.probabilities,
             self.typical_per_kwh,

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
 from microcosim.agents.agent import AssetAgent, Microgrid
 from microcosim.agents.messages import Forecast
 from microcosim.optim.arrays import Array
-from microcosim.optim.planning.window import Window, owner_of
-from microcosim.optim.terms import Budget, Commitment, Flow, Store, Variable
+from microcosim.optim.planning.window import Window, owner_of, qualify
+from microcosim.optim.terms import Bid, Commitment, Flow, Store, Variable
 from microcosim.scenarios.errors import InputError, Problem
 from microcosim.scenarios.outages import Availability
 from microcosim.sim.study.prepare import Prepared, prepare
@@ -30,16 +31,13 @@ def warnings_of(prepared: Prepared) -> list[str]:
         from microcosim.sim.api.size import checked_space  # SciPy's samplers are slow to import
 
         checked_space(prepared.study, prepared)
-    warnings: dict[str, str] = {}
     outages = {name: Availability(outage, prepared.grid) for name, outage in prepared.outages.items()}
-    first_steps = prepared.windows[0].steps if prepared.windows else _STEPS_AT_A_TIME
-    for step in [0, *range(first_steps, prepared.grid.steps, _STEPS_AT_A_TIME)]:
-        steps = min(_STEPS_AT_A_TIME if step else first_steps, prepared.grid.steps - step)
-        window = _window(prepared, outages, step, steps)
-        for key, warning in [
-            *_imbalances(window, prepared),
-            *(_end_levels(window) if prepared.windows and not step else ()),
-        ]:
+    first_steps = prepared.windows[0].steps if prepared.windows else min(_STEPS_AT_A_TIME, prepared.grid.steps)
+    first = prepared.context.window(*_bids(prepared, outages, 0, first_steps))
+    later = (_flows_from(step, prepared, outages) for step in range(first_steps, prepared.grid.steps, _STEPS_AT_A_TIME))
+    warnings = dict(_imbalances(first, prepared)) | dict(_end_levels(first) if prepared.windows else ())
+    for window in later:
+        for key, warning in _imbalances(window, prepared):
             warnings.setdefault(key, warning)
     return [*warnings.values(), *prepared.notes]
 
@@ -56,18 +54,26 @@ def check_variants(study: Study, names: Iterable[str]) -> None:
         raise InputError(*problems)
 
 
-def _window(prepared: Prepared, outages: Mapping[str, Availability], step: int, steps: int) -> Window:
+def _bids(
+    prepared: Prepared, outages: Mapping[str, Availability], step: int, steps: int
+) -> tuple[dict[str, Bid], Forecast]:
     """The bids on the forecast, from the initial state."""
     up = {name: each.assumed_up(step, steps, failed=False) for name, each in outages.items()}
     blank, model = Forecast(step, steps, {}, np.ones(1)), Microgrid()
     bids = {}
     for unit in prepared.units:
         values = unit.fields_ahead(steps, lambda name: prepared.series[name].expected[None, step : step + steps])
-        bid = AssetAgent(model, unit.asset, unit.site).bid(blank._replace(values=values, up=up.get(unit.outage or "")))
-        if step:  # Only limits of power matter from here on, and a bid may hold a budget for every step.
-            bid = replace(bid, terms=tuple(term for term in bid.terms if not isinstance(term, Budget)))
-        bids[unit.name] = bid
-    return prepared.context.window(bids, blank)
+        forecast = blank._replace(values=values, up=up.get(unit.outage or ""))
+        bids[unit.name] = AssetAgent(model, unit.asset, unit.site).bid(forecast)
+    return bids, blank
+
+
+def _flows_from(step: int, prepared: Prepared, outages: Mapping[str, Availability]) -> Window:
+    """A later stretch, with only the terms that limit power. The rules have been tried on the first window."""
+    grid = prepared.grid.span(step, min(_STEPS_AT_A_TIME, prepared.grid.steps - step))
+    bids, _ = _bids(prepared, outages, step, grid.steps)
+    terms = [(unit, term) for unit, bid in bids.items() for term in bid.terms if isinstance(term, Flow | Commitment)]
+    return Window(tuple(starmap(qualify, terms)), tuple(prepared.context.network.carriers), grid.labels, grid.step_h)
 
 
 def _imbalances(window: Window, prepared: Prepared) -> Iterator[tuple[str, str]]:

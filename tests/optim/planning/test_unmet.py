@@ -19,6 +19,16 @@ def warnings_of(how, study):
     return "\n".join(check(study) if how == "check" else run(study).warnings)
 
 
+def test_check_finds_a_shortage_long_after_the_first_window():
+    demand_kw = [10] * 4000 + [35] + [10] * 198
+    study = Study(
+        time={"start": "2026-01-01", "duration": "175d", "timezone": "Europe/Oslo"},
+        agents={"town": {"type": "load", "demand_kw": demand_kw}, "diesel": {"type": "generator", "max_kw": 30}},
+    )
+    # 4,000 hours are 166 days and 16 hours, and the clocks have gone forward.
+    assert "The demand of town is 5 kW above all that can be supplied at 2026-06-16 17:00." in check(study)
+
+
 def test_a_contradictory_rule_is_named(tmp_path):
     study = load_study(written(tmp_path), changes={"operator.rules": [AtLeast()], "agents.mains.export_kw": 50})
     said = r"AtLeast.*floor cannot be met at 2026-01-05 02:00: it is missed by 7\b"  # 27 kW from a unit of 20
