@@ -19,10 +19,10 @@ Array = NDArray[np.float64]
 
 _FEW_INTEGERS = 200
 _POOR_GAP = 0.1
-"""A search over few integers is helped at once, if its gap is wider than this after its first relaxation."""
+"""A search over few integers is helped at once, if its gap is wider than this when it first has a bound."""
 _MANY_NODES = 300
 """Any other is helped once it has taken this many nodes. Its own rounding often does better, at less cost."""
-_GOOD_GAP = 0.005
+_GOOD_GAP = 0.002
 """A plan this near to the relaxation is left to the search."""
 _FREE_STEPS = 6
 """So many steps are decided anew at a time, each stretch overlapping half of the last."""

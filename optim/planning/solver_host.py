@@ -40,7 +40,8 @@ _HIGHS_QUICK = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 0,
     "mip_pool_soft_limit": 1,
-    "mip_lp_age_limit": 2,
+    "mip_pool_age_limit": 2,
+    "mip_lp_age_limit": 1,
     _FIRST_PLAN: True,
 }
 _CBC_QUICK = {"heuristicsOnOff": "off", "passCuts": 5, "trustPseudoCosts": 1}
