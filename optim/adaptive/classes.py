@@ -72,18 +72,22 @@ class Chain:
         """By step and class."""
         return self._sums(np.ones(1))
 
-    def _sums(self, by_step_and_path: Array) -> Array:
+    @cached_property
+    def _cells(self) -> Integers:
+        """By path and step, in one row: the class, numbered on from step to step."""
+        return np.ravel(self.labels.T + self.widest * np.arange(len(self.labels)))
+
+    def _sums(self, by_path_and_step: Array) -> Array:
         steps = len(self.labels)
-        cells = self.labels + self.widest * np.arange(steps)[:, None]
-        weighted = np.broadcast_to(by_step_and_path * self.weights, cells.shape)
-        return np.bincount(cells.ravel(), weighted.ravel(), steps * self.widest).reshape(steps, -1).astype(float)
+        weighted = np.broadcast_to(by_path_and_step * self.weights[:, None], (len(self.weights), steps))
+        return np.bincount(self._cells, weighted.ravel(), steps * self.widest).reshape(steps, -1).astype(float)
 
     def mean(self, values: Numeric) -> Array:
         """From [path, step] to [step, class]."""
         paths = np.atleast_2d(values)
         if len(paths) == 1:
             return paths.T
-        return self._sums(paths.T) / np.maximum(self.probabilities, 1e-300)
+        return self._sums(paths) / np.maximum(self.probabilities, 1e-300)
 
     def transitions(self, step: int, following: int) -> Array:
         """The probability of each class in the following step, by class in this one.

@@ -49,7 +49,7 @@ def decide(
 
     numbers: list[Numeric | Integers] = [*link_kw, outages, net_load_kw, price, *chain(*limits, *codes)]
     numbers += [number for part in parts for number in chain((part.floor_kw, part.floor_per_h), *part.segments)]
-    count = max(map(np.size, numbers))
+    count = max((number.size for number in numbers if isinstance(number, np.ndarray)), default=1)
     classes, weights = neighbours(table.centres[offset], np.full(count, net_load_kw), np.full(count, price))
     choices, found = kernels.decide(
         packed_offers(frame, parts, link_kw, shortage_price, (count,)),

@@ -12,7 +12,7 @@ from microcosim.optim.adaptive.layout import Layout
 from microcosim.optim.adaptive.packing import Part
 from microcosim.optim.adaptive.reading import Bidder, is_ramped
 from microcosim.optim.adaptive.site import SampledSite
-from microcosim.optim.arrays import Array, Numeric, clip, maximum, minimum
+from microcosim.optim.arrays import Array, Numeric, any_true, clip, maximum, minimum
 from microcosim.optim.offers import UNLIMITED_KW, import_bands
 from microcosim.optim.planning.tiers import steps_of
 from microcosim.optim.planning.window import Plan, Window
@@ -22,6 +22,7 @@ from microcosim.optim.terms import Flow, Peak
 
 def flow_part(unit: str, flow: Flow, bus: str, low_kw: Numeric, high_kw: Numeric, share: float = 1.0) -> Part:
     """The flow between two powers, as a curve of what it puts into the bus, at a share of its prices."""
+    low_kw, high_kw = _zero_as_number(low_kw), _zero_as_number(high_kw)
     low_kw, high_kw, factor = clip(low_kw, -UNLIMITED_KW, high_kw), clip(high_kw, low_kw, UNLIMITED_KW), flow.into[bus]
     edges_kw = [low_kw, *(clip(from_kw, low_kw, high_kw) for from_kw, _ in flow.blocks), high_kw]
     stretches = [
@@ -34,6 +35,11 @@ def flow_part(unit: str, flow: Flow, bus: str, low_kw: Numeric, high_kw: Numeric
         return Part(unit, bus, factor * low_kw, per_h, [(kw * factor, price / size) for kw, price in stretches])
     per_h = sum((kw * price for kw, price in stretches), per_h)
     return Part(unit, bus, factor * high_kw, per_h, [(-kw * factor, -price / size) for kw, price in stretches[::-1]])
+
+
+def _zero_as_number(kw: Numeric) -> Numeric:
+    """Most plants never draw power, on any of the sampled paths."""
+    return kw if any_true(kw) else 0.0
 
 
 def site_parts(site: SampledSite, layout: Layout, plan: Plan) -> list[Part]:

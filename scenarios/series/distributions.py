@@ -30,9 +30,9 @@ class ValueRange:
 
     def clip_steps(self, values: Array, forecast: Array) -> Array:
         """The same for many steps, which lie along the last axis."""
-        if not self.crosses_zero:
-            values = np.clip(values, np.where(forecast < 0, -np.inf, 0), np.where(forecast > 0, np.inf, 0))
-        return np.clip(values, self.least, self.most)
+        least = np.where(self.crosses_zero | (forecast < 0), self.least, max(self.least, 0.0))
+        most = np.where(self.crosses_zero | (forecast > 0), self.most, min(self.most, 0.0))
+        return np.minimum(np.maximum(values, least), most)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from platform import python_version
 
@@ -22,6 +23,11 @@ _LIBRARIES = (
 
 
 def versions() -> dict[str, str]:
+    return dict(_installed())
+
+
+@cache
+def _installed() -> dict[str, str]:
     installed = {"python": python_version()}
     for name in _LIBRARIES:
         with suppress(PackageNotFoundError):  # cbcbox has no wheel for some systems
