@@ -12,15 +12,15 @@ from statistics import median
 import numpy as np
 
 
-def timed(make, repeats: int) -> float:
-    """The median time of a job, after one run to warm up. Making the job is not timed."""
+def timed(make, repeats: int, warm: bool = False) -> float:
+    """The median time of a job, after one run to warm up unless it is `warm`. Making the job is not timed."""
     times = []
-    for _ in range(repeats + 1):
+    for _ in range(repeats + (not warm)):
         job = make()
         began = time.perf_counter()
         job()
         times.append(time.perf_counter() - began)
-    return median(times[1:])
+    return median(times[-repeats:])
 
 
 def network(task):
@@ -75,7 +75,7 @@ def pypsa_rolling(task):
         n = network(task)
         return lambda: n.optimize.optimize_with_rolling_horizon(horizon=36, overlap=12, **options)
 
-    return {"optimum": first.objective, "seconds": timed(make, task["repeats"])}
+    return {"optimum": first.objective, "seconds": timed(make, task["repeats"], warm=True)}
 
 
 def microgrids_py(task):

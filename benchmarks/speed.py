@@ -52,17 +52,21 @@ def timed(job: Callable[[], object], repeats: int = REPEATS) -> float:
     return median(times)
 
 
-def in_turns(ours: Callable[[], float], theirs: Callable[[], float]) -> tuple[float, float]:
-    """Of five rounds, the one with the median ratio. The machine's speed drifts more than short jobs differ."""
-    rounds = [(theirs(), ours())[::-1] for _ in range(5)]
-    return sorted(rounds, key=lambda pair: pair[0] / pair[1])[2]
+def in_turns(*sides: Callable[[], float], rounds: int = 5) -> list[tuple[float, float]]:
+    """Each side's figure beside the last side's, from the round with the median ratio.
+
+    The machine's speed drifts more than the sides differ, so they take turns.
+    """
+    *figures, peers = zip(*([side() for side in sides[::-1]][::-1] for _ in range(rounds)), strict=True)
+    pairs = (sorted(zip(each, peers, strict=True), key=lambda pair: pair[0] / pair[1]) for each in figures)
+    return [each[rounds // 2] for each in pairs]
 
 
 def say(work: str, ours: str, other: str, ratio: str) -> None:
     print(f"| {work} | {ours} | {other} | {ratio} |", flush=True)
 
 
-def peer(name: str, study: Study) -> dict[str, float]:
+def peer(name: str, study: Study, repeats: int = REPEATS) -> dict[str, float]:
     result = run(study.change({**RULE, "agents.sink": {"type": "load", "demand_kw": 1e5, "lost_load_per_kwh": 0.01}}))
     kw, agents = result.by_step(), result.study["agents"]
     task = {
@@ -73,7 +77,7 @@ def peer(name: str, study: Study) -> dict[str, float]:
     task |= {
         "units": {name: agents[name] for name in ("large", "small")},
         "gap": study.operator.gap,
-        "repeats": REPEATS,
+        "repeats": repeats,
     }
     return ask(name, task)
 
@@ -86,22 +90,26 @@ def ask(name: str, task: dict[str, Any]) -> dict[str, float]:
 
 
 def rolling() -> None:
-    study = island(errors=False)
-    theirs = peer("pypsa_rolling", study)
-    optimum = run(study.change({"time.duration": "36h", "operator.horizon": "study"})).metrics.loc[
-        "planned_cost", "mean"
-    ]
-    assert abs(optimum / theirs["optimum"] - 1) <= 2 * study.operator.gap, (optimum, theirs["optimum"])
-    say("The first window's optimum", f"{optimum:.1f}", f"PyPSA {theirs['optimum']:.1f}", "")
-    adaptive = island({**ADAPTIVE, "operator.solver": "cbc", "monte_carlo.trajectories": 1})
-    for name, each in (("adaptive", adaptive), ("highs", study), ("cbc", study.change({"operator.solver": "cbc"}))):
-        seconds = timed(lambda each=each: run(each))
-        say(
-            f"One rolling day, {name}",
-            f"{seconds / 14:.2f} s",
-            f"PyPSA {theirs['seconds'] / 14:.2f} s",
-            f"{theirs['seconds'] / seconds:.1f}",
-        )
+    study, answers = island(errors=False), []
+    studies = {
+        "adaptive": island({**ADAPTIVE, "operator.solver": "cbc", "monte_carlo.trajectories": 1}),
+        "highs": study,
+        "cbc": study.change({"operator.solver": "cbc"}),
+    }
+
+    def pypsa_s() -> float:
+        answers.append(peer("pypsa_rolling", study, repeats=1))
+        return answers[-1]["seconds"]
+
+    run(studies["adaptive"].change({"time.duration": "2h"}))  # loading the compiled search is start-up
+    found = in_turns(*(partial(timed, partial(run, each), 1) for each in studies.values()), pypsa_s)
+    first = run(study.change({"time.duration": "36h", "operator.horizon": "study"}))
+    optimum, theirs = first.metrics.loc["planned_cost", "mean"], answers[0]["optimum"]
+    assert abs(optimum / theirs - 1) <= 2 * study.operator.gap, (optimum, theirs)
+    say("The first window's optimum", f"{optimum:.1f}", f"PyPSA {theirs:.1f}", "")
+    for name, (ours_s, theirs_s) in zip(studies, found, strict=True):
+        ratio = f"{theirs_s / ours_s:.1f}"
+        say(f"One rolling day, {name}", f"{ours_s / 14:.2f} s", f"PyPSA {theirs_s / 14:.2f} s", ratio)
 
 
 class Recorded(Policy):
@@ -154,7 +162,7 @@ def replay() -> None:
         "The same rule with five gensets", f"{five:,.0f} steps/s", f"two, {two:,.0f}", f"{two / five:.1f} times as long"
     )
     study = island(one, errors=False)
-    ours, theirs = in_turns(
+    [(ours, theirs)] = in_turns(
         lambda: steps_per_s(study, 1), lambda: 24 * 120 / peer("python_microgrid", study)["seconds"]
     )
     say("One trajectory", f"{ours:,.0f} steps/s", f"python-microgrid {theirs:,.0f}", f"{ours / theirs:.1f}")
@@ -176,7 +184,7 @@ def learning() -> None:
         ("A single environment", MicrogridEnv(study, ["battery"]), 1),
         ("A vector environment of 4,096", MicrogridVectorEnv(study, ["battery"], 4096), 4096),
     ):
-        ours, theirs = in_turns(partial(ours_per_s, env, count), theirs_per_s)
+        [(ours, theirs)] = in_turns(partial(ours_per_s, env, count), theirs_per_s)
         say(work, f"{ours:,.0f} steps/s", f"python-microgrid {theirs:,.0f}", f"{ours / theirs:.1f}")
 
 
