@@ -7,6 +7,7 @@ quicker than NumPy's functions on scalars would.
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,13 +25,15 @@ TOLERANCE_KW = 1e-5
 """Less power than this is rounding: it is no lost load, and no sign that a unit runs."""
 
 
-_ZEROS = np.zeros(10_000)
+@lru_cache(maxsize=4)
+def _zeros(count: int) -> Array:
+    return np.zeros(count)
 
 
 def _beside(values: Numeric, limit: Numeric) -> Numeric:
     """NumPy takes the larger or smaller of two arrays three times as fast as that of an array and a number."""
     if type(limit) is float and not limit and isinstance(values, ndarray) and values.ndim == 1:
-        return _ZEROS[: len(values)] if len(values) <= len(_ZEROS) else limit
+        return _zeros(len(values))
     return limit
 
 

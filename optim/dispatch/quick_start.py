@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import reduce
+from itertools import filterfalse, product
 
 import numpy as np
 from numpy import ndarray
@@ -25,7 +25,7 @@ from microcosim.optim.arrays import (
 from microcosim.optim.dispatch.clearing import Choices, Clearing, clear
 from microcosim.optim.dispatch.merit_order import Segment
 from microcosim.optim.dispatch.ranked_offers import RankedOffer
-from microcosim.optim.dispatch.weighing import Ladder, Weighed, weigh
+from microcosim.optim.dispatch.weighing import Ladder, Objective, Weighed, weigh
 from microcosim.optim.network import Network
 
 MOST_COMBINATIONS = 32
@@ -58,28 +58,35 @@ def commit(
     if not options or not any_true(allowed := unsettled(cleared({})) if unsettled else True):
         return cleared({})
 
-    exhaustive = math.prod(len(numbers) + 1 for numbers in options.values()) <= MOST_COMBINATIONS
     ladder = Ladder(ranked) if Ladder.fits(network, ranked) else None
     firm_above, dominance = _highest_running_cost(ranked, options), _Dominance(ranked, options)
 
-    def weighed(choices: Choices) -> Weighed:
-        if ladder and (exhaustive or not choices):
-            return ladder.weigh(choices, firm_above, surplus_per_kwh)
+    def by_clearing(choices: Choices) -> Weighed:
         return weigh(cleared(choices), firm_above, surplus_per_kwh)
 
-    best, uses_above = weighed({})
+    def quickly(choices: Choices) -> Weighed:
+        """For choices that all trajectories share."""
+        return ladder.weigh(choices, firm_above, surplus_per_kwh) if ladder else by_clearing(choices)
+
+    def all_that_may_pay() -> Iterator[tuple[Choices, Mask, Objective]]:
+        for candidate in filterfalse(dominance.rules_out, _all_combinations(options)):
+            if any_true(possible := both(allowed, _where_allowed(ranked, candidate))):
+                found, uses_above = quickly(candidate)
+                dominance.learn(uses_above, candidate)
+                yield candidate, possible, found
+
+    def the_likely() -> Iterator[tuple[Choices, Mask, Objective]]:
+        for candidate in _likely_combinations(network, ranked, options):
+            if any_true(possible := both(allowed, _where_allowed(ranked, candidate))):
+                yield candidate, possible, by_clearing(candidate).objective
+
+    best, uses_above = quickly({})
     if dominance.learn(uses_above, {}):
         return cleared({})
+    are_few = math.prod(len(numbers) + 1 for numbers in options.values()) <= MOST_COMBINATIONS
     winners: list[Choices] = [{}]
     winner: Numeric = 0
-    for candidate in _all_combinations(options) if exhaustive else _likely_combinations(network, ranked, options):
-        if exhaustive and dominance.rules_out(candidate):
-            continue
-        if not any_true(possible := both(allowed, _where_allowed(ranked, candidate))):
-            continue
-        found, uses_above = weighed(candidate)
-        if exhaustive:
-            dominance.learn(uses_above, candidate)
+    for candidate, possible, found in all_that_may_pay() if are_few else the_likely():
         if any_true(better := both(possible, found.beats(best, typical_per_kwh))):
             best, winner = best.replaced(better, found), where(better, len(winners), winner)
             winners.append(candidate)
@@ -134,7 +141,7 @@ def _by_trajectory(candidates: Sequence[Choices], number: Numeric) -> Choices:
 def _all_combinations(options: Options) -> Iterator[Choices]:
     """Each comes after all that it contains, so that those can rule it out."""
     units = list(reversed(list(options)))
-    for numbers in itertools.product(*([0, *options[unit]] for unit in units)):
+    for numbers in product(*([0, *options[unit]] for unit in units)):
         if any(numbers):
             yield {unit: number for unit, number in zip(units, numbers, strict=True) if number}
 

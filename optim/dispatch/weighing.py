@@ -93,9 +93,9 @@ class Ladder:
 
     @staticmethod
     def fits(network: Network, ranked: Mapping[str, RankedOffer]) -> bool:
-        ranks = [segment.rank for each in ranked.values() for curve in each.curves for segment in curve.segments]
         if len(network.carriers) > 1 or any(each.offer.coupling for each in ranked.values()):
             return False
+        ranks = [segment.rank for each in ranked.values() for curve in each.curves for segment in curve.segments]
         return ndarray not in map(type, ranks)
 
     def weigh(self, choices: Choices, firm_above: Numeric, surplus_per_kwh: float) -> Weighed:

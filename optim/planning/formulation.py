@@ -10,7 +10,7 @@ import numpy as np
 
 from microcosim.optim.arrays import Array, Flags, Numeric
 from microcosim.optim.planning.cuts import add_cuts, count_identical_units
-from microcosim.optim.planning.model import Expression, Expressions, Model, shifted, total
+from microcosim.optim.planning.model import Expression, Expressions, Model, over_steps, shifted
 from microcosim.optim.planning.window import PlanningError, Window
 from microcosim.optim.terms import (
     Budget,
@@ -308,7 +308,7 @@ def add_budget(model: Model, budget: Budget) -> None:
     hours = {name: 1.0 if name.endswith((":start", ":stop")) else model.window.step_h for name in budget.terms}
     period = slice(budget.first, budget.last)
     each_step = model.combine({name: factor * hours[name] for name, factor in budget.terms.items()}, period)
-    used = total(each_step)
+    used = over_steps(each_step)
     model.priced[budget.name] = model.require(budget.name, used, high=budget.high)
     if budget.short_price is not None:
         short = model.variable(f"{budget.name}:short", 0, math.inf, once=True)
@@ -332,7 +332,7 @@ def add_peak(model: Model, peak: Peak) -> None:
 def add_tier(model: Model, tier: Tier) -> None:
     """above = max(amount, 0). The amount is the window's share of the period's, which keeps it near the flows' size."""
     steps, step_h = slice(tier.first, tier.last), model.window.step_h
-    amount = total(model.combine(tier.flows)[:, steps]) * step_h + tier.excess * tier.share
+    amount = over_steps(model.combine(tier.flows)[:, steps]) * step_h + tier.excess * tier.share
     amount = sum((model[peak] * (factor * tier.share) for peak, factor in tier.peaks.items()), amount)
     above = model.variable(tier.name, 0, math.inf, once=True)
     if tier.price > 0:

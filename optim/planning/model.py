@@ -27,7 +27,7 @@ def _number(item: Expression) -> bool:
     return isinstance(item, float | int)
 
 
-def total(items: Expressions) -> Expressions:
+def over_steps(items: Expressions) -> Expressions:
     """The sum over the steps, one for each row."""
     sums = np.empty((len(items), 1), dtype=object)
     for row, line in enumerate(items):
@@ -156,12 +156,12 @@ class Model:
             self.costs.append(items * price)
 
     def by_scenario(self, parts: list[Expressions]) -> list[Expression]:
-        sums = [total(part)[:, 0] for part in parts]
+        sums = [over_steps(part)[:, 0] for part in parts]
         return [quicksum(part[row % len(part)] for part in sums) for row in range(self.scenarios)]
 
     def expected(self, parts: list[Expressions]) -> Expression:
         weights = self.window.probabilities.tolist()
-        sums = [total(part)[:, 0] for part in parts]
+        sums = [over_steps(part)[:, 0] for part in parts]
         return quicksum(item * (weights[row] if len(s) > 1 else 1.0) for s in sums for row, item in enumerate(s))
 
     def values(self) -> dict[str, Array]:

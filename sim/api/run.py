@@ -52,7 +52,8 @@ def run(
         return simulate(prepared, options)
     with checkpoints.claimed(Path(out), partial(fingerprint, prepared), resume) as folder:
         manifest = checkpoints.manifest_of(folder)
-        if (sharing_a_plan := manifest.get("sharing_a_plan", limits.TRAJECTORIES)) != limits.SHARING_A_PLAN:
+        sharing_a_plan = manifest.get("sharing_a_plan", limits.TRAJECTORIES)
+        if min(sharing_a_plan, prepared.trajectories) != min(limits.SHARING_A_PLAN, prepared.trajectories):
             prepared = prepare(study, sharing_a_plan)
         if manifest["format"] == 1:
             prepared = format_1.as_begun(prepared)

@@ -62,6 +62,7 @@ def read_archive(path: Path) -> tuple[Any, bool]:
             member.seek(first_byte + int(start) * dtype.itemsize)
             return np.frombuffer(member.read(math.prod(shape) * dtype.itemsize), dtype).reshape(shape).copy()
 
+        # Reading an array seeks, and `zipfile` then skips the checksum.
         if damaged := archive.testzip():
             raise zipfile.BadZipFile(f"{damaged} fails its checksum")
         return from_json(json.loads(pool("json")[0].read()), stored), "format.npy" in archive.namelist()

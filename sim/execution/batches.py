@@ -22,10 +22,8 @@ from microcosim.sim.execution import format_1
 from microcosim.sim.execution.checkpoints import Checkpoint
 from microcosim.sim.execution.group_run import Done
 from microcosim.sim.execution.model import MicrogridModel
+from microcosim.sim.study.limits import SHARING_A_PLAN
 from microcosim.sim.study.prepare import Prepared
-
-_BETWEEN_COLLECTIONS = 50_000
-"""Trajectories."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +88,7 @@ class Batch:
 
 def _free_finished_groups(latest: range) -> None:
     """Mesa's and mosaik's objects refer to one another, and Python's collector does not see how much they hold."""
-    if latest.stop // _BETWEEN_COLLECTIONS > latest.start // _BETWEEN_COLLECTIONS:
+    if latest.stop // SHARING_A_PLAN > latest.start // SHARING_A_PLAN:
         gc.collect()
 
 
