@@ -106,12 +106,16 @@ def _text(docstring: str) -> str:
     return re.sub(r"(?<=[.:)])\n(?=`)", "\n\n", inspect.cleandoc(docstring))
 
 
+_MANY_ROWS = 5
+
+
 class Page:
     """Each model is described once, and each field where it first appears."""
 
     def __init__(self, head: str, elsewhere: Iterable[Model] = ()) -> None:
         self.lines, self.elsewhere = [NOTICE, "", head, ""], set(elsewhere)
         self.done: list[Model] = []
+        self.tables: dict[Model, list[str]] = {}
 
     def _link(self, model: Model) -> str:
         page = "study-fields.md" if model in self.elsewhere else ""
@@ -131,6 +135,17 @@ class Page:
         cells = (f"`{field.alias or name}`", unit, _default(field), said.replace("|", "\\|"))
         return f"| {' | '.join(cells)} |"
 
+    def _table(self, model: Model, rows: list[str]) -> None:
+        """Rows that an earlier table has word for word are only named, if they are many."""
+        like = max(self.tables, key=lambda earlier: len({*self.tables[earlier]} & {*rows}), default=model)
+        if len(shared := [row for row in rows if row in self.tables.get(like, ())]) >= _MANY_ROWS:
+            names = ", ".join(row.split()[1] for row in shared)
+            rows = [row for row in rows if row not in shared]
+            self.lines += [f"As in {self._link(like)}: {names}.", ""]
+        self.tables[model] = rows
+        if rows:
+            self.lines += ["| Field | Unit | Default | Meaning |", "|---|---|---|---|", *rows, ""]
+
     def heading(self, title: str, models: Iterable[Model] = ()) -> None:
         self.lines += [f"## {title}", ""]
         if models := list(models):
@@ -149,18 +164,19 @@ class Page:
         }
         if base and base is not Asset:
             self.lines += [f"It has the fields of {self._link(base)}{', and these' if fields else ''}.", ""]
-        if fields:
-            rows = [self._row(*item) for item in sorted(fields.items(), key=lambda item: not item[1].is_required())]
-            self.lines += ["| Field | Unit | Default | Meaning |", "|---|---|---|---|", *rows, ""]
+        rows = [self._row(*item) for item in sorted(fields.items(), key=lambda item: not item[1].is_required())]
+        self._table(model, rows)
         for field in fields.values():
             for nested in _nested(field):
                 self.describe(nested, min(level + 1, 4))
 
 
 def _in_order(kinds: Iterable[type[Asset]]) -> list[type[Asset]]:
-    """By name, but each after the kind that it extends."""
+    """By name with `generator` first, and each after the kind that it extends."""
     kinds = list(kinds)
-    return sorted(kinds, key=lambda kind: [base.kind for base in reversed(kind.__mro__) if base in kinds])
+    return sorted(
+        kinds, key=lambda kind: [(b.kind != "generator", b.kind) for b in reversed(kind.__mro__) if b in kinds]
+    )
 
 
 def pages() -> dict[str, str]:
