@@ -173,7 +173,7 @@ def _amounts(table: TextTable, column: int, log: SessionLog, energy: bool) -> tu
 
 def is_a_log(table: TextTable, log: SessionLog) -> bool:
     """Whether its rows are visits, and not the intervals of a series, which may have a start and an end too."""
-    dates = columns_of(table, "dates")
+    dates = columns_of(table, "dates") or _serial_columns(table)
     if not all(any(re.search(_WORDS[role], plain(table.names[k])) for k in dates) for role in ("arrive", "depart")):
         return False
     if any(re.search(rf"session|{_PLUG}", plain(name)) for name in table.names):
@@ -185,6 +185,12 @@ def is_a_log(table: TextTable, log: SessionLog) -> bool:
         return False
     is_even = pd.Series(depart_s - arrive_s).value_counts(normalize=True).max() > 0.4
     return not (is_even or np.isin(depart_s, arrive_s).mean() > 0.5)
+
+
+def _serial_columns(table: TextTable) -> list[int]:
+    """Those of Unix time, or of a spreadsheet's count of days."""
+    samples = {k: pd.to_numeric(table.sample(k), errors="coerce") for k in range(len(table.names))}
+    return [k for k, sample in samples.items() if len(sample) and serial_times(np.asarray(sample, dtype=float))]
 
 
 def energy_column(table: TextTable, log: SessionLog) -> int:

@@ -147,6 +147,11 @@ def _reading_zone(
     notes, own = [], stamps.timezone
     if own and not _same_clock(zone(own), tz, year):
         notes.append(f"{table.file} is read in {tz}, as timezone says, although its own clock is {own}.")
+    if stamps.unread_zone is not None and not source.timezone:
+        notes.append(
+            f'{table.file} has "{stamps.unread_zone}" in its column of zones, so that column is not used, and it is '
+            f"read in {tz}. Set timezone to the clock that it keeps."
+        )
     if (typical or (find_format(table).standard_time and not source.timezone)) and has_summer_time(tz, year):
         tz = standard_time(tz, year)
         notes.append(Assumption(f"{table.file} is read in standard time ({tz}) all year."))

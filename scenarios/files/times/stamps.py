@@ -55,6 +55,8 @@ class Stamps:
     """Whether the hours or periods of a day are counted, not read from a clock."""
     zone_word: str | None = None
     """What a column of zones says, such as CET, if it says the same in every row."""
+    unread_zone: str | None = None
+    """A cell for which a column of zones could not be used."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,7 @@ def _serial(table: TextTable, column: int) -> Stamps | None:
     if parsed is None:
         return None
     ends, zone = is_end(table.names[column]), _zone(table, [column])
-    return Stamps(parsed.day_s, parsed.time_s, parsed.offset_s, parsed.until_s, (column,), ends, zone)
+    return _offsets(table, Stamps(parsed.day_s, parsed.time_s, parsed.offset_s, parsed.until_s, (column,), ends, zone))
 
 
 def _zone_columns(table: TextTable) -> list[int]:
@@ -133,11 +135,15 @@ def _zone_columns(table: TextTable) -> list[int]:
 
 
 def _offsets(table: TextTable, stamps: Stamps) -> Stamps:
-    """A column that says EST or EDT row by row."""
-    for k in _zone_columns(table):
-        if (words := set(table.cells[:, k])) <= OFFSETS_H.keys():
-            offset_s = np.array([OFFSETS_H[word] * 3600.0 for word in table.cells[:, k]])
-            return replace(stamps, offset_s=offset_s, zone_word=words.pop() if len(words) == 1 else None)
+    """A column that says EST or EDT row by row, for stamps with no offset of their own."""
+    for k in _zone_columns(table) if np.isnan(stamps.offset_s).all() else ():
+        words = {cell: cell.upper().rstrip(".") for cell in dict.fromkeys(table.cells[:, k])}
+        if all(word in OFFSETS_H for word in words.values()):
+            offset_s = np.array([OFFSETS_H[words[cell]] * 3600.0 for cell in table.cells[:, k]])
+            first, *others = set(words.values())
+            return replace(stamps, offset_s=offset_s, zone_word=None if others else first)
+        if stamps.timezone is None and any(words):
+            stamps = replace(stamps, unread_zone=next(cell for cell in words if words[cell] not in OFFSETS_H))
     return stamps
 
 

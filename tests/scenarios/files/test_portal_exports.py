@@ -156,3 +156,9 @@ def test_days_and_bills_in_utc_keep_their_length_when_the_clocks_change(read, gr
     hours = [(end - start) / pd.Timedelta(hours=1) for start, end in itertools.pairwise(edges)]
     lines = ["start,end,kWh", *(f"{edges[k]},{edges[k + 1]},{2 * hours[k]}" for k in range(4))]
     assert read(lines, grid("2024-03-09", int(sum(hours)), tz="America/Denver")).values == approx(2)
+
+
+def test_inspect_knows_a_log_stamped_in_spreadsheet_days(write):
+    rows = ["45306.25,45306.5,12", "45307.25,45307.75,20", "45308.5,45308.625,8"]
+    found = inspect_file(write(["Start Time,End Time,Energy (kWh)", *rows])).as_json()
+    assert (found["format"], found["first"], found["sum"]) == ("a log of charging sessions", "2024-01-15T06:00:00", 40)

@@ -101,6 +101,29 @@ def test_timezone_settles_an_abbreviation_out_of_its_season(read, grid, timezone
     assert found.values == approx([at_noon]) and not found.notes
 
 
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        ("2024-01-15 {hour:02}:00,cet.,{hour}", 13),
+        ("2024-01-15T{hour:02}:00Z,CET,{hour}", 12),
+        ("{serial},CEST,{hour}", 14),
+    ],
+    ids=["as typed", "the stamp's own offset wins", "spreadsheet days"],
+)
+def test_a_column_of_zones_beside_any_stamps(read, grid, row, expected):
+    lines = ["time,timezone,load (kW)", *(row.format(hour=hour, serial=45306 + hour / 24) for hour in range(24))]
+    assert read(lines, grid("2024-01-15 12:00", 1)).values == approx([expected])
+
+
+@pytest.mark.parametrize("odd", ["local", ""])
+def test_a_column_of_zones_that_cannot_be_used_is_named(read, odd):
+    lines = zoned("2024-01-15", "CET")
+    lines[5] = lines[5].replace("CET", odd)
+    assert f'has "{odd}" in its column of zones' in read(lines).notes[0]
+    settled = read(lines, timezone="Europe/Oslo")
+    assert settled.values == approx([1, 2, 3]) and not settled.notes
+
+
 def test_a_zone_against_the_files_own_is_noted(read):
     lines = ["time (CET),load", *(f"2024-01-15 0{h}:00,{h}" for h in range(3))]
     assert "its own clock is" in read(lines, timezone="UTC").notes[0]
