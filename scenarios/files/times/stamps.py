@@ -136,12 +136,14 @@ def _zone_columns(table: TextTable) -> list[int]:
 
 def _offsets(table: TextTable, stamps: Stamps) -> Stamps:
     """A column that says EST or EDT row by row, for stamps with no offset of their own."""
-    for k in _zone_columns(table) if np.isnan(stamps.offset_s).all() else ():
+    unstated = np.isnan(stamps.offset_s)
+    for k in _zone_columns(table) if unstated.any() else ():
         words = {cell: cell.upper().rstrip(".") for cell in dict.fromkeys(table.cells[:, k])}
         if all(word in OFFSETS_H for word in words.values()):
             offset_s = np.array([OFFSETS_H[words[cell]] * 3600.0 for cell in table.cells[:, k]])
             first, *others = set(words.values())
-            return replace(stamps, offset_s=offset_s, zone_word=None if others else first)
+            word = first if unstated.all() and not others else None
+            return replace(stamps, offset_s=np.where(unstated, offset_s, stamps.offset_s), zone_word=word)
         if stamps.timezone is None and any(words):
             stamps = replace(stamps, unread_zone=next(cell for cell in words if words[cell] not in OFFSETS_H))
     return stamps

@@ -115,6 +115,12 @@ def test_a_column_of_zones_beside_any_stamps(read, grid, row, expected):
     assert read(lines, grid("2024-01-15 12:00", 1)).values == approx([expected])
 
 
+def test_a_column_of_zones_serves_the_stamps_that_lack_an_offset(read, grid):
+    lines = zoned("2024-01-15", "EST")
+    lines[1] = "2024-01-15T01:00-04:00,EDT,0"  # the same moment as midnight EST
+    assert read(lines, grid("2024-01-15 12:00", 1)).values == approx([7])
+
+
 @pytest.mark.parametrize("odd", ["local", ""])
 def test_a_column_of_zones_that_cannot_be_used_is_named(read, odd):
     lines = zoned("2024-01-15", "CET")
